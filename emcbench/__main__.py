@@ -1,0 +1,3 @@
+from emcbench.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""From a bench file to open instruments, signal paths and the operator."""

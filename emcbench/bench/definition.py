@@ -1,0 +1,171 @@
+"""The bench file as written, with its tables. What a table does to a reading is not decided here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pyvisa.rname import InvalidResourceName, parse_resource_name
+
+from emcbench.core.errors import InputError, located, suggest
+from emcbench.core.ports import Line, Port
+from emcbench.core.schema import Choice, Frequency, Model, Several, lower_keys, reading
+from emcbench.core.trace import Trace
+from emcbench.core.units import format_range
+from emcbench.formats.contents import Hints
+from emcbench.formats.text import File
+from emcbench.formats.transducers import read_transducer
+
+
+class Role(Choice):
+    LOSS = "loss"
+    GAIN = "gain"
+    CORRECTION = "correction"
+    ANTENNA_FACTOR = "antenna_factor"
+    TRANSFER_IMPEDANCE = "transfer_impedance"
+
+
+class Interpolation(Choice):
+    LOG = "log"
+    LINEAR = "linear"
+
+
+def _date(value: object) -> object:
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f'"{value}" is not a date. Write it like 2026-03-31.') from None
+
+
+Date = Annotated[date, BeforeValidator(_date)]
+
+
+class Calibrated(Model):
+    description: str = ""
+    serial: str = ""
+    calibrated: Date | None = None
+    due: Date | None = None
+
+
+class InstrumentEntry(Calibrated):
+    """Any other key is an option of the driver."""
+
+    driver: str
+    address: str
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def own_keys(cls) -> set[str]:
+        return cls.known_keys() - {"options"}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_options(cls, data: object) -> object:
+        if not isinstance(data, Mapping):
+            return data
+        keys, own = reading(lower_keys)(data), cls.own_keys()
+        return {key: keys[key] for key in own & keys.keys()} | {
+            "options": {k: v for k, v in keys.items() if k not in own}
+        }
+
+    @field_validator("address")
+    @classmethod
+    def _visa_address(cls, address: str) -> str:
+        try:
+            parse_resource_name(address)
+        except (InvalidResourceName, IndexError):
+            raise ValueError(
+                f'"{address}" is not a VISA address. Write it like TCPIP::host::5025::SOCKET or GPIB0::20::INSTR.'
+            ) from None
+        return address
+
+
+class TransducerEntry(Calibrated):
+    role: Role
+    file: str | None = None
+    files: dict[Line, str] = Field(default_factory=dict)
+    column: str | None = None
+    frequency_unit: str | None = None
+    start: Frequency | None = None
+    stop: Frequency | None = None
+    interpolation: Interpolation = Interpolation.LOG
+
+    @model_validator(mode="after")
+    def _has_a_table(self) -> Self:
+        if (self.file is None) == (not self.files):
+            raise ValueError('Give either file = "table.csv", or files = { L = "l.csv", N = "n.csv" }.')
+        return self
+
+
+class PathEntry(Model):
+    port: Port
+    instrument: str
+    transducers: Annotated[Several[str], Field(min_length=1)]  # from the EUT to the instrument
+    lines: Several[Line] = ()
+    network: str | None = None  # an AMN that the instrument switches
+
+
+class BenchFile(Model):
+    format: Literal[1] = 1
+    name: str = ""
+    visa: str = "@py"
+    instruments: dict[str, InstrumentEntry]
+    transducers: dict[str, TransducerEntry] = Field(default_factory=dict)
+    paths: dict[str, PathEntry] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _names_exist(self) -> Self:
+        for name, path in self.paths.items():
+            if path.instrument not in self.instruments:
+                problem = f'There is no instrument "{path.instrument}". {suggest(path.instrument, self.instruments)}'
+                raise ValueError(f"paths.{name}.instrument: {problem}")
+            for part in path.transducers:
+                if part not in self.transducers:
+                    problem = f'There is no transducer "{part}". {suggest(part, self.transducers)}'
+                    raise ValueError(f"paths.{name}.transducers: {problem}")
+                if path.transducers.count(part) > 1:
+                    raise ValueError(f"paths.{name}.transducers: {part} is listed twice. Give each part its own name.")
+        return self
+
+
+@dataclass(frozen=True)
+class Table:
+    file: File
+    values: Trace
+
+
+@dataclass(frozen=True)
+class BenchDefinition:
+    file: File
+    keys: BenchFile
+    tables: Mapping[str, Mapping[Line | None, Table]]  # by transducer, then by terminal; None: for every line
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        file = File.read(path)
+        with located(path):
+            keys = BenchFile.parse(file.toml())
+            tables = {}
+            for name, entry in keys.transducers.items():
+                with located(f"transducers.{name}"):
+                    tables[name] = _tables(entry, path.parent)
+        return cls(file, keys, tables)
+
+
+def _tables(entry: TransducerEntry, folder: Path) -> dict[Line | None, Table]:
+    names: dict[Line | None, str] = {line.terminal: name for line, name in entry.files.items()}
+    if entry.file is not None:
+        names[None] = entry.file
+    tables = {}
+    for line, name in names.items():
+        file = File.read(folder / name.replace("\\", "/"))
+        values = read_transducer(file, Hints.parse(entry.frequency_unit, None), entry.column)
+        first_hz, last_hz = values.frequency_hz[0], values.frequency_hz[-1]
+        if not first_hz <= (entry.start or first_hz) < (entry.stop or last_hz) <= last_hz:
+            raise InputError(
+                f"{name} covers {format_range(first_hz, last_hz)}. Keep start and stop inside that, in order."
+            )
+        tables[line] = Table(file, values)
+    return tables

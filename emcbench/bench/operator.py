@@ -1,0 +1,95 @@
+"""The one operator: everything that a test needs done by hand is a typed request."""
+
+import sys
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
+
+from emcbench.core.errors import RunError
+from emcbench.core.ports import Line
+
+
+class Request(ABC):
+    """A state to bring about. A later request of the same type replaces it."""
+
+    @property
+    @abstractmethod
+    def prompt(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class SwitchEut(Request):
+    on: bool
+
+    @property
+    def prompt(self) -> str:
+        return "Switch the EUT on." if self.on else "Switch the EUT off, and leave it connected."
+
+
+@dataclass(frozen=True)
+class SetOperatingMode(Request):
+    name: str
+
+    @property
+    def prompt(self) -> str:
+        return f'Set the EUT to "{self.name}".'
+
+
+@dataclass(frozen=True)
+class ArtificialHand(Request):
+    applied: bool
+
+    @property
+    def prompt(self) -> str:
+        return f"{'Fit the artificial hand to' if self.applied else 'Take the artificial hand off'} the EUT's handles."
+
+
+@dataclass(frozen=True)
+class ConnectPath(Request):
+    path: str
+    instrument: str
+    parts: tuple[str, ...]
+
+    @property
+    def prompt(self) -> str:
+        return f"Connect the path {self.path}: {', then '.join((*self.parts, self.instrument))}."
+
+
+@dataclass(frozen=True)
+class SelectLine(Request):
+    path: str
+    line: Line
+
+    @property
+    def prompt(self) -> str:
+        return f"Switch the network of the path {self.path} to line {self.line}."
+
+
+class Operator(Protocol):
+    def serve(self, request: Request) -> None:
+        """Return once it is done."""
+
+
+class TerminalOperator:
+    """Prompts on standard error, so that standard output stays free for results."""
+
+    def serve(self, request: Request) -> None:
+        if sys.stdin is None or not sys.stdin.isatty():
+            raise RunError(f"The test needs an operator ({request.prompt}) but has no terminal. Start it from one.")
+        _discard_typed_keys()
+        print(f"{request.prompt} Then press Enter. ", end="", file=sys.stderr, flush=True)
+        if not sys.stdin.readline():
+            raise RunError("The terminal was closed at a prompt. Start the run again.")
+
+
+def _discard_typed_keys() -> None:
+    """A stray Enter during a scan must not answer the next prompt."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -1,0 +1,31 @@
+"""What a bench hands to the run's record."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from emcbench.core.results import Where
+from emcbench.core.trace import Array, Detector
+from emcbench.drivers.link import Message
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Acquisition:
+    """One measurement as the instrument gave it, in dBµV, and the correction of its path."""
+
+    step: str
+    path: str
+    where: Where
+    settings: Mapping[str, Any]
+    ended_s: float
+    overloaded: bool
+    frequency_hz: Array
+    correction_db: Array
+    levels: Mapping[Detector, Array]
+
+
+class Record(Protocol):
+    def log(self, message: Message) -> None: ...
+
+    def acquired(self, acquisition: Acquisition) -> None:
+        """Commit it, with the transcript so far."""

@@ -1,0 +1,99 @@
+"""An open bench: what a procedure works with."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+
+from pyvisa import ResourceManager
+
+from emcbench.bench.operator import ConnectPath, Operator, Request, SelectLine
+from emcbench.bench.paths import SignalPath
+from emcbench.bench.record import Record
+from emcbench.bench.schedule import Schedule
+from emcbench.bench.setup import Setup
+from emcbench.core.clock import Clock, SystemClock
+from emcbench.core.errors import InputError, RunError
+from emcbench.core.ports import Line
+from emcbench.drivers.link import Link
+
+
+@dataclass(frozen=True)
+class Lab:
+    """The world that a bench stands in: real, or virtual."""
+
+    manager: ResourceManager
+    clock: Clock
+    operator: Operator
+    simulated: bool
+
+
+def real_lab(setup: Setup, operator: Operator) -> Lab:
+    library = setup.definition.keys.visa
+    with setup.at("visa"):
+        try:
+            manager = ResourceManager(library)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f'The VISA library "{library}" does not load ({error}). Install it, or use "@py".'
+            ) from None
+    return Lab(manager, SystemClock(), operator, simulated=False)
+
+
+@dataclass
+class Bench:
+    setup: Setup
+    lab: Lab
+    record: Record
+    schedule: Schedule
+    identities: dict[str, str] = field(default_factory=dict)
+    _unsafe: list[str] = field(default_factory=list)
+    _state: dict[type[Request], Request] = field(default_factory=dict)
+
+    @contextmanager
+    def connected(self, instruments: Iterable[str]) -> Iterator[None]:
+        """Open these instruments, and leave each safe and closed however the run ends."""
+        with ExitStack() as stack:
+            for name in instruments:
+                driver, address = self.setup.drivers[name], self.setup.definition.keys.instruments[name].address
+                link = Link(name, address, self.lab.manager, self.schedule, self.record.log, driver.framing)
+                stack.callback(link.close)
+                self.identities[name] = link.open()
+                with self.setup.at(f"instruments.{name}"):
+                    driver.attach(link)
+                self._unsafe.append(name)
+                stack.callback(self.make_safe)
+            yield
+
+    def make_safe(self) -> None:
+        """Stop every instrument, once. The bench is not used afterwards."""
+        while self._unsafe:
+            with suppress(RunError):  # the error that ended the run is the one to report
+                self.setup.drivers[self._unsafe.pop()].make_safe()
+
+    def request(self, request: Request) -> bool:
+        """Have something done, unless it is so already. Returns whether anything changed."""
+        if self._state.get(type(request)) == request:
+            return False
+        if not self._served_by_device(request):
+            self.lab.operator.serve(request)
+        self._state[type(request)] = request
+        return True
+
+    def has_asked(self, kind: type[Request]) -> bool:
+        return kind in self._state
+
+    def select(self, path: SignalPath, line: Line | None = None) -> None:
+        if self.request(ConnectPath(path.name, path.entry.instrument, path.entry.transducers)):
+            self._state.pop(SelectLine, None)
+        if line is not None and (path.entry.network or len(path.entry.lines) != 1):
+            self.request(SelectLine(path.name, line))
+
+    def wait(self, step: str, seconds: float) -> None:
+        self.schedule.enter(step, seconds)
+        self.schedule.sleep(seconds)
+
+    def _served_by_device(self, request: Request) -> bool:
+        if isinstance(request, SelectLine) and (network := self.setup.paths[request.path].entry.network):
+            self.setup.receiver_of(self.setup.paths[request.path]).select_line(network, request.line)
+            return True
+        return False

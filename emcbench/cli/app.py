@@ -1,0 +1,151 @@
+"""The commands and their arguments. What they do is imported only once one is chosen, to keep --help quick."""
+
+import io
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from emcbench.core.errors import InputError, RunError
+
+BAD_INPUT, STOPPED = 2, 4
+
+app = typer.Typer(
+    help="EMC emission tests over PyVISA, with a virtual lab to try them in.",
+    epilog="Exit codes: 0 pass, 1 fail, 2 bad input, 3 inconclusive, 4 interrupted or instrument fault.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
+Bench = Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file. Default: the shipped one.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for the run. Default: under runs/.")]
+TraceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file saved by an instrument or a spreadsheet.")]
+Procedure = Annotated[str, typer.Argument(metavar="PROCEDURE", help="Such as cispr11.conducted.")]
+Keys = Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="As in a plan: group=1 class=B.")]
+FrequencyUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Of frequencies, if the file leaves it open.")]
+LevelUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Of levels, if the file leaves it open.")]
+
+
+@app.command()
+def demo(
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help="Which example.")] = "supply",
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run a shipped example in the virtual lab."""
+    _do("demo", as_json, name, out)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], as_json: Json = False) -> None:
+    """Write a plan, a bench and a virtual EUT to edit."""
+    _do("init", as_json, folder)
+
+
+@app.command()
+def check(plan: Plan, bench: Bench = None, as_json: Json = False) -> None:
+    """Check a plan, and list its steps and their lab time."""
+    _do("check", as_json, plan, bench)
+
+
+@app.command()
+def run(
+    plan: Plan,
+    bench: Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file.")] = None,
+    simulate: Annotated[Path | None, typer.Option(metavar="EUT", help="Use the virtual lab, with this EUT.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Of the virtual lab's chance. Default: 0.")] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run a plan, on a bench or in the virtual lab."""
+    _do("run", as_json, plan, bench, simulate, seed, out)
+
+
+@app.command()
+def limits(
+    procedure: Procedure,
+    keys: Keys = None,
+    at: Annotated[list[str] | None, typer.Option(metavar="FREQ", help="A frequency; may be repeated.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it as .png, .svg or .pdf.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show the limit that applies, with its table."""
+    _do("limits", as_json, procedure, keys or [], at or [], plot)
+
+
+@app.command()
+def inspect(
+    file: TraceFile, frequency_unit: FrequencyUnit = None, unit: LevelUnit = None, as_json: Json = False
+) -> None:
+    """Show what is in a trace or transducer file."""
+    _do("inspect", as_json, file, frequency_unit, unit)
+
+
+@app.command()
+def evaluate(
+    file: TraceFile,
+    procedure: Procedure,
+    keys: Keys = None,
+    transducer: Annotated[
+        list[str] | None, typer.Option(metavar="[ROLE=]FILE", help="A table to correct with; may be repeated.")
+    ] = None,
+    detector: Annotated[str | None, typer.Option(metavar="NAME", help="If the file leaves it open.")] = None,
+    frequency_unit: FrequencyUnit = None,
+    unit: LevelUnit = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Store it as a run, with a report.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Judge a saved trace."""
+    hints = {"detector": detector, "frequency_unit": frequency_unit, "unit": unit}
+    _do("evaluate", as_json, file, procedure, keys or [], transducer or [], hints, out)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")],
+    file_format: Annotated[str, typer.Option("--format", metavar="html")] = "html",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: in the run's folder.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a report from a run's record."""
+    _do("report", as_json, folder, file_format, out)
+
+
+def _do(command: str, as_json: bool, *arguments: Any) -> None:
+    try:
+        from emcbench.cli import commands
+
+        answer = getattr(commands, command)(*arguments)
+        if as_json:
+            print(json.dumps(answer.data, indent=1))
+        else:
+            answer.show()
+    except InputError as error:
+        problem, code = str(error), BAD_INPUT
+    except RunError as error:
+        problem, code = str(error), STOPPED
+    except KeyboardInterrupt:
+        problem, code = "Interrupted. What was measured is kept in the run's folder.", STOPPED
+    except Exception as error:  # Python's own exit code for this, 1, would read as a failed test
+        if os.environ.get("EMCBENCH_DEBUG"):
+            raise
+        problem, code = f"emcbench has a fault: {error!r}. Set EMCBENCH_DEBUG=1 to see where, and report it.", STOPPED
+    else:
+        raise typer.Exit(answer.code)
+    print(problem, file=sys.stderr)
+    if as_json:
+        print(json.dumps({"error": problem}))
+    raise typer.Exit(code)
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a Windows code page lacks some signs
+    app(prog_name="emcbench")

@@ -1,0 +1,143 @@
+"""What each command does."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emcbench import _jobs
+from emcbench.cli import output
+from emcbench.cli.progress import ProgressLines
+from emcbench.core.errors import InputError, NotApplicableError, suggest
+from emcbench.core.plots import Plot
+from emcbench.core.results import Result, Verdict
+from emcbench.core.shipped import CONFIG, FULL_BENCH
+from emcbench.core.trace import Trace
+from emcbench.limits.limit import Limit
+
+EXAMPLES = CONFIG / "examples"
+EXIT_CODES = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.INCONCLUSIVE: 3}
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`data` is for --json, `show` for people."""
+
+    data: object
+    show: Callable[[], None]
+    code: int = 0
+
+
+def demo(name: str, out: Path | None) -> Answer:
+    names = sorted(folder.name for folder in EXAMPLES.iterdir())
+    if name not in names:
+        raise InputError(f'There is no example "{name}". {suggest(name, names)}')
+    answer = run(EXAMPLES / name / "plan.toml", None, EXAMPLES / name / "eut.toml", None, out)
+
+    def show() -> None:
+        answer.show()
+        output.say(f"The examples are {', '.join(names)}. To start a test of your own: emcbench init DIR")
+
+    return Answer(answer.data, show)
+
+
+def init(folder: Path) -> Answer:
+    sources = {path.name: path for path in (*(EXAMPLES / "supply").iterdir(), FULL_BENCH)}
+    sources |= {f"transducers/{path.name}": path for path in (CONFIG / "transducers").iterdir()}
+    if taken := [name for name in sources if (folder / name).exists()]:
+        raise InputError(f"{folder / taken[0]}: This exists already, and nothing is overwritten. Name a new folder.")
+    for name, source in sources.items():
+        _jobs.write_file(folder / name, source.read_bytes())
+    text = (
+        f"Wrote plan.toml, bench.toml, eut.toml and transducers/ in {folder}. From there, try:\n"
+        "  emcbench check plan.toml --bench bench.toml\n"
+        "  emcbench run plan.toml --bench bench.toml --simulate eut.toml"
+    )
+    return Answer({"files": sorted(str(folder / name) for name in sources)}, lambda: output.say(text))
+
+
+def check(plan: Path, bench: Path | None) -> Answer:
+    checked = _jobs.check(plan, bench=bench)
+    return Answer(checked, lambda: output.show_check(checked, shipped_bench=bench is None))
+
+
+def run(plan: Path, bench: Path | None, simulate: Path | None, seed: int | None, out: Path | None) -> Answer:
+    progress = ProgressLines(simulated=simulate is not None)
+    return _reported(_jobs.run(plan, bench=bench, simulate=simulate, seed=seed, out=out, progress=progress))
+
+
+def evaluate(
+    file: Path,
+    procedure: str,
+    keys: Sequence[str],
+    transducers: Sequence[str],
+    hints: Mapping[str, str | None],
+    out: Path | None,
+) -> Answer:
+    return _reported(_jobs.evaluate(file, procedure, _pairs(keys), transducers=transducers, out=out, **hints))
+
+
+def limits(procedure: str, keys: Sequence[str], at: Sequence[str], plot: Path | None) -> Answer:
+    entries = _jobs.limits_at(procedure, _pairs(keys), at)
+    try:
+        found = _jobs.limits_of(procedure, _pairs(keys))
+    except NotApplicableError as error:
+        reason = str(error)
+        return Answer(entries, lambda: output.say(f"No limit applies. {reason}"))
+    if plot is not None:
+        _draw(found, plot)
+    return Answer(entries, lambda: output.show_limits(found, at))
+
+
+def inspect(file: Path, frequency_unit: str | None, unit: str | None) -> Answer:
+    traces = [_summary(trace) for trace in _jobs.inspect(file, frequency_unit=frequency_unit, unit=unit)]
+    return Answer({"traces": traces}, lambda: output.show_traces(traces))
+
+
+def report(folder: Path, file_format: str, out: Path | None) -> Answer:
+    path = _jobs.report(folder, format=file_format, out=out)
+    return Answer({"report": str(path)}, lambda: output.say(f"Report: {path}"))
+
+
+def _reported(result: Result) -> Answer:
+    path = _jobs.report(result.folder) if result.folder else None
+    return Answer(result.to_json(), lambda: output.show_result(result, path), EXIT_CODES[result.verdict])
+
+
+def _pairs(words: Sequence[str]) -> dict[str, str]:
+    keys: dict[str, str] = {}
+    for word in words:
+        key, equals, value = word.partition("=")
+        if not equals or key in keys:
+            raise InputError(f'"{word}": Write each key once, as KEY=VALUE, and quote a space: "rated_power=30 kVA".')
+        keys[key] = value.strip("\"'")
+    return keys
+
+
+def _summary(trace: Trace) -> dict[str, Any]:
+    return {
+        "name": trace.name,
+        "detector": trace.detector,
+        "unit": trace.unit,
+        "rbw_hz": trace.bandwidth_hz,
+        "points": len(trace.level),
+        "first_hz": float(trace.frequency_hz[0]),
+        "last_hz": float(trace.frequency_hz[-1]),
+        "min_level": float(trace.level.min()),
+        "max_level": float(trace.level.max()),
+        "max_at_hz": float(trace.frequency_hz[trace.level.argmax()]),
+    }
+
+
+def _draw(found: Sequence[Limit], path: Path) -> None:
+    from emcbench.reports.figures import render
+
+    if (file_format := path.suffix[1:].casefold()) not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: A plot is a .png, .svg or .pdf file. Use one of these endings.")
+    plot = Plot(
+        title="; ".join(limit.title for limit in found),
+        y_label=", ".join(dict.fromkeys(limit.unit.symbol for limit in found)),
+        series=tuple(series for limit in found for series in limit.series()),
+        shades=found[0].shades(),
+    )
+    _jobs.write_file(path, render(plot, [], simulated=False, file_format=file_format, titled=True))

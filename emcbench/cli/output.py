@@ -1,0 +1,120 @@
+"""Results on a terminal."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+
+from emcbench.core.quantities import FREQUENCY
+from emcbench.core.results import Result, Verdict
+from emcbench.core.units import format_duration, format_hz, format_range
+from emcbench.limits.limit import Limit
+from emcbench.reports.tables import Column, Table, findings_table, numbered
+
+SHOWN_FINDINGS = 24
+STYLES = {Verdict.PASS: "green", Verdict.FAIL: "bold red", Verdict.INCONCLUSIVE: "yellow"}
+
+
+def _console() -> Console:
+    console = Console(markup=False, highlight=False, emoji=False)  # users' text stays text
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def say(text: str, style: str | None = None) -> None:
+    _console().print("".join(c if c.isprintable() or c == "\n" else "?" for c in text), style=style, soft_wrap=True)
+
+
+def show_table(table: Table) -> None:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column in table.columns:
+        title = column.title.replace(" (", "\n(")
+        drawn.add_column(title, justify="right" if column.numeric else "left", no_wrap=column.numeric, overflow="fold")
+    for index, row in enumerate(table.rows):
+        verdict = table.verdicts[index] if table.verdicts else Verdict.PASS
+        drawn.add_row(*row, style=None if verdict is Verdict.PASS else STYLES[verdict])
+    _console().print(drawn)
+
+
+def show_result(result: Result, report: Path | None) -> None:
+    mark = " (SIMULATED)" if result.simulated else ""
+    for test in result.tests:
+        say(f"\n{test.procedure}: {test.verdict}{mark}", "bold")
+        closest = sorted(numbered(test.findings), key=lambda pair: (pair[1].verdict is Verdict.PASS, pair[1].margin))
+        if closest:
+            show_table(findings_table(sorted(closest[:SHOWN_FINDINGS], key=lambda pair: pair[0]), brief=True))
+        if len(closest) > SHOWN_FINDINGS:
+            say(f"These are the closest of {len(closest)} findings. The report and --json give all.")
+        for reason in test.reasons:
+            say(f"Open: {reason}", STYLES[Verdict.INCONCLUSIVE])
+        for warning in test.warnings:
+            say(f"Warning: {warning}")
+    say(f"\nVerdict: {result.verdict.upper()}{mark}", STYLES[result.verdict])
+    if result.lab_time_s:
+        say(f"Lab time: {format_duration(result.lab_time_s)}")
+    if report:
+        say(f"Report: {report}")
+
+
+def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
+    for test in checked["tests"]:
+        say(f"{test['procedure']}: {test['title']}", "bold")
+        say(f"Limit: {'; '.join(test['limits'])}\nPath: {', '.join(test['paths'])}")
+        rows = [[step["name"], format_duration(step["lab_time_s"])] for step in test["steps"]]
+        show_table(Table([Column("Step"), Column("Lab time", True)], rows))
+        for warning in test["warnings"]:
+            say(f"Warning: {warning}")
+        say("")
+    say(
+        f"The plan can run on {'the shipped' if shipped_bench else 'this'} bench. "
+        f"Expected lab time: {format_duration(checked['lab_time_s'])}, "
+        "plus the operator's time and more for each emission near a limit."
+    )
+
+
+def show_limits(limits: Sequence[Limit], at: Sequence[str]) -> None:
+    for limit in limits:
+        say(f"{limit.title}, in {limit.unit.symbol}", "bold")
+        if at:
+            rows = [
+                [format_hz(hz), *(_level(limit.at(hz, detector)) for detector in limit.detectors)]
+                for hz in map(FREQUENCY.parse, at)
+            ]
+        else:
+            spans = sorted({(part.start_hz, part.stop_hz) for line in limit.segments.values() for part in line})
+            cells = {
+                (detector, part.start_hz, part.stop_hz): " to ".join(
+                    dict.fromkeys(map(_level, (part.first, part.last)))
+                )
+                for detector, line in limit.segments.items()
+                for part in line
+            }
+            rows = [[format_range(*span), *(cells.get((d, *span), "") for d in limit.detectors)] for span in spans]
+        show_table(Table([Column("Frequency"), *(Column(detector.label, True) for detector in limit.detectors)], rows))
+        for ruling in limit.rulings:
+            say(f"Ruling: {ruling}")
+
+
+def show_traces(traces: Sequence[Mapping[str, Any]]) -> None:
+    rows = [
+        [
+            trace["name"] or "",
+            trace["detector"].label if trace["detector"] else "not stated",
+            format_hz(trace["rbw_hz"]) if trace["rbw_hz"] else "not stated",
+            str(trace["points"]),
+            format_range(trace["first_hz"], trace["last_hz"]),
+            f"{trace['max_level']:.2f} {trace['unit'].symbol if trace['unit'] else '(unit not stated)'}",
+            format_hz(trace["max_at_hz"]),
+        ]
+        for trace in traces
+    ]
+    titles = ("Name", "Detector", "Bandwidth", "Points", "Range", "Highest", "At")
+    show_table(Table([Column(title, title == "Points") for title in titles], rows))
+
+
+def _level(value: float | None) -> str:
+    return "no limit" if value is None else f"{round(value, 2):g}"

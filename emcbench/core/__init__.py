@@ -1,0 +1,1 @@
+"""Units, traces, findings, errors and the clock. Imports nothing of the rest."""

@@ -1,0 +1,44 @@
+"""Where an emission leaves the EUT: its ports, and their lines."""
+
+from typing import Self
+
+from emcbench.core.schema import Choice
+
+
+class Port(Choice):
+    MAINS = "mains"
+    DC = "dc"
+
+
+class Line(Choice):
+    L = "L"
+    N = "N"
+    L1 = "L1"
+    L2 = "L2"
+    L3 = "L3"
+    PLUS = "+"
+    MINUS = "-"
+    COMMON = "CM"
+    DIFFERENTIAL = "DM"
+
+    @classmethod
+    def _missing_(cls, value: object) -> Self | None:
+        word = _OTHER_NAMES.get(str(value).strip().casefold(), value)
+        return next((line for line in cls if line == word), None) or super()._missing_(word)
+
+    @property
+    def terminal(self) -> "Line":
+        """A single-phase EUT's L is on the network's L1 terminal."""
+        return Line.L1 if self is Line.L else self
+
+    @property
+    def port(self) -> Port:
+        return Port.MAINS if self in (Line.L, Line.N, Line.L1, Line.L2, Line.L3) else Port.DC
+
+
+_OTHER_NAMES = {
+    **dict.fromkeys(("plus", "positive", "dc+"), "+"),
+    **dict.fromkeys(("minus", "negative", "dc-", "−"), "-"),
+    **dict.fromkeys(("common", "common_mode"), "CM"),
+    **dict.fromkeys(("differential", "differential_mode"), "DM"),
+}

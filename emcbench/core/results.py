@@ -1,0 +1,168 @@
+"""What a test finds, and the verdict that follows from it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, Self
+
+from emcbench.core.trace import Detector
+from emcbench.core.units import Unit
+
+RESULT_FORMAT = 1
+ROUNDING = 1e-9  # a reading equal to the limit passes, also after floating-point sums
+
+Where = Mapping[str, str | float | bool]
+
+
+class Verdict(StrEnum):
+    PASS = "pass"
+    FAIL = "fail"
+    INCONCLUSIVE = "inconclusive"
+
+    @classmethod
+    def of(cls, parts: Iterable["Verdict"]) -> "Verdict":
+        """Fail outranks inconclusive, and nothing at all is no pass."""
+        found = set(parts)
+        if cls.FAIL in found:
+            return cls.FAIL
+        return cls.PASS if found == {cls.PASS} else cls.INCONCLUSIVE
+
+    @classmethod
+    def of_margin(cls, margin: float) -> "Verdict":
+        if margin >= -ROUNDING:
+            return cls.PASS
+        return cls.FAIL if margin < 0 else cls.INCONCLUSIVE  # not a number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """One value against one limit. `value` includes every correction; a negative margin is a violation."""
+
+    check: str
+    clause: str
+    verdict: Verdict
+    frequency_hz: float | None = None
+    detector: Detector | None = None
+    value: float
+    limit: float
+    unit: Unit
+    margin: float
+    where: Where = field(default_factory=dict)
+    limit_detector: Detector | None = None
+    correction_db: float | None = None
+    observed_s: float | None = None
+    remarks: tuple[str, ...] = ()
+
+    def remarked(self, remark: str) -> Self:
+        return replace(self, remarks=(*self.remarks, remark))
+
+    def in_doubt(self, reason: str) -> Self:
+        """The same reading, which decides nothing for the reason given."""
+        return replace(self, verdict=Verdict.INCONCLUSIVE, remarks=(reason, *self.remarks))
+
+    def to_json(self) -> dict[str, Any]:
+        values = {part.name: getattr(self, part.name) for part in fields(self)}
+        return values | {"where": dict(self.where), "remarks": list(self.remarks)}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        typed: dict[str, Any] = {key: Detector(data[key]) for key in ("detector", "limit_detector") if data[key]}
+        typed |= {"verdict": Verdict(data["verdict"]), "unit": Unit(data["unit"]), "remarks": tuple(data["remarks"])}
+        return cls(**{**data, **typed})
+
+
+class NoteKind(StrEnum):
+    GAP = "gap"  # something was not shown to comply: the test cannot pass
+    WARNING = "warning"
+    CLAUSE = "clause"
+    RULING = "ruling"
+    REMARK = "remark"
+
+
+@dataclass(frozen=True)
+class Note:
+    kind: NoteKind
+    text: str
+
+
+@dataclass(frozen=True)
+class TestResult:
+    __test__ = False  # not a pytest class
+
+    procedure: str
+    findings: tuple[Finding, ...]
+    notes: tuple[Note, ...] = ()
+
+    def noted(self, kind: NoteKind) -> list[str]:
+        return list(dict.fromkeys(note.text for note in self.notes if note.kind is kind))
+
+    @property
+    def verdict(self) -> Verdict:
+        gaps = [Verdict.INCONCLUSIVE for _ in self.noted(NoteKind.GAP)]
+        return Verdict.of([*(finding.verdict for finding in self.findings), *gaps])
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why anything is left open."""
+        doubts = [f.remarks[0] for f in self.findings if f.verdict is Verdict.INCONCLUSIVE and f.remarks]
+        reasons = list(dict.fromkeys([*self.noted(NoteKind.GAP), *doubts]))
+        return reasons if reasons or self.findings else ["Nothing was measured."]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.noted(NoteKind.WARNING)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "procedure": self.procedure,
+            "verdict": self.verdict,
+            "reasons": self.reasons,
+            "warnings": self.warnings,
+            "findings": [finding.to_json() for finding in self.findings],
+        }
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of a run or an evaluation. `folder` is where it is stored, if anywhere."""
+
+    tests: tuple[TestResult, ...]
+    simulated: bool = False
+    lab_time_s: float = 0.0
+    folder: Path | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.of(test.verdict for test in self.tests)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [finding for test in self.tests for finding in test.findings]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format": RESULT_FORMAT,
+            "verdict": self.verdict,
+            "simulated": self.simulated,
+            "lab_time_s": round(self.lab_time_s, 3),
+            "tests": [test.to_json() for test in self.tests],
+        }
+
+
+def place(where: Where) -> str:
+    """`where` in words."""
+    words = {
+        "line": "line {}",
+        "azimuth_deg": "{:.0f}°",
+        "height_m": "{:.2f} m high",
+        "distance_m": "at {:g} m",
+        "polarization": "{}",
+        "operating_mode": "{}",
+    }
+    return ", ".join(
+        f"{'with' if value else 'without'} {key.replace('_', ' ')}"
+        if isinstance(value, bool)
+        else words.get(key, key.replace("_", " ") + " {}").format(value)
+        for key, value in where.items()
+    )

@@ -1,0 +1,57 @@
+"""Levels against frequency."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emcbench.core.schema import Choice
+from emcbench.core.units import Unit
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+class Detector(Choice):
+    PEAK = "peak"
+    QUASI_PEAK = "quasi_peak"
+    AVERAGE = "average"
+    LOG_AVERAGE = "log_average"
+    APD = "apd"
+
+    @property
+    def label(self) -> str:
+        return {Detector.LOG_AVERAGE: "Log-AV", Detector.APD: "APD"}.get(self, self.replace("_", "-"))
+
+    def never_under(self, other: "Detector") -> bool:
+        """Whether this detector reads at least as much as the other, whatever the signal."""
+        falling = (Detector.PEAK, Detector.QUASI_PEAK, Detector.AVERAGE)
+        return self is other or (self in falling and other in falling[falling.index(self) :])
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Levels at ascending frequencies. What a file does not state is None."""
+
+    frequency_hz: Array
+    level: Array
+    unit: Unit | None
+    detector: Detector | None = None
+    bandwidth_hz: float | None = None
+    name: str | None = None
+
+    def plus(self, db: Array | float, unit: Unit | None = None) -> Self:
+        return replace(self, level=self.level + db, unit=unit or self.unit)
+
+    def part(self, keep: Mask | slice) -> Self:
+        return replace(self, frequency_hz=self.frequency_hz[keep], level=self.level[keep])
+
+    def between(self, start_hz: float, stop_hz: float) -> Self:
+        first = np.searchsorted(self.frequency_hz, start_hz, side="left")
+        return self.part(slice(first, np.searchsorted(self.frequency_hz, stop_hz, side="right")))
+
+    def highest_near(self, frequency_hz: float, reach_hz: float) -> float:
+        """The highest level within reach of a frequency; minus infinity if there is no point."""
+        return float(self.between(frequency_hz - reach_hz, frequency_hz + reach_hz).level.max(initial=-np.inf))

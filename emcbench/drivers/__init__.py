@@ -1,0 +1,1 @@
+"""Instrument roles, the VISA link, and one driver a family."""

@@ -1,0 +1,174 @@
+"""The conventions that SCPI instruments share: settings with read-back, the error queue, completion."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from emcbench.core.trace import Array
+from emcbench.drivers.link import Link, LinkError
+
+T = TypeVar("T")
+
+ATTEMPTS = 3
+LARGEST_VALID = 9e37  # SCPI writes not-a-number and infinity as 9.91E37 and ±9.9E37
+OPERATION_COMPLETE = 0x01
+ERROR_BITS = 0x3C  # query, device, execution and command error
+POWER_ON = 0x80
+LONGEST_ERROR_QUEUE = 50
+LONGEST_PAUSE_S = 10.0
+
+
+@dataclass(frozen=True)
+class Word:
+    """A keyword, and how its read-back may start."""
+
+    sent: str
+    read: tuple[str, ...]
+
+
+Value = bool | float | str | Word
+
+
+class Scpi:
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self._known: dict[str, Value] = {}
+
+    def reset(self) -> None:
+        self._known.clear()
+        self.link.write("*RST;*CLS")
+        self.run(None, 0.0)
+
+    def set(self, settings: Mapping[str, Value], *, again: bool = False) -> None:
+        """Send the settings that changed, in order, then read all of them back.
+
+        One setting can move another, and so can a hand on the front panel: so a mismatch is sent once more.
+        """
+        changed = {key: value for key, value in settings.items() if again or self._known.get(key) != value}
+        if changed:
+            self.link.write(";".join(f":{key} {_spelt(value)}" for key, value in changed.items()))
+            self.check_errors()
+        self._known.update(settings)
+        replies = self.ask(*settings)
+        for (key, value), reply in zip(settings.items(), replies, strict=True):
+            if not _agrees(value, reply):
+                if not again:
+                    return self.set(settings, again=True)
+                raise self.link.error(
+                    f"{key} was set to {_spelt(value)} but reads back {reply}. "
+                    "Check the model and its options in the bench, and that no other program is using it."
+                )
+        return None
+
+    def ask(self, *keys: str) -> list[str]:
+        """Query several settings in one message."""
+        reply = self.link.query(";".join(f":{key}?" for key in keys))
+        if len(parts := reply.split(";")) != len(keys):
+            raise self.link.error(f"{len(keys)} values were asked for, but the reply is {reply[:80]!r}.")
+        return [part.strip() for part in parts]
+
+    def forget(self, key: str) -> None:
+        """Have a setting sent again, because another command may have moved it."""
+        self._known.pop(key, None)
+
+    def number(self, query: str) -> float:
+        return self._valid(self.link.query(query), query)
+
+    def numbers(self, *keys: str) -> list[float]:
+        return [self._valid(reply, f"{key}?") for key, reply in zip(keys, self.ask(*keys), strict=True)]
+
+    def _valid(self, reply: str, query: str) -> float:
+        if not abs(value := _as_number(reply)) < LARGEST_VALID:
+            raise self.link.error(f"{query} gave {reply[:80]!r}, which is no valid number.")
+        return value
+
+    def floats(self, query: str, count: int) -> Array:
+        """A block of little-endian float32, of a known length."""
+        data = self.link.query_block(query, 4 * count)
+        if len(data) != 4 * count:
+            raise self.link.error(f"{query} gave {len(data) / 4:g} values where {count} were expected.")
+        values = np.frombuffer(data, "<f4")
+        if not (np.abs(values) < 400).all():
+            raise self.link.error(f"{query} gave an invalid level, such as 9.91E37 or a garbled number.")
+        return values.astype(np.float64)
+
+    def run(self, command: str | None, least_s: float, likely_s: float = 0.0) -> None:
+        """Start an operation and poll until it is complete. A blocking *OPC? would outlast any fixed time-out."""
+        clock = self.link.clock
+        self._events()
+        self.link.write(f"{command};*OPC" if command else "*OPC")
+        started = clock.now()
+        deadline_s = 3 * max(least_s, likely_s) + 30
+        while not self._events() & OPERATION_COMPLETE:
+            waited_s = clock.now() - started
+            if waited_s > deadline_s:
+                raise self.link.error(f"{command} did not finish within {deadline_s:.0f} s. Check the instrument.")
+            overdue_s = waited_s - max(least_s, likely_s)
+            clock.sleep(min(LONGEST_PAUSE_S, 0.005 + (-overdue_s if overdue_s < 0 else overdue_s / 2)))
+        if (waited_s := clock.now() - started) < 0.9 * least_s:
+            raise self.link.error(f"{command} needs {least_s:g} s but ended after {waited_s:.3f} s. Was it aborted?")
+
+    def check_errors(self) -> None:
+        if errors := self._errors():
+            raise self.link.error(f"The instrument reports {errors}. Check its model and options in the bench.")
+
+    def retrying(self, operation: Callable[[], T], restore: Callable[[], None]) -> T:
+        """Do an operation; after a break, restore the instrument's state and do it again, a few times at most."""
+        failure: LinkError | None = None
+        for _ in range(ATTEMPTS):
+            try:
+                if failure:
+                    self.link.open()
+                    restore()
+                return operation()
+            except LinkError as error:
+                failure = error
+        try:
+            queued = self._errors()
+        except LinkError:
+            queued = ""
+        raise LinkError(f"{failure} Its error queue holds {queued}." if queued else str(failure))
+
+    def _events(self) -> int:
+        events = int(self.number("*ESR?"))
+        if events & POWER_ON:
+            raise self.link.error("The instrument was restarted.")
+        if events & ERROR_BITS:
+            self.check_errors()
+            raise self.link.error("The instrument flags an error, but its queue is empty. Is another program using it?")
+        return events
+
+    def _errors(self) -> str:
+        entries = []
+        for _ in range(LONGEST_ERROR_QUEUE):
+            entry = self.link.query("SYST:ERR?")
+            if _as_number(entry.partition(",")[0]) == 0:
+                break
+            entries.append(entry)
+        return "; ".join(dict.fromkeys(entries))
+
+
+def _spelt(value: Value) -> str:
+    if isinstance(value, Word):
+        return value.sent
+    if isinstance(value, bool):
+        return "ON" if value else "OFF"
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def _agrees(value: Value, reply: str) -> bool:
+    if isinstance(value, Word):
+        return reply.upper().startswith(value.read)
+    if isinstance(value, str):
+        return reply.upper() == value
+    return math.isclose(_as_number(reply), value, rel_tol=1e-7, abs_tol=1e-9)
+
+
+def _as_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

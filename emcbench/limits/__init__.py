@@ -1,0 +1,1 @@
+"""Limits as data, and the rules that choose among them."""

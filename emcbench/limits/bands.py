@@ -1,0 +1,26 @@
+"""The CISPR 16-1-1 bands, and the bandwidth that a limit in each presumes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    start_hz: float
+    stop_hz: float
+    bandwidth_hz: float
+    narrowest_hz: float
+    widest_hz: float
+
+
+BANDS = (
+    Band("A", 9e3, 150e3, 200, 100, 300),
+    Band("B", 150e3, 30e6, 9e3, 8e3, 10e3),
+    Band("C/D", 30e6, 1e9, 120e3, 100e3, 500e3),
+    Band("E", 1e9, 18e9, 1e6, 300e3, 2e6),
+)
+
+
+def band_of(start_hz: float, stop_hz: float) -> Band:
+    """The band that holds a range."""
+    return next(band for band in BANDS if (start_hz + stop_hz) / 2 <= band.stop_hz)

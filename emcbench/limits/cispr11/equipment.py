@@ -1,0 +1,118 @@
+"""What CISPR 11 needs to know of a piece of equipment."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from emcbench.core.quantities import FREQUENCY
+from emcbench.core.ranges import Range
+from emcbench.core.schema import ApparentPower, Choice, Frequency, Model
+from emcbench.limits.limit import Limit
+from emcbench.limits.tables import data_of, range_of, ruling
+
+STANDARD = "cispr11"
+
+
+class Edition(Choice):
+    A1_2016 = "2016"
+    A2_2019 = "2019"
+
+    @property
+    def citation(self) -> str:
+        return "CISPR 11:2015+A1:2016" + ("+A2:2019" if self is Edition.A2_2019 else "")
+
+
+class Group(Choice):
+    ONE = "1"
+    TWO = "2"
+
+
+class Class(Choice):
+    A = "A"
+    B = "B"
+
+
+class Region(Choice):
+    ONE = "1"
+    TWO = "2"
+    THREE = "3"
+
+
+class Mode(Choice):
+    ACTIVE = "active"
+    STANDBY = "standby"
+
+
+class Kind(Choice):
+    GENERAL = "general"
+    MICROWAVE_OVEN = "microwave_oven"
+    MAGNETRON = "magnetron"
+    ARC_WELDER = "arc_welder"
+    RESISTANCE_WELDER = "resistance_welder"
+    EDM = "edm"
+    HF_SURGICAL = "hf_surgical"
+    XRAY = "xray"
+    RF_LIGHTING = "rf_lighting"
+    UV_IRRADIATOR = "uv_irradiator"
+
+
+WELDERS = (Kind.ARC_WELDER, Kind.RESISTANCE_WELDER)
+
+
+@dataclass(frozen=True)
+class IsmBand:
+    centre_hz: float
+    range: Range
+    unrestricted: bool
+
+
+class Equipment(Model):
+    edition: Edition = Edition.A2_2019
+    group: Group
+    class_: Class = Field(alias="class")
+    equipment: Kind = Kind.GENERAL
+    mode: Mode = Mode.ACTIVE
+    rated_power: ApparentPower | None = None
+    operating_frequency: Frequency | None = None
+    itu_region: Region = Region.ONE
+    dedicated_supply: bool = False
+    remote: bool = False
+    it_network: bool = False
+    power_electronics: bool = False
+    small: bool = False
+    tabletop: bool = False
+    handheld: bool = False
+
+    @model_validator(mode="after")
+    def _group_fits_kind(self) -> Self:
+        either_group = self.equipment in (Kind.GENERAL, Kind.XRAY) or self._judged_as_group_1_by_kind
+        if self.group is Group.ONE and not either_group:
+            raise ValueError(f"equipment = {self.equipment} is group 2 (CISPR 11 5.1 and Annex A). Set group = 2.")
+        return self
+
+    @property
+    def _judged_as_group_1_by_kind(self) -> bool:
+        """6.3.1.3 and 6.3.2.3."""
+        return self.equipment is Kind.HF_SURGICAL or (self.equipment in WELDERS and self.mode is Mode.STANDBY)
+
+    @property
+    def takes_group_1_tables(self) -> bool:
+        return self.group is Group.ONE or self._judged_as_group_1_by_kind
+
+    def rated_over(self, kva: float) -> bool:
+        return self.rated_power is not None and self.rated_power > kva * 1e3
+
+    @property
+    def ism_bands(self) -> list[IsmBand]:
+        """The bands of Table 1 in this ITU region."""
+        return [
+            IsmBand(FREQUENCY.parse(row["centre"]), range_of(row["range"]), row["unrestricted"])
+            for row in data_of(STANDARD)["ism_bands"]["bands"]
+            if row.get("region", self.itu_region) == self.itu_region
+        ]
+
+    def outside_ism_bands(self, limit: Limit) -> Limit:
+        """A group 2 table, less the unrestricted bands of Table 1."""
+        exempt = [band.range for band in self.ism_bands if band.unrestricted]
+        return limit.exempting(exempt).noting(ruling=ruling(STANDARD, "ism_bands"))

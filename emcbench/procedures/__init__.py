@@ -1,0 +1,1 @@
+"""The measurement sequences of the standards, and the steps that they share."""

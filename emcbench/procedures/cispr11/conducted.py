@@ -1,0 +1,165 @@
+"""Conducted disturbances on mains and DC ports: CISPR 11 6.2.1, 6.3.1 and 8.2."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Need, Setup
+from emcbench.core.ports import Line, Port
+from emcbench.core.results import Note, NoteKind
+from emcbench.core.schema import Choice, Length, Several
+from emcbench.core.trace import Detector, Trace
+from emcbench.limits.cispr11.conducted import dc_limit, mains_limit
+from emcbench.limits.cispr11.equipment import STANDARD, Edition
+from emcbench.limits.limit import Limit
+from emcbench.limits.tables import ruling
+from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.cispr11.common import EmissionSettings, with_services
+from emcbench.procedures.steps.conducted import LineSequence
+from emcbench.procedures.steps.evaluation import evaluate_traces
+from emcbench.procedures.steps.timing import Timing
+
+U_CISPR_AMN_DB = 3.4
+U_CISPR_CURRENT_PROBE_DB = 2.9
+
+
+class Quantity(Choice):
+    VOLTAGE = "voltage"
+    CURRENT = "current"
+
+
+class ConductedSettings(EmissionSettings):
+    port: Port = Port.MAINS
+    quantity: Quantity = Quantity.VOLTAGE
+    cable_length: Length | None = None
+    lines: Several[Line] | None = None
+    earthed: bool = False
+    path: str | None = None
+
+    @property
+    def measured_lines(self) -> tuple[Line, ...]:
+        if self.lines is not None:
+            return self.lines
+        if self.quantity is Quantity.CURRENT:
+            return (Line.COMMON,)
+        return (Line.L, Line.N) if self.port is Port.MAINS else (Line.PLUS, Line.MINUS)
+
+    @model_validator(mode="after")
+    def _lines_fit_port(self) -> Self:
+        lines = self.measured_lines
+        if self.port not in (Port.MAINS, Port.DC):
+            raise ValueError('port: CISPR 11 has conducted limits for "mains" and "dc". Use one of them.')
+        if self.quantity is Quantity.CURRENT and self.port is Port.MAINS:
+            raise ValueError('quantity: CISPR 11 has current limits for DC ports only. Set port = "dc", or remove it.')
+        if not lines or any(line.port is not self.port for line in lines):
+            own = ", ".join(line for line in Line if line.port is self.port)
+            raise ValueError(f"lines: A {self.port} port has the lines {own}. List some of those.")
+        if len({line.terminal for line in lines}) < len(lines):
+            raise ValueError("lines: A line is listed twice (L and L1 are the same). Remove one.")
+        if self.quantity is Quantity.CURRENT and lines != (Line.COMMON,):
+            raise ValueError('lines: The current is measured in common mode (8.2.2.2.3). Write lines = ["CM"].')
+        return self
+
+
+class Conducted(Procedure[ConductedSettings]):
+    name = "cispr11.conducted"
+    Settings = ConductedSettings
+
+    @property
+    def title(self) -> str:
+        port = "mains" if self.settings.port is Port.MAINS else "DC"
+        return f"Conducted disturbance {self.settings.quantity}, {port} port"
+
+    def limits(self) -> Sequence[Limit]:
+        return [self._limit]
+
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        eut = self.settings
+        yield from eut.notes(self._limit, self._u_cispr_db)
+        clauses = "6.2.1" if eut.takes_group_1_tables else "6.3.1"
+        clauses += ", 7.2, 7.3, 7.7.2, " + ("8.2.1" if eut.port is Port.MAINS else "8.2.2.2")
+        yield Note(NoteKind.CLAUSE, f"Method: {clauses}{', 8.2.3' if self._with_hand else ''}")
+        if eut.port is Port.DC and eut.quantity is Quantity.VOLTAGE and eut.u_lab and eut.u_cispr is None:
+            yield Note(NoteKind.RULING, ruling(STANDARD, "dc_uncertainty"))
+        if eut.port is Port.DC and eut.cable_length and eut.edition is Edition.A1_2016:
+            yield Note(NoteKind.WARNING, "cable_length has no effect: Table 19 came with the edition of 2019.")
+        if gap := self._missing_lines(plan):
+            yield Note(NoteKind.GAP, gap)
+
+    def prepare(self, setup: Setup) -> Preparation:
+        sequence = self._sequence(setup)
+        return Preparation([sequence.path], sequence.steps())
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        return with_services(self._sequence(bench.setup).run(bench))
+
+    def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
+        yield Note(
+            NoteKind.WARNING,
+            "A saved trace does not show the other lines, the dwell, the ambient or an overload. "
+            "The verdict holds for this file alone.",
+        )
+        limit, added_db = self.settings.narrowed(self._limit), self.settings.added_db(self._u_cispr_db)
+        yield from with_services(evaluate_traces(traces, limit, added_db))
+
+    @cached_property
+    def _limit(self) -> Limit:
+        eut = self.settings
+        if eut.port is Port.MAINS:
+            return mains_limit(eut)
+        return dc_limit(eut, current=eut.quantity is Quantity.CURRENT, cable_length_m=eut.cable_length)
+
+    @property
+    def _u_cispr_db(self) -> float:
+        return U_CISPR_CURRENT_PROBE_DB if self.settings.quantity is Quantity.CURRENT else U_CISPR_AMN_DB
+
+    @property
+    def _with_hand(self) -> bool:
+        return self.settings.handheld and not self.settings.earthed  # 8.2.3
+
+    def _sequence(self, setup: Setup) -> LineSequence:
+        eut, limit = self.settings, self.settings.narrowed(self._limit)
+        need = Need(
+            user=self.name,
+            port=eut.port,
+            unit=limit.unit,
+            span=limit.span,
+            bandwidth_hz=limit.band.bandwidth_hz,
+            detectors=(Detector.PEAK, *limit.detectors),
+            dwell_s=Timing(eut.cycle_time).watch_s,
+            lines=eut.measured_lines,
+            path=eut.path,
+        )
+        return LineSequence(
+            setup=setup,
+            path=setup.path_for(need),
+            limit=limit.as_tuned(),  # 7.3.1
+            drawn=limit,
+            lines=eut.measured_lines,
+            conditions=eut.conditions((False, True) if self._with_hand else (None,)),
+            cycle_s=eut.cycle_time,
+            added_db=eut.added_db(self._u_cispr_db),
+            rulings={name: ruling(STANDARD, name) for name in ("ambient", "ism_skirt")},
+        )
+
+    def _missing_lines(self, plan: Sequence[Procedure[Any]]) -> str | None:
+        """Every line of a port is measured, by this test or by others on the same port in the same state."""
+        apart = {"lines", "quantity", "path", "u_lab", "u_cispr", "cycle_time"}
+        same = self.settings.model_dump(exclude=apart)
+        tests = [t.settings for t in plan if isinstance(t, Conducted) and t.settings.model_dump(exclude=apart) == same]
+        voltage = {line.terminal for test in tests if test.quantity is Quantity.VOLTAGE for line in test.measured_lines}
+        current = any(test.quantity is Quantity.CURRENT for test in tests)
+        if self.settings.port is Port.MAINS:
+            phases = {Line.L1, Line.L2, Line.L3}
+            whole = len(voltage) >= 2 and (voltage >= phases or len(voltage & phases) == 1 or Line.N not in voltage)
+            return None if whole else "Not every line of the mains port is measured. List them all in lines."
+        if voltage >= {Line.PLUS, Line.MINUS} or voltage >= {Line.COMMON, Line.DIFFERENTIAL}:
+            return None
+        if current and Line.COMMON in voltage:  # the probe method
+            return None
+        if current:
+            return 'Current never passes alone (8.2.2.2.3). Add a test with quantity = "voltage" on the same port.'
+        return "A DC port needs both poles, or common and differential mode (8.2.2.2.1). List them in lines."

@@ -1,0 +1,134 @@
+"""Judging traces that were measured elsewhere.
+
+A reading can only err high if its detector is a higher one or its filter is too wide: under the limit it proves a
+pass, over it nothing. A filter that is too narrow can only err low: over the limit it proves a fail, under it nothing.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from emcbench.core import ranges
+from emcbench.core.errors import InputError
+from emcbench.core.plots import Plot, Series, Style
+from emcbench.core.ranges import Range
+from emcbench.core.results import ROUNDING, Finding, Note, NoteKind
+from emcbench.core.trace import Array, Detector, Mask, Trace
+from emcbench.core.units import format_hz, format_range
+from emcbench.limits.limit import Limit
+from emcbench.procedures.base import Outcome
+from emcbench.procedures.steps.peaks import FAR_BELOW_DB, peaks
+from emcbench.procedures.steps.survey import PEAK_PROMINENCE_DB, RECORDED
+
+LISTED = 12  # ranges in one sentence
+
+
+def evaluate_traces(traces: Sequence[Trace], limit: Limit, added_db: float) -> Iterator[Outcome]:
+    """`limit` is the one of the standard; half a bandwidth around an exempt band is left out here."""
+    if wrong := next((trace for trace in traces if trace.unit is not limit.unit), None):
+        raise InputError(
+            f"The trace is in {wrong.unit}, but {limit.source} is in {limit.unit}. "
+            "Check the procedure and its keys, or add the --transducer that converts it."
+        )
+    tuned = limit.as_tuned()
+    inside = [trace.between(*limit.span).plus(added_db) for trace in traces]
+    inside = [trace for trace in inside if trace.level.size]
+    for trace in inside:
+        if trace.bandwidth_hz is None:
+            width = format_hz(limit.band.bandwidth_hz)
+            yield Note(NoteKind.WARNING, f"The file does not state its bandwidth. It is judged as if it were {width}.")
+    for detector in limit.detectors:
+        yield from _against(detector, inside, tuned)
+    yield Plot(
+        title="Levels against the limit",
+        y_label=limit.unit.symbol,
+        series=(*map(_series, inside), *limit.series()),
+        shades=limit.shades(),
+        marks={},
+    )
+
+
+def _against(detector: Detector, traces: Sequence[Trace], limit: Limit) -> Iterator[Outcome]:
+    band, reach_hz = limit.band, limit.band.bandwidth_hz / 2
+    usable = [trace for trace in traces if trace.detector and trace.detector.never_under(detector)]
+    narrow = [trace for trace in usable if (trace.bandwidth_hz or band.bandwidth_hz) < band.narrowest_hz]
+    covered: list[Range] = []
+    # The closest detector speaks first; a higher one only where that has no point.
+    for rank in sorted({_rank(trace, detector, limit) for trace in usable}):
+        alike = [trace for trace in usable if _rank(trace, detector, limit) == rank]
+        for trace in alike:
+            excess = trace.level - limit.along(trace.frequency_hz, detector)
+            excess[ranges.inside(trace.frequency_hz, covered)] = -np.inf
+            if trace in narrow:
+                excess[(excess <= ROUNDING) | (trace.detector is not detector)] = -np.inf
+            yield from _findings(trace, excess, detector, limit)
+        reached = [
+            span for trace in alike if trace not in narrow for span in ranges.around(trace.frequency_hz, reach_hz)
+        ]
+        covered = ranges.merged([*covered, *reached], bridge_hz=1e-3)
+
+    judged = ranges.merged((part.start_hz, part.stop_hz) for part in limit.segments[detector])
+    if missing := ranges.without(judged, covered):
+        yield Note(
+            NoteKind.GAP, f"Nothing in the file shows the {detector.label} limit to be met at {_listed(missing)}."
+        )
+        for trace in narrow:
+            assert trace.bandwidth_hz is not None
+            yield Note(
+                NoteKind.GAP,
+                f"A bandwidth of {format_hz(trace.bandwidth_hz)} is too narrow. "
+                f"Measure again with {format_hz(band.bandwidth_hz)}.",
+            )
+
+
+def _too_wide(trace: Trace, limit: Limit) -> bool:
+    return (trace.bandwidth_hz or 0) > limit.band.widest_hz
+
+
+def _rank(trace: Trace, detector: Detector, limit: Limit) -> tuple[bool, int]:
+    """Lower is closer to what the limit is written for."""
+    assert trace.detector is not None
+    if trace.detector is detector and not _too_wide(trace, limit):
+        return False, 0
+    return True, sum(trace.detector.never_under(other) for other in Detector) * 2 + _too_wide(trace, limit)
+
+
+def _findings(trace: Trace, excess: Array, detector: Detector, limit: Limit) -> Iterator[Outcome]:
+    """Every emission over the limit, and the highest under it."""
+    assert trace.detector is not None
+    decides = trace.detector is detector and not _too_wide(trace, limit)
+    # Points far apart, as in a list of finals, are separate emissions however alike their levels.
+    breaks = np.flatnonzero(np.diff(trace.frequency_hz) > max(2 * limit.band.bandwidth_hz, _scan_step(trace))) + 1
+    source = np.insert(np.arange(len(excess)), breaks, -1)
+    tops = source[peaks(np.insert(excess, breaks, -np.inf), PEAK_PROMINENCE_DB, FAR_BELOW_DB)]
+    over: Mask = excess > ROUNDING
+    for index in sorted(tops[: max(RECORDED, int(over[tops].sum()))]):
+        finding = limit.judge(float(trace.level[index]), float(trace.frequency_hz[index]), trace.detector, {}, detector)
+        yield finding if decides or not over[index] else _open(finding, trace, detector)
+    if over.any() and not decides:
+        again = ranges.around(trace.frequency_hz[over], 0.0, bridge_hz=2 * limit.band.bandwidth_hz)
+        yield Note(NoteKind.GAP, f"Measure {detector.label} at {_listed(again)}.")
+
+
+def _scan_step(trace: Trace) -> float:
+    """A little over the step of a sweep; nothing for a short list."""
+    return 1.5 * float(np.median(np.diff(trace.frequency_hz))) if len(trace.level) > 100 else 0.0
+
+
+def _open(finding: Finding, trace: Trace, detector: Detector) -> Finding:
+    assert trace.detector is not None
+    if trace.detector is detector:
+        return finding.in_doubt("A reading over the limit in too wide a bandwidth proves nothing.")
+    return finding.in_doubt(f"A {trace.detector.label} reading over the {detector.label} limit proves nothing.")
+
+
+def _listed(spans: Sequence[Range]) -> str:
+    named = [format_hz(start) if start == stop else format_range(start, stop) for start, stop in spans[:LISTED]]
+    more = f", and {len(spans) - LISTED} more up to {format_hz(spans[-1][1])}" if len(spans) > LISTED else ""
+    return ", ".join(named) + more
+
+
+def _series(trace: Trace) -> Series:
+    label = trace.detector.label.capitalize() if trace.detector else trace.name or "Level"
+    style = Style.MEASURED if _scan_step(trace) else Style.POINTS
+    return Series(label, trace.frequency_hz, trace.level, style, trace.detector)

@@ -1,0 +1,76 @@
+"""The final measurement of one emission."""
+
+import math
+from collections.abc import Sequence
+
+from emcbench.core import ranges
+from emcbench.core.results import Finding
+from emcbench.core.trace import Detector
+from emcbench.limits.limit import Limit
+from emcbench.procedures.steps.channel import Channel
+from emcbench.procedures.steps.peaks import line_frequency
+from emcbench.procedures.steps.timing import Timing
+
+NEAR_LIMIT_DB = 6.0
+STEADY_DB = 0.5
+CORNER_SHARE = 1 / 20  # of the bandwidth: closer than this, a line cannot be told from one on the corner
+
+
+def refined(channel: Channel, limit: Limit, frequency_hz: float, timing: Timing) -> float:
+    """Where the emission is now, from a short scan across it."""
+    bandwidth_hz = limit.band.bandwidth_hz
+    (span,) = ranges.clipped([(frequency_hz - bandwidth_hz, frequency_hz + bandwidth_hz)], *limit.span)
+    trace = channel.scan(span, bandwidth_hz / 4, bandwidth_hz, timing.glance_s, [Detector.PEAK])[Detector.PEAK]
+    found_hz = line_frequency(trace, int(trace.level.argmax()))
+    return found_hz if found_hz and abs(found_hz - frequency_hz) <= bandwidth_hz / 2 else frequency_hz
+
+
+def tunable(limit: Limit, frequency_hz: float) -> float:
+    """The nearest whole hertz that has a limit; a corner, if the frequency is all but on it."""
+    corner_hz = min(limit.corners, key=lambda corner_hz: abs(corner_hz - frequency_hz))
+    if abs(corner_hz - frequency_hz) < limit.band.bandwidth_hz * CORNER_SHARE:
+        frequency_hz = corner_hz
+    nearest = (min(max(round(frequency_hz), math.ceil(start)), math.floor(stop)) for start, stop in limit.ranges)
+    return float(min(nearest, key=lambda hz: abs(hz - frequency_hz)))
+
+
+def final(
+    channel: Channel,
+    limit: Limit,
+    frequency_hz: float,
+    detector: Detector,
+    timing: Timing,
+    earlier: Sequence[Finding] = (),
+    watch: bool = False,
+) -> Finding:
+    """The worst valid reading, earlier ones included. One that wavers near the limit is watched."""
+
+    def read(dwell_s: float) -> Finding:
+        value = channel.read(frequency_hz, limit.band.bandwidth_hz, dwell_s, detector)
+        return channel.judge(limit, value, frequency_hz, detector, dwell_s)
+
+    readings = [read(timing.final_s)]
+    margin = min(finding.margin for finding in (*readings, *earlier))
+    if abs(margin) < NEAR_LIMIT_DB and not watch:
+        readings.append(read(timing.final_s))
+        values = [finding.value for finding in readings]
+        # A scan point may lie beside the line and read low, so only a higher one is a sign of change.
+        spread = max(values + [finding.value for finding in earlier]) - min(values)
+        watch = spread > min(STEADY_DB, abs(margin) / 2)
+    if watch and timing.watch_s > timing.final_s:
+        readings.append(read(timing.watch_s))
+    worst = min((*readings, *earlier), key=lambda finding: finding.margin)
+    return worst.remarked(f"The reading wavers: the highest of {timing.watch_s:g} s counts.") if watch else worst
+
+
+def distinct(findings: Sequence[Finding], apart_hz: float) -> list[Finding]:
+    """Where two peaks turned out to be one emission, its worst reading on each detector."""
+    kept: list[Finding] = []
+    for finding in findings:
+        hz = finding.frequency_hz or 0.0
+        twins = [k for k in kept if k.detector is finding.detector and abs((k.frequency_hz or 0.0) - hz) < apart_hz]
+        if not twins:
+            kept.append(finding)
+        elif finding.margin < twins[0].margin:
+            kept[kept.index(twins[0])] = finding
+    return kept

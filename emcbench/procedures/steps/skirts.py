@@ -1,0 +1,60 @@
+"""A strong emission inside an exempt band, seen through the skirt of the filter at the band's edge."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emcbench.core.results import Finding, Verdict
+from emcbench.core.trace import Detector, Trace
+from emcbench.core.units import format_hz
+from emcbench.limits.limit import Limit
+from emcbench.procedures.steps.channel import Channel
+from emcbench.procedures.steps.peaks import filter_loss_db
+
+NARROWER_HZ = {9e3: 200.0, 120e3: 9e3}
+IMPULSE_BANDWIDTH = 1.064  # of a Gaussian filter, in 6 dB bandwidths
+REACH = 3  # bandwidths
+RISE_DB = 5.0
+
+
+def exempt_edge(finding: Finding, prescan: Trace, limit: Limit) -> float | None:
+    """The edge of the exempt band that a reading's emission lies in, if it does."""
+    assert finding.frequency_hz is not None
+    hz, bandwidth_hz = finding.frequency_hz, limit.band.bandwidth_hz
+    near = prescan.between(hz - REACH * bandwidth_hz, hz + REACH * bandwidth_hz)
+    if near.level.max() < np.interp(hz, near.frequency_hz, near.level) + RISE_DB:
+        return None
+    top_hz = near.frequency_hz[near.level.argmax()]
+    for start_hz, stop_hz in limit.exempt:
+        edge_hz = start_hz if hz < start_hz else stop_hz
+        if start_hz < top_hz < stop_hz and abs(hz - edge_hz) <= bandwidth_hz:
+            return edge_hz
+    return None
+
+
+def beside_band(
+    channel: Channel, finding: Finding, edge_hz: float, prescan: Trace, limit: Limit, dwell_s: float
+) -> Finding:
+    """Judge what lies outside the band from a narrow scan. That can prove a pass, and nothing else."""
+    assert finding.frequency_hz is not None
+    bandwidth_hz, outward = limit.band.bandwidth_hz, np.sign(finding.frequency_hz - edge_hz)
+    narrow_hz = NARROWER_HZ.get(bandwidth_hz)
+    doubt = finding.in_doubt(
+        f"At {format_hz(finding.frequency_hz)} the filter's skirt shows an emission from inside the ISM band. "
+        "Put a filter that rejects it into the path, and measure again."
+    )
+    masked_hz = finding.frequency_hz + outward * np.linspace(0, REACH * bandwidth_hz, 8 * REACH + 1)
+    clear_beyond = np.interp(masked_hz[-1], prescan.frequency_hz, prescan.level) <= finding.limit
+    if not clear_beyond or narrow_hz is None or narrow_hz not in channel.receiver.abilities.bandwidths_hz:
+        return doubt
+
+    start_hz, stop_hz = sorted((edge_hz, masked_hz[-1] + outward * 2 * bandwidth_hz))
+    trace = channel.scan((start_hz, stop_hz), narrow_hz / 2, narrow_hz, dwell_s, [Detector.PEAK])[Detector.PEAK]
+    shares = np.gradient(trace.frequency_hz) / (IMPULSE_BANDWIDTH * narrow_hz)
+    passed_db = trace.level - filter_loss_db(trace.frequency_hz - masked_hz[:, np.newaxis], bandwidth_hz)
+    bound = float(20 * np.log10((10 ** (passed_db / 20) @ shares).max()))
+    outside = channel.judge(limit, bound, finding.frequency_hz, Detector.PEAK, dwell_s, finding.detector)
+    if outside.verdict is not Verdict.PASS:
+        return doubt
+    remark = f"What lies outside the ISM band, summed from a {format_hz(narrow_hz)} scan."
+    return replace(outside, remarks=(remark, f"The skirt of the emission inside it reads {finding.value:.1f}."))

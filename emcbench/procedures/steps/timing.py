@@ -1,0 +1,39 @@
+"""How long to look at a frequency."""
+
+from dataclasses import dataclass
+
+WATCH_S = 15.0  # for a reading that wavers (CISPR 16-2-1)
+LEAST_FINAL_S = 1.0  # for an unknown signal on quasi-peak or CISPR average
+LEAST_PRESCAN_S = 0.02
+CYCLE_RESERVE = 1.1
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Every dwell outlasts the EUT's cycle, so that nothing falls between two looks."""
+
+    cycle_s: float
+    time_domain: bool = False
+
+    @property
+    def glance_s(self) -> float:
+        return max(round(self.cycle_s * CYCLE_RESERVE, 3), LEAST_PRESCAN_S)
+
+    @property
+    def final_s(self) -> float:
+        return max(self.glance_s, LEAST_FINAL_S)
+
+    @property
+    def watch_s(self) -> float:
+        return max(self.glance_s, WATCH_S)
+
+    # A time-domain scan watches the whole band for the price of one point, which also catches
+    # an emission that is rarer than the plan says.
+
+    @property
+    def prescan_s(self) -> float:
+        return self.watch_s if self.time_domain else self.glance_s
+
+    @property
+    def weighted_scan_s(self) -> float:
+        return self.watch_s if self.time_domain else self.final_s

@@ -1,0 +1,125 @@
+"""The tables of a report, as plain text: every format shows the same ones."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from emcbench.core.results import Finding, Verdict, place
+from emcbench.core.trace import Detector
+from emcbench.core.units import Unit, format_hz, format_range, format_seconds
+from emcbench.runs.equipment import Item
+from emcbench.runs.stored import Measurement
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    numeric: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[str]]
+    verdicts: Sequence[Verdict] = ()  # of the rows, where they have one
+
+    def without_empty_columns(self) -> "Table":
+        used = [index for index in range(len(self.columns)) if any(row[index] for row in self.rows)]
+        return Table([self.columns[i] for i in used], [[row[i] for i in used] for row in self.rows], self.verdicts)
+
+
+def numbered(findings: Sequence[Finding]) -> list[tuple[int, Finding]]:
+    """The numbers that tie a row to its mark in a plot."""
+    return list(enumerate(findings, start=1))
+
+
+def findings_table(findings: Sequence[tuple[int, Finding]], *, brief: bool = False) -> Table:
+    units = {finding.unit for _, finding in findings}
+    unit = next(iter(units)) if len(units) == 1 and Unit.HZ not in units else None
+    headed = f" ({unit.symbol})" if unit and unit.symbol else ""
+    in_db = all(unit.startswith("dB") for unit in units)
+
+    def amount(value: float, own: Unit, shown: bool) -> str:
+        if own is Unit.HZ:
+            return format_hz(value)
+        return (f"{value:.2f}" if own.startswith("dB") else f"{value:.4g}") + (f" {own.symbol}" if shown else "")
+
+    def margin(finding: Finding) -> str:
+        return amount(finding.margin, Unit.DB if finding.unit.startswith("dB") else finding.unit, not in_db)
+
+    cells: list[tuple[Column, Callable[[Finding], str]]] = [
+        (Column("Check"), lambda f: "" if f.check == "emission" else f.check.replace("_", " ")),
+        (Column("Frequency (MHz)", True), lambda f: "" if f.frequency_hz is None else _megahertz(f.frequency_hz)),
+        (Column("Where"), lambda f: place(f.where)),
+        (Column("Detector"), _detector),
+        (Column(f"Level{headed}", True), lambda f: amount(f.value, f.unit, unit is None)),
+        (Column(f"Limit{headed}", True), lambda f: amount(f.limit, f.unit, unit is None)),
+        (Column("Margin (dB)" if in_db else "Margin", True), margin),
+        (Column("Verdict"), lambda f: f.verdict),
+    ]
+    if not brief:
+        cells += [
+            (Column("Correction (dB)", True), lambda f: "" if f.correction_db is None else f"{f.correction_db:.2f}"),
+            (Column("Observed", True), lambda f: "" if f.observed_s is None else format_seconds(f.observed_s)),
+            (Column("Remarks"), lambda f: " ".join(f.remarks)),
+        ]
+    rows = [[str(number), *(cell(finding) for _, cell in cells)] for number, finding in findings]
+    columns = [Column("No.", True), *(column for column, _ in cells)]
+    return Table(columns, rows, [finding.verdict for _, finding in findings]).without_empty_columns()
+
+
+def equipment_table(items: Sequence[Item]) -> Table:
+    titles = ("Name", "Role", "Description", "Serial", "Identity or table", "Calibrated", "Due")
+    rows = [[i.name, i.role, i.description, i.serial, i.detail, i.calibrated or "not given", i.due] for i in items]
+    return Table([Column(title) for title in titles], rows).without_empty_columns()
+
+
+def measurements_table(measurements: Sequence[Measurement]) -> Table:
+    """One row for all that were taken with the same settings in the same kind of step."""
+    spans: dict[tuple[str, ...], list[float]] = defaultdict(list)
+    counts: Counter[tuple[str, ...]] = Counter()
+    for measurement in measurements:
+        settings = measurement.settings
+        key = (
+            re.split(",", measurement.step)[0],
+            "scan" if "start_hz" in settings else "one frequency",
+            ", ".join(Detector(name).label for name in settings.get("detectors") or [settings["detector"]]),
+            format_hz(settings["bandwidth_hz"]),
+            format_hz(settings["step_hz"]) if settings.get("step_hz") else "",
+            format_seconds(settings["dwell_s"]),
+            f"{settings['attenuation_db']:g} dB" + (", overloaded: not used" if measurement.overloaded else ""),
+        )
+        spans[key] += [settings[name] for name in ("start_hz", "stop_hz", "frequency_hz") if name in settings]
+        counts[key] += 1
+    titles = ("Step", "Kind", "Detectors", "Bandwidth", "Frequency step", "Dwell", "Attenuation", "Frequencies")
+    rows = [[*key, _extent(hz), str(counts[key])] for key, hz in spans.items()]
+    return Table([*(Column(title) for title in titles), Column("Count", True)], rows).without_empty_columns()
+
+
+def settings_pairs(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Flags that are off, and empty lists, are left out."""
+    return [
+        (key, "true" if value is True else ", ".join(map(str, value)) if isinstance(value, list) else str(value))
+        for key, value in settings.items()
+        if value not in (False, [], "")
+    ]
+
+
+def _megahertz(hz: float) -> str:
+    return f"{hz / 1e6:.{4 if hz <= 30e6 else 3}f}"
+
+
+def _extent(frequencies_hz: Sequence[float]) -> str:
+    low, high = (float(f"{hz:.4g}") for hz in (min(frequencies_hz), max(frequencies_hz)))
+    return format_hz(low) if low == high else format_range(low, high)
+
+
+def _detector(finding: Finding) -> str:
+    if finding.detector is None:
+        return ""
+    if finding.limit_detector in (None, finding.detector):
+        return finding.detector.label
+    assert finding.limit_detector is not None
+    return f"{finding.detector.label}, against {finding.limit_detector.label}"

@@ -1,0 +1,1 @@
+"""The plan file, the runner, and the record that a run leaves."""

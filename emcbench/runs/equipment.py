@@ -1,0 +1,56 @@
+"""The instruments and transducers of a test, as its report lists them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from emcbench.bench.definition import Calibrated
+from emcbench.bench.paths import Transducer
+from emcbench.bench.setup import Setup
+from emcbench.core.clock import calendar_time
+from emcbench.core.results import Note, NoteKind
+from emcbench.core.units import format_range
+from emcbench.procedures.base import Preparation
+
+
+@dataclass(frozen=True)
+class Item:
+    name: str
+    role: str
+    detail: str
+    description: str = ""
+    serial: str = ""
+    calibrated: str = ""
+    due: str = ""
+
+
+def instruments_of(preparation: Preparation) -> list[str]:
+    return list(dict.fromkeys(path.entry.instrument for path in preparation.paths))
+
+
+def equipment_of(preparation: Preparation, setup: Setup, identities: Mapping[str, str]) -> list[Item]:
+    keys = setup.definition.keys
+    items = [
+        _item(name, setup.drivers[name].role, identities.get(name, ""), keys.instruments[name])
+        for name in instruments_of(preparation)
+    ]
+    parts = {part.name: part for path in preparation.paths for part in path.transducers}
+    return items + [transducer_item(part, keys.transducers[name]) for name, part in parts.items()]
+
+
+def transducer_item(part: Transducer, entry: Calibrated) -> Item:
+    files = ", ".join(table.file.path.name for table in part.tables.values())
+    return _item(part.name, part.role.replace("_", " "), f"{files}, {format_range(*part.range_hz)}", entry)
+
+
+def calibration_warnings(items: Iterable[Item]) -> Iterator[Note]:
+    today = calendar_time().date().isoformat()
+    for item in items:
+        if item.due and item.due < today:
+            yield Note(NoteKind.WARNING, f"The calibration of {item.name} was due on {item.due}.")
+        elif not item.calibrated:
+            yield Note(NoteKind.WARNING, f"The bench gives no calibration date for {item.name}.")
+
+
+def _item(name: str, role: str, detail: str, entry: Calibrated) -> Item:
+    calibrated, due = (day.isoformat() if day else "" for day in (entry.calibrated, entry.due))
+    return Item(name, role, detail, entry.description, entry.serial, calibrated, due)

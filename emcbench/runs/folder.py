@@ -1,0 +1,52 @@
+"""The run's folder and the names in it."""
+
+import re
+from itertools import count
+from pathlib import Path
+
+from emcbench.core.clock import calendar_time
+from emcbench.core.errors import InputError
+
+RECORD = "run.sqlite"
+RESULT = "result.json"
+REPORT = "report.html"
+RECORD_FORMAT = 1
+APPLICATION_ID = 0x454D4342  # "EMCB"
+
+
+def fresh_folder(name: str) -> Path:
+    """A name under runs/ that no run has yet."""
+    slug = re.sub(r"\W+", "-", name.casefold())[:40].strip("-")
+    stem = f"{calendar_time():%Y%m%d-%H%M%S}-{slug}".rstrip("-")
+    candidates = (Path("runs", stem if number == 1 else f"{stem}-{number}") for number in count(1))
+    return next(folder for folder in candidates if not folder.exists())
+
+
+def require_unused(folder: Path) -> None:
+    try:
+        used = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    if used:
+        raise _taken(folder)
+
+
+def claim(folder: Path) -> Path:
+    """Create the folder and its record file. Of two runs that try at once, one is refused."""
+    require_unused(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / RECORD).touch(exist_ok=False)
+    except FileExistsError:
+        raise _taken(folder) from None
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    return folder / RECORD
+
+
+def _taken(folder: Path) -> InputError:
+    return InputError(f"{folder}: This exists already, and a run is never overwritten. Name a new folder with --out.")
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder}: The folder cannot be used ({error.strerror}). Name another with --out.")

@@ -1,0 +1,113 @@
+"""A plan on a bench: checked first, then run."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emcbench.bench.schedule import Progress, Schedule, Step
+from emcbench.bench.session import Bench, Lab
+from emcbench.bench.setup import Setup
+from emcbench.core.errors import EmcbenchError
+from emcbench.core.results import Note, NoteKind, Result
+from emcbench.formats.text import File
+from emcbench.procedures.base import Preparation, Procedure
+from emcbench.runs.equipment import calibration_warnings, equipment_of, instruments_of
+from emcbench.runs.folder import require_unused
+from emcbench.runs.plan import Plan
+from emcbench.runs.store import Store
+
+
+@dataclass(frozen=True)
+class CheckedTest:
+    procedure: Procedure[Any]
+    preparation: Preparation
+    notes: Sequence[Note]
+
+
+@dataclass(frozen=True)
+class CheckedPlan:
+    """A plan that its bench can carry out."""
+
+    plan: Plan
+    setup: Setup
+    tests: Sequence[CheckedTest]
+
+    @property
+    def steps(self) -> list[Step]:
+        return [step for test in self.tests for step in test.preparation.steps]
+
+    def to_json(self) -> dict[str, Any]:
+        def described(test: CheckedTest) -> dict[str, Any]:
+            return {
+                "procedure": test.procedure.name,
+                "title": test.procedure.title,
+                "limits": [limit.title for limit in test.procedure.limits()],
+                "paths": [path.name for path in test.preparation.paths],
+                "steps": [{"name": step.name, "lab_time_s": round(step.seconds, 1)} for step in test.preparation.steps],
+                "warnings": [note.text for note in test.notes if note.kind in (NoteKind.WARNING, NoteKind.GAP)],
+            }
+
+        lab_time_s = round(sum(step.seconds for step in self.steps), 1)
+        return {"eut": self.plan.eut.name, "lab_time_s": lab_time_s, "tests": [described(test) for test in self.tests]}
+
+
+def check_plan(plan: Plan, setup: Setup) -> CheckedPlan:
+    tests = []
+    for procedure in plan.tests:
+        preparation = procedure.prepare(setup)
+        notes = [*procedure.notes(plan.tests), *calibration_warnings(equipment_of(preparation, setup, {}))]
+        tests.append(CheckedTest(procedure, preparation, notes))
+    return CheckedPlan(plan, setup, tests)
+
+
+def run_plan(
+    checked: CheckedPlan,
+    lab: Lab,
+    folder: Path,
+    *,
+    show: Callable[[Progress], None] | None = None,
+    facts: Mapping[str, object],
+    files: Sequence[tuple[str, File]],
+) -> Result:
+    """`facts` and `files` are stored beside those of the plan and the bench."""
+    require_unused(folder)
+    setup, store = checked.setup, Store(folder)
+    bench = Bench(setup, lab, store, Schedule(checked.steps, lab.clock, show))
+    instruments = dict.fromkeys(name for test in checked.tests for name in instruments_of(test.preparation))
+    about = {"simulated": lab.simulated, "eut": checked.plan.eut.as_keys(), "bench": setup.definition.keys.name}
+    # An instrument that does not answer leaves no folder behind, so the same command can be given again.
+    with bench.connected(instruments):
+        tests = [(test.procedure, equipment_of(test.preparation, setup, bench.identities)) for test in checked.tests]
+        with store.opened({**about, **facts}, [*_inputs(checked), *files], tests):
+            try:
+                for index, test in enumerate(checked.tests):
+                    store.begin_test(index)
+                    _run_test(test, bench, store)
+            finally:
+                bench.make_safe()
+                store.set_lab_time(lab.clock.now())
+    assert store.result is not None
+    return store.result
+
+
+def _run_test(test: CheckedTest, bench: Bench, store: Store) -> None:
+    for note in test.notes:
+        store.add(note)
+    try:
+        for outcome in test.procedure.run(bench):
+            store.add(outcome)
+    except (EmcbenchError, KeyboardInterrupt) as error:
+        bench.make_safe()
+        store.add(Note(NoteKind.GAP, str(error) or "The run was interrupted."))
+        raise
+    store.finish_test()
+
+
+def _inputs(checked: CheckedPlan) -> Iterator[tuple[str, File]]:
+    yield "plan", checked.plan.file
+    yield "bench", checked.setup.definition.file
+    parts = {p.name: p for test in checked.tests for path in test.preparation.paths for p in path.transducers}
+    for name, part in parts.items():
+        for line, table in part.tables.items():
+            yield f"transducer {name} {line or ''}".strip(), table.file

@@ -1,0 +1,1 @@
+"""Sources, paths and detectors. Amplitudes are in microvolts r.m.s."""

@@ -1,0 +1,90 @@
+"""A receiver's input: attenuator, preselector and mixer, with their noise and compression."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emcbench.core.trace import Array
+from emcbench.simulators.physics.bands import off_the_edge
+from emcbench.simulators.physics.detection import Looks, Reception, Signal
+from emcbench.simulators.physics.pulses import Weighting
+from emcbench.simulators.physics.sources import Impulses
+
+THERMAL_DENSITY = 4.0e-21 * 50 * 1e12  # kT₀ in 50 Ω, in µV²/Hz
+_SHARPNESS = 4  # of the knee
+
+
+def compression(peak_uv: float, one_db_point_dbuv: float) -> float:
+    """The voltage gain of a stage that is driven this hard."""
+    driven = (peak_uv / 10 ** (one_db_point_dbuv / 20)) ** _SHARPNESS
+    return float((1 + (10 ** (_SHARPNESS / 20) - 1) * driven) ** (-1 / _SHARPNESS))
+
+
+def drive(signals: Sequence[Signal], span: tuple[float, float], start_s: float, seconds: float) -> tuple[float, float]:
+    """The peak voltage behind a wide filter: between impulses, and during one."""
+    lasting = impulse = 0.0
+    for signal in signals:
+        source = signal.source
+        if source.span[1] < span[0] or source.span[0] > span[1]:
+            continue
+        if (
+            source.keying
+            and seconds < source.keying.period_s
+            and source.keying.on_time(np.array(start_s), seconds) <= 0
+        ):
+            continue
+        frequency_hz, amplitude = source.crests(*span)
+        volts = float(amplitude @ signal.gain(frequency_hz, np.full(frequency_hz.shape, start_s + seconds / 2)))
+        if isinstance(source, Impulses):
+            impulse = max(impulse, volts)
+        else:
+            lasting += volts
+    return lasting, lasting + impulse
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """Levels are at the mixer: the input less the attenuation, plus the preamplifier's gain."""
+
+    noise_figure_db: float
+    preselector_hz: tuple[float, ...]  # the edges of its filters
+    overload_dbuv: float = 104.0
+    one_db_point_dbuv: float = 110.0
+    preamplifier_db: float = 20.0
+    preamplifier_noise_figure_db: float = 7.0
+
+    def measure(
+        self,
+        signals: Sequence[Signal],
+        looks: Looks,
+        weightings: Sequence[Weighting],
+        attenuation_db: float,
+        preamplifier: bool,
+        rng: np.random.Generator,
+    ) -> tuple[list[Array], bool]:
+        """The readings in dBµV at the input, and whether the mixer was overloaded."""
+        to_mixer = 10 ** ((self.preamplifier_db * preamplifier - attenuation_db) / 20)
+        noise_db = attenuation_db + (self.preamplifier_noise_figure_db if preamplifier else self.noise_figure_db)
+        edges_hz = (0.0, *self.preselector_hz, np.inf)
+        filters = np.searchsorted(self.preselector_hz, off_the_edge(looks.frequency_hz, looks.bandwidth_hz))
+        parts: list[list[Array]] = []
+        overloaded = False
+        for number in range(filters[0], filters[-1] + 1):
+            at = slice(*filters.searchsorted((number, number + 1)))
+            if at.start == at.stop:
+                continue
+            part = Looks(looks.frequency_hz[at], looks.start_s[at], looks.dwell_s, looks.bandwidth_hz)
+            seconds = float(part.start_s[-1] - part.start_s[0]) + part.dwell_s
+            lasting, crest = drive(signals, (edges_hz[number], edges_hz[number + 1]), part.start_s[0], seconds)
+            overloaded |= crest * to_mixer > 10 ** (self.overload_dbuv / 20)
+            between, during = (compression(peak * to_mixer, self.one_db_point_dbuv) for peak in (lasting, crest))
+            squeezed = [_scaled(s, during if isinstance(s.source, Impulses) else between) for s in signals]
+            density = np.full(part.frequency_hz.shape, THERMAL_DENSITY * 10 ** (noise_db / 10))
+            reception = Reception.of(squeezed, part, density)
+            parts.append([20 * np.log10(reception.read(weighting, rng)) for weighting in weightings])
+        return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)], overloaded
+
+
+def _scaled(signal: Signal, factor: float) -> Signal:
+    return signal if factor > 0.99999 else Signal(signal.source, lambda hz, s: factor * signal.gain(hz, s))
