@@ -110,9 +110,9 @@ class Draw:
         return [{"kind": "impulses", "rate": f"{rate} Hz", **_broadband(span, level)}]
 
     def noise(self, slot: tuple[float, float], margin_db: float) -> list[Keys]:
-        """The mean of a Rayleigh envelope is √π/2 of its r.m.s. value; the quasi-peak, 4.3 dB over it, does not decide."""
+        """A Rayleigh envelope's mean is √π/2 of its r.m.s. value. The quasi-peak, 4.5 dB over it, never decides."""
         span = self.span(slot)
-        return [{"kind": "noise", **_broadband(span, self.lowest(span, margin_db, 4.3, -1.05))}]
+        return [{"kind": "noise", **_broadband(span, self.lowest(span, margin_db, 4.5, -1.05))}]
 
     def hidden_tone(self, slot: tuple[float, float], margin_db: float) -> list[Keys]:
         """Under a hump of impulses that is 20 dB higher on peak, and complies by 4 dB more."""

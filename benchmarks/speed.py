@@ -44,9 +44,7 @@ def main() -> int:
     met = True
     for name, first in (("time-domain scan", 0), ("stepped scan", 1)):
         overall, each = lab_ratios(range(first, SEEDS, 2))
-        print(
-            f"{name}: {overall:.0f} times lab time; single runs from {min(each):.0f}, median {statistics.median(each):.0f}"
-        )
+        print(f"{name}: {overall:.0f} times lab time; least {min(each):.0f}, median {statistics.median(each):.0f}")
         met &= overall >= 1000
     memory_mb, start = peak_memory_mb(), start_ratio()
     print(f"peak memory: {memory_mb:.0f} MB\nemcbench --help: {start:.2f} times import numpy")

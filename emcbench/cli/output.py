@@ -43,7 +43,7 @@ def show_table(table: Table) -> None:
 def show_result(result: Result, report: Path | None) -> None:
     mark = " (SIMULATED)" if result.simulated else ""
     for test in result.tests:
-        say(f"\n{test.procedure}: {test.verdict}{mark}", "bold")
+        say(f"\n{test.title} ({test.procedure}): {test.verdict}{mark}", "bold")
         closest = sorted(numbered(test.findings), key=lambda pair: (pair[1].verdict is Verdict.PASS, pair[1].margin))
         if closest:
             show_table(findings_table(sorted(closest[:SHOWN_FINDINGS], key=lambda pair: pair[0]), brief=True))

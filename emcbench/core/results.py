@@ -93,6 +93,7 @@ class TestResult:
     procedure: str
     findings: tuple[Finding, ...]
     notes: tuple[Note, ...] = ()
+    title: str = ""
 
     def noted(self, kind: NoteKind) -> list[str]:
         return list(dict.fromkeys(note.text for note in self.notes if note.kind is kind))
@@ -116,6 +117,7 @@ class TestResult:
     def to_json(self) -> dict[str, Any]:
         return {
             "procedure": self.procedure,
+            "title": self.title,
             "verdict": self.verdict,
             "reasons": self.reasons,
             "warnings": self.warnings,

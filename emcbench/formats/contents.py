@@ -1,5 +1,6 @@
 """What every reader returns, and the checks that they share."""
 
+import csv
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -102,9 +103,12 @@ def check_count(found: int, declared: float) -> None:
 
 def read_rows(lines: Sequence[str], first_line: int, delimiter: str | None, columns: Sequence[int]) -> Array:
     """Some columns of a block of rows, as numbers. Empty rows are skipped."""
-    rows = [line for line in lines if line.strip(' \t,;"')]
+    places = [index for index, line in enumerate(lines) if line.strip(' \t,;"')]
+    rows = [lines[index] for index in places]
     if not rows:
         return np.empty((0, len(columns)))
+    if delimiter == "," and any('"' in row for row in rows):  # quotes may hide decimal commas
+        delimiter, rows = ";", [";".join(cells) for cells in csv.reader(rows)]
     decimal_comma = delimiter != "," and any("," in row for row in rows)
     if decimal_comma and any("." in row for row in rows):
         raise InputError(
@@ -119,12 +123,16 @@ def read_rows(lines: Sequence[str], first_line: int, delimiter: str | None, colu
     try:
         return parse(rows)
     except ValueError:
-        while len(rows) > 1:  # halve down to the first bad row
-            half = len(rows) // 2
+        low, high = 0, len(rows)
+        while high - low > 1:  # halve down to the first bad row
+            middle = (low + high) // 2
             try:
-                parse(rows[:half])
-                rows = rows[half:]
+                parse(rows[low:middle])
+                low = middle
             except ValueError:
-                rows = rows[:half]
-        place = first_line + lines.index(rows[0])
-        raise InputError(f'Line {place} is not a full row of numbers: "{rows[0][:60]}". Mend or remove it.') from None
+                high = middle
+        raise bad_row(first_line + places[low], lines[places[low]]) from None
+
+
+def bad_row(number: int, line: str) -> InputError:
+    return InputError(f'Line {number} is not a full row of numbers: "{line[:60]}". Mend or remove it.')

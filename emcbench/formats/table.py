@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from emcbench.core.errors import InputError
 from emcbench.core.quantities import FREQUENCY
 from emcbench.core.units import Unit, decibel_unit
-from emcbench.formats.contents import Contents, Hints, number, read_rows
+from emcbench.formats.contents import Contents, Hints, bad_row, number, read_rows
 from emcbench.formats.labels import detector_named, words_of
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.I)
@@ -48,6 +48,8 @@ def read(lines: Sequence[str], hints: Hints) -> Contents:
     first, delimiter = _first_row(lines)
     if any(re.match(r"\s*#\s*[kmg]?hz\s+[syzgh]\s+(db|ma|ri)\b", line, re.I) for line in lines[:first]):
         raise InputError("This is a Touchstone file, which cannot be read. Export its S21 in dB as CSV.")
+    if first and _NUMBER.fullmatch(next(iter(_split(lines[first - 1], delimiter)), "")):
+        raise bad_row(first, lines[first - 1])  # or the table would silently start a row late
     end = len(lines)
     while not re.match(r'\s*"?[-+.\d]', lines[end - 1]) and not _is_row(lines[end - 1], delimiter):
         end -= 1  # a footer

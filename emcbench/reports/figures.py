@@ -100,10 +100,15 @@ def _mark(axes: Axes, findings: Sequence[tuple[int, Finding]]) -> None:
             zorder=5,
             label=f"Result{', ' + detector.label if detector else ''}{'' if passed else ', not passed'}",
         )
-    for number, finding in sorted(findings, key=lambda pair: pair[1].margin)[:LABELLED]:
-        offset = (5, -9) if finding.detector in _DASHED else (5, 4)
-        position = (finding.frequency_hz or 0.0, finding.value)
-        axes.annotate(str(number), position, xytext=offset, textcoords="offset points", fontsize=7.5, zorder=6)
+    labels: dict[tuple[float, float], list[int]] = {}  # marks that cover each other share a label
+    for number, finding in sorted(findings, key=lambda pair: pair[1].margin):
+        hz, value = finding.frequency_hz or 0.0, finding.value
+        spot = next((at for at in labels if abs(at[0] / hz - 1) < 0.002 and abs(at[1] - value) < 2), (hz, value))
+        labels.setdefault(spot, []).append(number)
+    for spot, numbers in list(labels.items())[:LABELLED]:
+        text = ", ".join(map(str, sorted(numbers)[:3]))
+        backing = {"boxstyle": "square,pad=0.05", "fc": "white", "ec": "none", "alpha": 0.8}
+        axes.annotate(text, spot, xytext=(5, 4), textcoords="offset points", fontsize=7.5, zorder=6, bbox=backing)
 
 
 def _frame(axes: Axes, plot: Plot) -> None:
@@ -112,7 +117,7 @@ def _frame(axes: Axes, plot: Plot) -> None:
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_minor_formatter(NullFormatter())
-        ticks = [tick for tick in axes.get_xticks() if 1.25 * low < tick < high / 1.25]
+        ticks = [tick for tick in axes.get_xticks() if 1.4 * low < tick < high / 1.4]
         axes.set_xticks([low, *ticks, high])
     if plot.axis is not Axis.LINEAR:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda hz, _: format_hz(hz, 4 if high > 1.1 * low else 7)))

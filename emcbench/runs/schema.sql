@@ -1,4 +1,6 @@
--- Format 1 of a run's record. docs/runs.md describes it. Arrays are little-endian float64.
+-- Format 1 of a run's record. docs/runs.md describes it.
+-- An array is stored once, however often it is used. Its type is NumPy's: <f4 or <f8.
+CREATE TABLE arrays (id INTEGER PRIMARY KEY, type TEXT NOT NULL, data BLOB NOT NULL);
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE files (role TEXT NOT NULL, name TEXT NOT NULL, content BLOB NOT NULL);
 CREATE TABLE tests (
@@ -18,10 +20,10 @@ CREATE TABLE acquisitions (
     settings TEXT NOT NULL,
     ended_s REAL NOT NULL,
     overloaded INTEGER NOT NULL,
-    frequency_hz BLOB NOT NULL,
-    correction_db BLOB NOT NULL,
+    frequency_hz INTEGER NOT NULL REFERENCES arrays,
+    correction_db INTEGER NOT NULL REFERENCES arrays,
     detectors TEXT NOT NULL,
-    levels_dbuv BLOB NOT NULL
+    levels_dbuv INTEGER NOT NULL REFERENCES arrays
 );
 CREATE TABLE findings (id INTEGER PRIMARY KEY, test INTEGER NOT NULL REFERENCES tests, finding TEXT NOT NULL);
 CREATE TABLE notes (id INTEGER PRIMARY KEY, test INTEGER NOT NULL REFERENCES tests, kind TEXT NOT NULL, text TEXT NOT NULL);
@@ -32,8 +34,8 @@ CREATE TABLE series (
     label TEXT NOT NULL,
     style TEXT NOT NULL,
     detector TEXT,
-    x BLOB NOT NULL,
-    y BLOB NOT NULL
+    x INTEGER NOT NULL REFERENCES arrays,
+    y INTEGER NOT NULL REFERENCES arrays
 );
 CREATE TABLE transcript (
     id INTEGER PRIMARY KEY,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from functools import cache
+from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,7 @@ class Store:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
         self._messages: list[Message] = []
+        self._arrays: dict[bytes, int | None] = {}
         self._test = 0
         self.result: Result | None = None
 
@@ -90,10 +92,10 @@ class Store:
             settings=json.dumps(acquisition.settings),
             ended_s=acquisition.ended_s,
             overloaded=acquisition.overloaded,
-            frequency_hz=_packed(acquisition.frequency_hz),
-            correction_db=_packed(acquisition.correction_db),
+            frequency_hz=self._array(acquisition.frequency_hz, "<f8"),
+            correction_db=self._array(acquisition.correction_db),
             detectors=json.dumps(list(acquisition.levels)),
-            levels_dbuv=b"".join(map(_packed, acquisition.levels.values())),
+            levels_dbuv=self._array(np.concatenate(list(acquisition.levels.values()))),
         )
         self._commit()
 
@@ -112,8 +114,21 @@ class Store:
         key = self._insert("plots", test=self._test, plot=json.dumps(described | {"shades": shades}))
         for s in plot.series:
             self._insert(
-                "series", plot=key, label=s.label, style=s.style, detector=s.detector, x=_packed(s.x), y=_packed(s.y)
+                "series",
+                plot=key,
+                label=s.label,
+                style=s.style,
+                detector=s.detector,
+                x=self._array(s.x, "<f8"),
+                y=self._array(s.y),
             )
+
+    def _array(self, values: Array, kind: str = "<f4") -> int | None:
+        """Levels come from the instrument in 32 bits; frequencies need 64."""
+        data = np.asarray(values, dtype=kind).tobytes()
+        if (digest := kind.encode() + sha256(data).digest()) not in self._arrays:
+            self._arrays[digest] = self._insert("arrays", type=kind, data=data)
+        return self._arrays[digest]
 
     def _set(self, facts: Mapping[str, object]) -> None:
         self._db.executemany("REPLACE INTO facts VALUES (?, ?)", [(key, json.dumps(v)) for key, v in facts.items()])
@@ -134,10 +149,6 @@ class Store:
             yield
         except (sqlite3.OperationalError, OSError) as error:
             raise RunError(f"{self._folder}: The run cannot be stored ({error}). Free some space there.") from None
-
-
-def _packed(values: Array) -> bytes:
-    return np.asarray(values, dtype="<f8").tobytes()
 
 
 @cache

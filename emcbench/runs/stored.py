@@ -13,7 +13,7 @@ import numpy as np
 from emcbench.core.errors import InputError
 from emcbench.core.plots import Axis, Plot, Series, Shade, Style
 from emcbench.core.results import Finding, Note, NoteKind, Result, TestResult
-from emcbench.core.trace import Detector
+from emcbench.core.trace import Array, Detector
 from emcbench.runs.equipment import Item
 from emcbench.runs.folder import APPLICATION_ID, RECORD, RECORD_FORMAT
 
@@ -32,7 +32,6 @@ class Measurement:
 @dataclass(frozen=True)
 class StoredTest:
     result: TestResult
-    title: str
     settings: Mapping[str, Any]
     equipment: list[Item]
     plots: list[Plot]
@@ -55,7 +54,7 @@ def read_run(folder: Path) -> StoredRun:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=1)) as db:
             _check_format(db, path)
             result = result_in(db, folder)
-            rows = db.execute("SELECT id, title, settings, equipment FROM tests ORDER BY id").fetchall()
+            rows = db.execute("SELECT id, settings, equipment FROM tests ORDER BY id").fetchall()
             tests = [_test(db, test, *row) for test, row in zip(result.tests, rows, strict=True)]
             return StoredRun(result, _facts(db), db.execute("SELECT role, name FROM files").fetchall(), tests)
     except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
@@ -65,10 +64,11 @@ def read_run(folder: Path) -> StoredRun:
 
 def result_in(db: sqlite3.Connection, folder: Path | None) -> Result:
     tests = []
-    for key, procedure, finished in db.execute("SELECT id, procedure, finished FROM tests ORDER BY id").fetchall():
+    rows = db.execute("SELECT id, procedure, title, finished FROM tests ORDER BY id").fetchall()
+    for key, procedure, title, finished in rows:
         findings = [Finding.from_json(json.loads(text)) for (text,) in _of_test(db, "finding FROM findings", key)]
         notes = [Note(NoteKind(kind), text) for kind, text in _of_test(db, "kind, text FROM notes", key)]
-        tests.append(TestResult(procedure, tuple(findings), (*notes, *([] if finished else [UNFINISHED]))))
+        tests.append(TestResult(procedure, tuple(findings), (*notes, *([] if finished else [UNFINISHED])), title))
     facts = _facts(db)
     (last_s,) = db.execute("SELECT coalesce(max(ended_s), 0) FROM acquisitions").fetchone()  # of a killed run
     return Result(tuple(tests), facts["simulated"], max(facts["lab_time_s"], last_s), folder)
@@ -89,24 +89,27 @@ def _of_test(db: sqlite3.Connection, columns: str, test: int) -> list[Any]:
     return db.execute(f"SELECT {columns} WHERE test = ? ORDER BY id", (test,)).fetchall()
 
 
-def _test(
-    db: sqlite3.Connection, result: TestResult, key: int, title: str, settings: str, equipment: str
-) -> StoredTest:
+def _test(db: sqlite3.Connection, result: TestResult, key: int, settings: str, equipment: str) -> StoredTest:
     plots = [_plot(db, *row) for row in _of_test(db, "id, plot FROM plots", key)]
     measurements = [
         Measurement(step, json.loads(text), bool(overloaded))
         for step, text, overloaded in _of_test(db, "step, settings, overloaded FROM acquisitions", key)
     ]
     items = [Item(**item) for item in json.loads(equipment)]
-    return StoredTest(result, title, json.loads(settings), items, plots, measurements)
+    return StoredTest(result, json.loads(settings), items, plots, measurements)
 
 
 def _plot(db: sqlite3.Connection, key: int, text: str) -> Plot:
     rows = db.execute("SELECT label, style, detector, x, y FROM series WHERE plot = ? ORDER BY id", (key,))
     series = tuple(
-        Series(label, np.frombuffer(x, "<f8"), np.frombuffer(y, "<f8"), Style(style), detector and Detector(detector))
+        Series(label, _array(db, x), _array(db, y), Style(style), detector and Detector(detector))
         for label, style, detector, x, y in rows
     )
     keys = json.loads(text)
     typed = {"axis": Axis(keys["axis"]), "shades": tuple(Shade(**shade) for shade in keys["shades"]), "series": series}
     return Plot(**keys | typed)
+
+
+def _array(db: sqlite3.Connection, key: int) -> Array:
+    kind, data = db.execute("SELECT type, data FROM arrays WHERE id = ?", (key,)).fetchone()
+    return np.frombuffer(data, {"<f4": "<f4", "<f8": "<f8"}[kind]).astype(np.float64)

@@ -74,6 +74,7 @@ class Conducted(Procedure[ConductedSettings]):
         return f"Conducted disturbance {self.settings.quantity}, {port} port"
 
     def limits(self) -> Sequence[Limit]:
+        self.settings.narrowed(self._limit)  # refuses a start or stop outside it
         return [self._limit]
 
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:

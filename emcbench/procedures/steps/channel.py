@@ -1,7 +1,7 @@
 """A receiver at the end of a path: readings corrected, recorded, and never taken in overload."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Channel:
 
     def __init__(self, bench: Bench, path: SignalPath, line: Line | None, where: Where, added_db: float) -> None:
         self.bench, self.path, self.line, self.where, self._added_db = bench, path, line, where, added_db
+        self._corrected = (np.empty(0), np.empty(0))  # the last frequencies, and their correction
         self.receiver = bench.setup.receiver_of(path)
         self.attenuation_db, *self._higher_db = self.receiver.abilities.attenuations_db
 
@@ -59,7 +60,7 @@ class Channel:
         while True:
             readings = self.receiver.measure(request, self.attenuation_db)
             correction_db = self._correction_db(readings.frequency_hz)
-            settings = asdict(request) | {"attenuation_db": self.attenuation_db}
+            settings = vars(request) | {"attenuation_db": self.attenuation_db}
             if isinstance(request, Scan):  # the instrument may have picked its own
                 settings["step_hz"] = float(readings.frequency_hz[1] - readings.frequency_hz[0])
             self.bench.record.acquired(
@@ -90,4 +91,6 @@ class Channel:
             self.attenuation_db = self._higher_db.pop(0)
 
     def _correction_db(self, frequency_hz: Array) -> Array:
-        return self.path.correction_db(frequency_hz, self.line) + self._added_db
+        if not np.array_equal(frequency_hz, self._corrected[0]):
+            self._corrected = frequency_hz, self.path.correction_db(frequency_hz, self.line) + self._added_db
+        return self._corrected[1]

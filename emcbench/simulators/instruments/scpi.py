@@ -14,6 +14,7 @@ from emcbench.simulators.instruments.syntax import (
     Kind,
     Number,
     Parameter,
+    Pieces,
     ScpiError,
     Unit,
     header_pattern,
@@ -215,7 +216,7 @@ class _ScpiConnection(Connection):
         super().__init__()
         self._device, self._socket = device, socket
         self._input = b""
-        self._pending: deque[list[bytes]] = deque()
+        self._pending: deque[Pieces] = deque()
         self._path = ""
         self._replies: list[bytes] = []
 
@@ -227,7 +228,7 @@ class _ScpiConnection(Connection):
         self.work()
 
     def work(self) -> float | None:
-        while self._pending or self._next_message():
+        while self._pending or (self._input and self._next_message()):
             while self._pending:
                 if not self._step():
                     return self._device.busy_until_s
@@ -244,7 +245,7 @@ class _ScpiConnection(Connection):
     def _next_message(self) -> bool:
         if taken := take_message(self._input):
             commands, self._input = taken
-            self._pending.extend(pieces for pieces in commands if len(pieces) > 1 or pieces[0].strip())
+            self._pending.extend(commands)
             self._path = ""
         return bool(taken)
 

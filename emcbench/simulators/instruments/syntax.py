@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Protocol
 
 MESSAGES = {
@@ -50,8 +51,15 @@ class Unit:
     parameters: tuple[Parameter, ...]
 
 
-def take_message(data: bytes) -> tuple[list[list[bytes]], bytes] | None:
-    """The first whole message, as commands cut at their commas, and what follows it."""
+Pieces = tuple[bytes, ...]  # one command, cut at its commas
+
+
+def take_message(data: bytes) -> tuple[tuple[Pieces, ...], bytes] | None:
+    """The commands of the first whole message, and what follows it."""
+    return _take_short(data) if len(data) < 1000 else _take(data)
+
+
+def _take(data: bytes) -> tuple[tuple[Pieces, ...], bytes] | None:
     commands: list[list[bytes]] = [[]]
     start = position = 0
     while mark := _MARK.search(data, position):
@@ -66,13 +74,17 @@ def take_message(data: bytes) -> tuple[list[list[bytes]], bytes] | None:
             commands[-1].append(data[start : mark.start()])
             start = position
             if sign == b"\n":
-                return commands, data[position:]
+                return tuple(tuple(c) for c in commands if len(c) > 1 or c[0].strip()), data[position:]
             if sign == b";":
                 commands.append([])
     return None
 
 
-def parse_unit(pieces: list[bytes], path: str) -> tuple[Unit, str]:
+_take_short = lru_cache(maxsize=256)(_take)
+
+
+@lru_cache(maxsize=1024)
+def parse_unit(pieces: Pieces, path: str) -> tuple[Unit, str]:
     """A command, and the path on which the next one starts unless it has a colon in front."""
     head, *rest = pieces[0].split(None, 1) or [b""]
     match = _HEADER.fullmatch(head.decode("latin-1"))
@@ -82,7 +94,7 @@ def parse_unit(pieces: list[bytes], path: str) -> tuple[Unit, str]:
     if not header.startswith("*"):
         header = header[1:] if header.startswith(":") else path + header
         path = header[: header.rfind(":") + 1]
-    return Unit(header, bool(match[2]), tuple(map(_parameter, rest + pieces[1:]))), path
+    return Unit(header, bool(match[2]), tuple(map(_parameter, (*rest, *pieces[1:])))), path
 
 
 def _parameter(piece: bytes) -> Parameter:

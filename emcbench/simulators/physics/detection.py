@@ -99,33 +99,54 @@ class Reception:
 
     def _weighted(self, weighting: Weighting, rng: np.random.Generator) -> Array:
         looks, band = self.looks, band_for(self.looks.bandwidth_hz)
-        quasi_peak = weighting is Weighting.QUASI_PEAK
-
-        def settled(mix: Mix) -> Array:
-            return mix.quasi_peak(band) if quasi_peak else mix.average()
-
-        def repeated(pattern: Pattern, between: Array, top: Array, start_s: Array) -> Array:
-            top = np.maximum(top, between)
-            return top * pulses.reading(pattern, band, weighting, between / top, start_s, looks.dwell_s)
-
-        floor = settled(self.steady)
-        level = floor.copy()
+        floor = self._settled(self.steady, weighting)
+        above, conductance = np.zeros(floor.shape), np.ones(floor.shape)
         for pulsed in self.pulsed:
-            at, content, start_s = pulsed.points, pulsed.content, looks.start_s[pulsed.points]
-            # Averages add up. The quasi-peak rectifier charges only above what it holds already.
-            between = level[at] if quasi_peak else floor[at]
-            if isinstance(content, Train):
-                pattern = Pattern.impulses(1 / content.rate_hz, IMPULSE_BANDWIDTH * looks.bandwidth_hz)
-                alone = repeated(pattern, between, np.hypot(floor[at], content.peak), start_s - content.delay_s)
+            at = pulsed.points
+            alone, top = (level - floor[at] for level in self._alone(pulsed, floor[at], weighting))
+            if weighting is Weighting.QUASI_PEAK:
+                # Each source charges the one capacitor towards its own top, through the conductance
+                # that gives its reading alone.
+                own = alone / np.maximum(top - alone, 1e-3 * top + 1e-30)
+                together = (above[at] * conductance[at] + top * own) / (conductance[at] + own)
+                above[at] = np.maximum(np.maximum(above[at], alone), together)
+                conductance[at] += own * (top > above[at])
             else:
-                alone = settled(self.steady.part(at) + content)
-            if keying := pulsed.keying:
-                alone = repeated(
-                    Pattern.keyed(keying.period_s, keying.width_s), between, alone, start_s - keying.delay_s
-                )
-            level[at] += alone - between
+                above[at] += alone
 
         smoothed_s = looks.dwell_s if weighting is Weighting.PLAIN_AVERAGE else 4 * band.meter_s
-        spread = RAYLEIGH_SPREAD / np.sqrt(1 + looks.bandwidth_hz * smoothed_s) * (3 if quasi_peak else 1)
-        level += spread * np.sqrt(self.steady.noise_power) * rng.standard_normal(level.shape)
-        return np.abs(level)
+        spread = RAYLEIGH_SPREAD / np.sqrt(1 + looks.bandwidth_hz * smoothed_s)
+        spread *= 3 if weighting is Weighting.QUASI_PEAK else 1  # it rests on the few highest crests
+        above += spread * np.sqrt(self.steady.noise_power) * rng.standard_normal(floor.shape)
+        return np.abs(floor + above)
+
+    def _settled(self, mix: Mix, weighting: Weighting) -> Array:
+        return mix.quasi_peak(band_for(self.looks.bandwidth_hz)) if weighting is Weighting.QUASI_PEAK else mix.average()
+
+    def _alone(self, pulsed: _Pulsed, floor: Array, weighting: Weighting) -> tuple[Array, Array]:
+        """The reading for one pulsed source on the steady mix, and that for its top held steady."""
+        looks, content, keying = self.looks, pulsed.content, pulsed.keying
+        band, start_s = band_for(looks.bandwidth_hz), looks.start_s[pulsed.points]
+
+        def repeated(pattern: Pattern, top: Array, delay_s: float) -> Array:
+            top = np.maximum(top, floor)
+            return top * pulses.reading(pattern, band, weighting, floor / top, start_s - delay_s, looks.dwell_s)
+
+        if isinstance(content, Train):
+            top, width_hz = np.hypot(floor, content.peak), IMPULSE_BANDWIDTH * looks.bandwidth_hz
+            if keying and keying.width_s < max(2 * band.discharge_s, pulses.MOST_IMPULSES / content.rate_hz):
+                burst = Pattern.burst(keying.period_s, keying.width_s, content.rate_hz, width_hz)
+                return repeated(burst, top, keying.delay_s), top
+            during = repeated(Pattern.impulses(1 / content.rate_hz, width_hz), top, content.delay_s)
+        else:
+            mix = self.steady.part(pulsed.points) + content
+            during = top = np.maximum(self._settled(mix, weighting), floor)
+        if keying is None:
+            return during, top
+        pattern = Pattern.keyed(keying.period_s, keying.width_s)
+        if weighting is Weighting.QUASI_PEAK and isinstance(content, Mix):
+            # An empty capacitor charges on the envelope's mean, and only a full one on its crests.
+            full = (repeated(pattern, top, keying.delay_s) / top) ** 3
+            mean = mix.average()
+            during = mean + (top - mean) * np.maximum(full, -np.expm1(-8 * keying.width_s / band.discharge_s))
+        return repeated(pattern, during, keying.delay_s), top

@@ -17,6 +17,7 @@ from emcbench.simulators.physics.bands import Band
 from emcbench.simulators.physics.rectifier import rectifier_of
 
 FLOORS = np.linspace(0, 1, 33) ** 2  # the envelope between pulses, as a share of that at their top
+MOST_IMPULSES = 32  # of a burst, taken one by one
 _STAIRS = 9
 
 
@@ -49,6 +50,14 @@ class Pattern:
         ]
         heights = np.diff(areas) / (2 * impulse_bandwidth_hz * stair_s)
         return cls((*[stair_s] * _STAIRS, period_s - length_s), (*heights.tolist(), 0.0))
+
+    @classmethod
+    def burst(cls, period_s: float, width_s: float, rate_hz: float, impulse_bandwidth_hz: float) -> "Pattern":
+        """Impulses for part of each period. Many are merged into fewer, longer ones of the same area."""
+        count = min(max(round(width_s * rate_hz), 1), MOST_IMPULSES)
+        merged = width_s * rate_hz / count
+        one = cls.impulses(width_s / count, impulse_bandwidth_hz / merged)
+        return cls((*one.seconds * count, period_s - width_s), (*one.heights * count, 0.0))
 
     @property
     def period_s(self) -> float:

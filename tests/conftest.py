@@ -1,0 +1,14 @@
+import pytest
+from hypothesis import settings
+
+from tests.support import Desk
+
+settings.register_profile("seeded", derandomize=True, max_examples=150, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with Desk(tmp_path) as desk:
+        yield desk

@@ -1,0 +1,163 @@
+import pytest
+
+from emcbench import InputError, RunError
+from emcbench.core.ports import Line
+from emcbench.core.trace import Detector
+from emcbench.drivers.link import Link
+from emcbench.drivers.roles import Scan, Spot
+from emcbench.drivers.rs_esr import Esr, EsrOptions
+from tests.support import ADDRESS, client, tone
+
+SPOT = Spot(1e6, 9e3, 1, Detector.QUASI_PEAK)
+SCAN = Scan(990e3, 1010e3, 4500, 9e3, 0.1, (Detector.PEAK, Detector.AVERAGE))
+COMMON = ["CALC:UNIT:POW DBUV", "BAND:TYPE CISPR", "BAND:AUTO OFF"]
+
+
+class Rig:
+    def __init__(self, desk, *sources, address=ADDRESS, **options):
+        self.lab = desk.lab(*(sources or [tone("1 MHz", 60)]), bench=desk.bare_bench(address))
+        self.device, self.messages = self.lab.devices["receiver"], []
+        self.driver = Esr(EsrOptions.parse({"model": "ESR 26", **options}))
+        self.link = Link("receiver", address, self.lab.manager, self.lab.clock, self.messages.append, Esr.framing)
+        self.link.open()
+
+    def attached(self):
+        self.driver.attach(self.link)
+        self.messages.clear()
+        return self
+
+    def sent(self):
+        """The commands, without the queries."""
+        parts = (part.lstrip(":") for m in self.messages if m.sent for part in m.content.decode().strip().split(";"))
+        return [part for part in parts if "?" not in part]
+
+    def level(self):
+        return self.driver.measure(SPOT, 10).levels[Detector.QUASI_PEAK][0]
+
+
+def test_the_messages_of_a_start(desk):
+    rig = Rig(desk)
+    rig.driver.attach(rig.link)
+    assert rig.sent() == [
+        *("*RST", "*CLS", "*OPC", "INST:SEL REC", "SYST:DISP:UPD ON", "INIT1:CONT OFF", "INIT2:CONT OFF"),
+        *("DISP:BARG:TCO OFF", "INP:ATT:PROT ON"),
+    ]
+
+
+def test_the_messages_of_a_single_frequency(desk):
+    rig = Rig(desk).attached()
+    rig.driver.select_line("ENV216", Line.L)
+    assert rig.level() == pytest.approx(60, abs=0.05)
+    assert rig.sent() == [
+        *("INP:LISN:TYPE ENV216", "INP:LISN:PHAS L1", "INP:LISN:FILT:HPAS OFF", *COMMON, "FORM ASC", "FREQ:MODE CW"),
+        *("FREQ:CENT 1000000", "DET:REC QPE", "BAND:RES 9000", "SWE:TIME 1", "INP:ATT:AUTO OFF", "INP:ATT 10"),
+        *("INP:GAIN:STAT OFF", "INIT1:IMM", "*OPC"),
+    ]
+
+
+def test_the_messages_of_a_stepped_scan_whose_stop_is_off_the_grid(desk):
+    rig = Rig(desk).attached()
+    readings = rig.driver.measure(SCAN, 20)
+    assert readings.frequency_hz.tolist() == [990e3, 994500, 999e3, 1003500, 1008e3, 1010e3]
+    assert readings.levels[Detector.AVERAGE][2] == pytest.approx(60 - 6.02 * (2 / 9) ** 2, abs=0.05)
+    assert rig.sent() == [
+        *(
+            "DET1:REC POS",
+            "DET2:REC CAV",
+            *COMMON,
+            "FORM REAL,32",
+            "SCAN:RANG:COUN 1",
+            "FREQ:MODE SCAN",
+            "SWE:SPAC LIN",
+        ),
+        *("SCAN1:STEP 4500", "FREQ:STAR 990000", "FREQ:STOP 1010000", "SCAN1:STAR 990000", "SCAN1:STOP 1010000"),
+        *("DISP:TRAC1:MODE WRIT", "DISP:TRAC2:MODE WRIT", "DISP:TRAC3:MODE BLAN", "DET1 POS", "DET2 CAV"),
+        *("SCAN1:BAND:RES 9000", "SCAN1:TIME 0.1", "SCAN1:INP:ATT:AUTO OFF", "SCAN1:INP:ATT 20"),
+        *("SCAN1:INP:GAIN:STAT OFF", "INIT2:IMM", "*OPC"),
+    ]
+
+
+def test_a_time_domain_scan_takes_the_step_that_the_instrument_picks_and_one_dwell(desk):
+    rig = Rig(desk, time_domain=True).attached()
+    readings = rig.driver.measure(Scan(150e3, 30e6, 4500, 9e3, 1, (Detector.PEAK,)), 10)
+    assert len(readings.frequency_hz) == 13268  # 29.85 MHz in steps of 2.25 kHz, and the stop frequency
+    assert rig.lab.clock.now() < 2
+    assert "FREQ:MODE TDOM" in rig.sent()
+
+
+def test_a_scan_far_longer_than_the_time_out_is_waited_for(desk):
+    rig = Rig(desk).attached()
+    rig.driver.measure(Scan(150e3, 30e6, 4500, 9e3, 0.1, (Detector.PEAK,)), 10)
+    assert rig.lab.clock.now() == pytest.approx(6635 * 0.1, rel=0.02)
+
+
+def test_an_overload_that_lasts_is_reported_every_time(desk):
+    rig = Rig(desk, tone("5 MHz", 125)).attached()
+    assert [rig.driver.measure(SPOT, db).overloaded for db in (10, 20, 30)] == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    "meddling", ["CALC:UNIT:POW DBM", "FREQ:CENT 2MHz", "DET:REC AVER;:BAND 200", "*RST", "NONSENSE"]
+)
+def test_what_a_second_client_does_cannot_change_a_reading(desk, meddling):
+    rig = Rig(desk, tone("1 MHz", 60, lines=["N"])).attached()
+    rig.driver.select_line("ENV216", Line.N)
+    rig.level()
+    client(rig.lab).write(meddling)
+    assert rig.level() == pytest.approx(60, abs=0.05)
+
+
+@pytest.mark.parametrize("address", [ADDRESS, "GPIB0::20::INSTR"])
+def test_a_lost_reply_is_followed_by_a_fresh_start_on_the_same_line(desk, monkeypatch, address):
+    rig = Rig(desk, tone("1 MHz", 60, lines=["N"]), address=address).attached()
+    rig.driver.select_line("ENV216", Line.N)
+    execute, lost = rig.device.execute, []
+
+    def lose_once(unit):
+        if unit.header == "TRAC" and not lost:
+            return lost.append(unit)
+        return execute(unit)
+
+    monkeypatch.setattr(rig.device, "execute", lose_once)
+    assert rig.level() == pytest.approx(60, abs=0.05)
+    assert rig.sent().count("INIT1:IMM") == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "reply", "message"),
+    [("TRAC", "9.91E37", "no valid number"), ("BAND:RES", "10000", "BAND:RES was set to 9000 but reads back 10000")],
+)
+def test_a_lasting_fault_ends_in_an_error_that_names_it(desk, monkeypatch, header, reply, message):
+    rig = Rig(desk).attached()
+    execute = rig.device.execute
+    monkeypatch.setattr(rig.device, "execute", lambda u: reply if u.query and u.header == header else execute(u))
+    with pytest.raises(RunError, match=message):
+        rig.level()
+
+
+@pytest.mark.parametrize(("busy_s", "message"), [(1e9, "did not finish"), (0, "aborted")])
+def test_a_measurement_that_never_ends_or_ends_at_once_is_not_believed(desk, monkeypatch, busy_s, message):
+    rig = Rig(desk).attached()
+    execute = rig.device.execute
+
+    def tampered(unit):
+        reply = execute(unit)
+        if unit.header == "INIT1:IMM":
+            rig.device.busy_until_s = busy_s
+        return reply
+
+    monkeypatch.setattr(rig.device, "execute", tampered)
+    with pytest.raises(RunError, match=message):
+        rig.level()
+
+
+def test_another_model_at_the_address_is_named(desk):
+    with pytest.raises(InputError, match=r"ESR-26.*no R&S ESW8"):
+        Rig(desk, model="ESW8").attached()
+
+
+def test_a_transducer_left_on_in_the_receiver_is_refused(desk):
+    rig = Rig(desk)
+    rig.device.transducer = ("ENV216", 10)
+    with pytest.raises(InputError, match=r"ENV216 is active"):
+        rig.attached()

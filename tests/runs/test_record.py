@@ -1,0 +1,98 @@
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import emcbench
+from emcbench.bench.operator import SwitchEut
+from emcbench.runs.stored import read_run
+from tests.support import rows, tone
+
+FIXTURES = Path(__file__).parent / "stored"
+
+
+def test_the_folder_holds_the_result_and_copies_of_all_inputs(desk):
+    result = desk.run(tone("1.2 MHz", 50))
+    assert sorted(path.name for path in result.folder.iterdir()) == ["result.json", "run.sqlite"]
+    stored = json.loads((result.folder / "result.json").read_text())
+    assert (stored["format"], stored["verdict"], stored["simulated"]) == (1, "fail", True)
+    files = dict(rows(result.folder, "SELECT name, content FROM files"))
+    assert files.keys() == {"plan.toml", "bench.toml", "eut.toml", "amn.csv", "limiter.csv", "cable_conducted.csv"}
+    assert files["plan.toml"] == (desk.folder / "plan.toml").read_bytes()
+    transcript = [content for (content,) in rows(result.folder, "SELECT content FROM transcript")]
+    assert (transcript[0], transcript[-1]) == (b"*IDN?\n", b":ABOR\n")
+
+
+def test_the_same_seed_gives_the_same_run_and_another_does_not(desk):
+    first, again, other = (desk.run(tone("1.2 MHz", 40), seed=seed).to_json() for seed in (7, 7, 8))
+    assert first == again != other
+
+
+def test_an_existing_run_is_never_overwritten(desk):
+    folder = desk.run().folder
+    before = (folder / "run.sqlite").read_bytes()
+    with pytest.raises(emcbench.InputError, match="never overwritten"):
+        emcbench.run("plan.toml", simulate="eut.toml", out=folder)
+    with pytest.raises(emcbench.InputError, match="own files"):
+        emcbench.report(folder, out=folder / "run.sqlite")
+    assert (folder / "run.sqlite").read_bytes() == before
+
+
+def test_runs_without_a_name_get_folders_of_their_own(desk):
+    folders = {emcbench.run(desk.plan(), simulate=desk.eut()).folder for _ in range(2)}
+    assert [folder.parent for folder in folders] == [Path("runs")] * 2
+
+
+def test_an_interrupted_run_keeps_its_acquisitions_and_does_not_pass(desk):
+    bench = desk.bench()
+    lab = desk.lab(bench=bench)
+
+    class Impatient:
+        def serve(self, request):
+            if request == SwitchEut(on=True):
+                raise KeyboardInterrupt
+            lab.world.serve(request)
+
+    with pytest.raises(KeyboardInterrupt):
+        desk.run_in(lab, desk.plan(), bench, Impatient(), out=desk.folder / "stopped")
+    assert json.loads((desk.folder / "stopped/result.json").read_text())["verdict"] == "inconclusive"
+    assert rows(desk.folder / "stopped", "SELECT DISTINCT step FROM acquisitions") == [
+        ("Ambient, line L",),
+        ("Ambient, line N",),
+    ]
+
+
+def test_a_killed_run_opens_with_what_it_had_and_does_not_pass(desk):
+    kill = "lambda p: p.step == 'Prescan, line N' and os._exit(9)"
+    script = f"import emcbench, os; emcbench.run('plan.toml', simulate='eut.toml', out='killed', progress={kill})"
+    desk.plan(), desk.eut(tone("1 MHz", 40))
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    result = read_run(desk.folder / "killed").result
+    assert {(f.where["line"], f.verdict) for f in result.findings} == {("L", "pass")}
+    assert result.verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("folder", sorted(FIXTURES.iterdir()), ids=lambda folder: folder.name)
+def test_a_run_of_every_format_opens_whole(desk, folder):
+    run = read_run(folder)
+    assert json.loads(json.dumps(run.result.to_json())) == json.loads((folder / "result.json").read_text())
+    assert all(test.plots and test.equipment and test.measurements for test in run.tests)
+    assert emcbench.report(folder, out="report.html").read_text(encoding="utf-8").count("<img") == sum(
+        len(t.plots) for t in run.tests
+    )
+
+
+def test_a_record_from_a_later_version_or_a_damaged_one_is_refused(desk):
+    folder = shutil.copytree(FIXTURES / "format_1", desk.folder / "copy")
+    with closing(sqlite3.connect(folder / "run.sqlite")) as db:
+        db.execute("PRAGMA user_version = 99")
+    with pytest.raises(emcbench.InputError, match="Update emcbench"):
+        emcbench.report(folder)
+    (folder / "run.sqlite").write_text("not a database")
+    with pytest.raises(emcbench.InputError, match="cannot be read"):
+        emcbench.report(folder)

@@ -1,0 +1,117 @@
+"""Plans, benches and virtual EUTs for tests, written in a few words."""
+
+import json
+import sqlite3
+from contextlib import ExitStack, closing
+from itertools import count
+
+import emcbench
+from benchmarks.harness import bench_text, toml_table
+from emcbench.bench.definition import BenchDefinition
+from emcbench.bench.session import Lab
+from emcbench.bench.setup import Setup
+from emcbench.runs.plan import Plan
+from emcbench.runs.runner import check_plan, run_plan
+from emcbench.simulators.eut import EutFile
+from emcbench.simulators.lab import VirtualLab
+
+CLASS_B = {"group": 1, "class": "B"}
+ADDRESS = "TCPIP::127.0.0.1::5025::SOCKET"
+
+
+def tone(frequency, level, **keys):
+    return {"port": "mains", "kind": "tone", "frequency": frequency, "level": f"{level} dBuV", **keys}
+
+
+def impulses(start, stop, rate, level, **keys):
+    return noise(start, stop, level, kind="impulses", rate=rate, **keys)
+
+
+def noise(start, stop, level, **keys):
+    return {"port": "mains", "kind": "noise", "start": start, "stop": stop, "level": f"{level} dBuV", **keys}
+
+
+def found(result, detector=None, near_hz=None, verdict=None, within_hz=4500, **where):
+    return [
+        finding
+        for finding in result.findings
+        if detector in (None, finding.detector)
+        and verdict in (None, finding.verdict)
+        and (near_hz is None or abs(finding.frequency_hz - near_hz) <= within_hz)
+        and where.items() <= finding.where.items()
+    ]
+
+
+def reasons(result):
+    return " ".join(reason for test in result.tests for reason in test.reasons)
+
+
+def rows(folder, query):
+    with closing(sqlite3.connect(folder / "run.sqlite")) as db:
+        return db.execute(query).fetchall()
+
+
+def acquisitions(result):
+    """The settings of each, with its step and whether it was overloaded."""
+    stored = rows(result.folder, "SELECT step, overloaded, settings FROM acquisitions")
+    return [{"step": step, "overloaded": overloaded, **json.loads(text)} for step, overloaded, text in stored]
+
+
+class Desk(ExitStack):
+    """A folder to work in."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, self._runs = folder, count(1)
+
+    def write(self, name, text):
+        path = self.folder / name
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return path
+
+    def plan(self, eut=CLASS_B, tests=({},)):
+        tables = (toml_table("[[test]]", {"procedure": "cispr11.conducted", **test}) for test in tests)
+        return self.write("plan.toml", toml_table("[eut]", eut) + "".join(tables))
+
+    def eut(self, *sources):
+        return self.write("eut.toml", "".join(toml_table("[[source]]", source) for source in sources))
+
+    def bench(self, *changes, stepped=False):
+        """The shipped bench, with pairs of old and new text."""
+        text = bench_text(stepped=stepped)
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new, 1)
+        return self.write("bench.toml", text)
+
+    def bare_bench(self, address=ADDRESS, time_domain=True):
+        """The receiver straight on the port."""
+        self.write("wire.csv", "Frequency (Hz),Loss (dB)\n1,0\n20e9,0\n")
+        receiver = {"driver": "rs_esr", "model": "ESR26", "address": address, "time_domain": time_domain}
+        path = {"port": "mains", "instrument": "receiver", "transducers": ["wire"], "network": "ENV216"}
+        wire = {"role": "loss", "file": "wire.csv"}
+        tables = {"[instruments.receiver]": receiver, "[transducers.wire]": wire, "[paths.mains]": path}
+        return self.write("bare.toml", "".join(toml_table(*table) for table in tables.items()))
+
+    def run(self, *sources, eut=CLASS_B, test=None, tests=None, bench=None, stepped=False, seed=1):
+        plan = self.plan(eut, tests or [test or {}])
+        bench = bench or self.bench(stepped=stepped)
+        return emcbench.run(plan, bench=bench, simulate=self.eut(*sources), seed=seed, out=self.new_folder())
+
+    def lab(self, *sources, bench=None, seed=1):
+        definition = BenchDefinition.read(bench or self.bare_bench())
+        return self.enter_context(VirtualLab(definition, EutFile.parse({"source": sources}), seed))
+
+    def run_in(self, virtual, plan, bench, operator=None, out=None):
+        """Where the test tampers with the lab, or the lab differs from the bench file."""
+        checked = check_plan(Plan.read(plan), Setup(BenchDefinition.read(bench)))
+        lab = Lab(virtual.manager, virtual.clock, operator or virtual.world, simulated=True)
+        return run_plan(checked, lab, out or self.new_folder(), facts={"seed": 1}, files=[])
+
+    def new_folder(self):
+        return self.folder / f"run{next(self._runs)}"
+
+
+def client(lab, address=ADDRESS):
+    """Plain PyVISA, as anyone would use it."""
+    return lab.manager.open_resource(address, read_termination="\n", write_termination="\n", timeout=1e6)
