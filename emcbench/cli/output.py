@@ -26,7 +26,7 @@ def _console() -> Console:
 
 
 def say(text: str, style: str | None = None) -> None:
-    _console().print("".join(c if c.isprintable() or c == "\n" else "?" for c in text), style=style, soft_wrap=True)
+    _console().print(_printable(text), style=style, soft_wrap=True)
 
 
 def show_table(table: Table) -> None:
@@ -36,7 +36,7 @@ def show_table(table: Table) -> None:
         drawn.add_column(title, justify="right" if column.numeric else "left", no_wrap=column.numeric, overflow="fold")
     for index, row in enumerate(table.rows):
         verdict = table.verdicts[index] if table.verdicts else Verdict.PASS
-        drawn.add_row(*row, style=None if verdict is Verdict.PASS else STYLES[verdict])
+        drawn.add_row(*map(_printable, row), style=None if verdict is Verdict.PASS else STYLES[verdict])
     _console().print(drawn)
 
 
@@ -114,6 +114,10 @@ def show_traces(traces: Sequence[Mapping[str, Any]]) -> None:
     ]
     titles = ("Name", "Detector", "Bandwidth", "Points", "Range", "Highest", "At")
     show_table(Table([Column(title, title == "Points") for title in titles], rows))
+
+
+def _printable(text: str) -> str:
+    return "".join(sign if sign.isprintable() or sign.isspace() else "?" for sign in text)
 
 
 def _level(value: float | None) -> str:

@@ -7,6 +7,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from emcbench.core.errors import InputError
 from emcbench.core.quantities import FREQUENCY
@@ -48,7 +49,7 @@ def read(lines: Sequence[str], hints: Hints) -> Contents:
     first, delimiter = _first_row(lines)
     if any(re.match(r"\s*#\s*[kmg]?hz\s+[syzgh]\s+(db|ma|ri)\b", line, re.I) for line in lines[:first]):
         raise InputError("This is a Touchstone file, which cannot be read. Export its S21 in dB as CSV.")
-    if first and _NUMBER.fullmatch(next(iter(_split(lines[first - 1], delimiter)), "")):
+    if first and _is_broken_row(lines, first - 1, delimiter):
         raise bad_row(first, lines[first - 1])  # or the table would silently start a row late
     end = len(lines)
     while not re.match(r'\s*"?[-+.\d]', lines[end - 1]) and not _is_row(lines[end - 1], delimiter):
@@ -75,6 +76,14 @@ def _is_row(line: str, delimiter: str | None) -> bool:
     return len(cells) >= 2 and all(_NUMBER.fullmatch(cell) for cell in cells[:2])
 
 
+def _is_broken_row(lines: Sequence[str], index: int, delimiter: str | None) -> bool:
+    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in _split(lines[index], delimiter)]
+    under_heading = index > 0 and bool(
+        _FREQUENCY_UNIT.search(lines[index - 1]) and _LEVEL_UNIT.search(lines[index - 1])
+    )
+    return any(numbers if under_heading else numbers[:1])
+
+
 def _first_row(lines: Sequence[str]) -> tuple[int, str | None]:
     for index, line in enumerate(lines[:10_000]):
         for delimiter in (";", "\t", None, ","):
@@ -86,7 +95,9 @@ def _first_row(lines: Sequence[str]) -> tuple[int, str | None]:
 def _columns(lines: Sequence[str], first: int, delimiter: str | None) -> list[_Column]:
     """The column of frequencies, then those of levels."""
     cells = _split(lines[first], delimiter)
-    above = [_split(line.lstrip("#!"), delimiter) for line in lines[:first] if line.strip(" \t,;#!")][-2:]
+    above = [
+        _split(normalize("NFKC", line).lstrip("#!"), delimiter) for line in lines[:first] if line.strip(" \t,;#!")
+    ][-2:]
     units_line = len(above) == 2 and all(
         not cell or decibel_unit(cell) or _FREQUENCY_UNIT.fullmatch(cell.strip("[]()")) for cell in above[1]
     )
