@@ -11,9 +11,9 @@ from pyvisa.rname import InvalidResourceName, parse_resource_name
 
 from emcbench.core.errors import InputError, located, suggest
 from emcbench.core.ports import Line, Port
-from emcbench.core.schema import Choice, Frequency, Model, Several, lower_keys, reading
+from emcbench.core.schema import Choice, Frequency, Level, Model, PositiveDecibels, Several, lower_keys, reading
 from emcbench.core.trace import Trace
-from emcbench.core.units import format_range
+from emcbench.core.units import DBM_TO_DBUV, Unit, format_range
 from emcbench.formats.contents import Hints
 from emcbench.formats.text import File
 from emcbench.formats.transducers import read_transducer
@@ -24,6 +24,7 @@ class Role(Choice):
     GAIN = "gain"
     CORRECTION = "correction"
     ANTENNA_FACTOR = "antenna_factor"
+    MAGNETIC_FACTOR = "magnetic_factor"
     TRANSFER_IMPEDANCE = "transfer_impedance"
 
 
@@ -91,11 +92,21 @@ class TransducerEntry(Calibrated):
     start: Frequency | None = None
     stop: Frequency | None = None
     interpolation: Interpolation = Interpolation.LOG
+    compression: Level | None = None  # the input level at which an active part loses 1 dB
+    noise_figure: PositiveDecibels | None = None
+
+    @property
+    def compression_dbuv(self) -> float | None:
+        if self.compression is None:
+            return None
+        return self.compression.value + (DBM_TO_DBUV if self.compression.unit is Unit.DBM else 0.0)
 
     @model_validator(mode="after")
     def _has_a_table(self) -> Self:
         if (self.file is None) == (not self.files):
             raise ValueError('Give either file = "table.csv", or files = { L = "l.csv", N = "n.csv" }.')
+        if self.compression is not None and self.compression.unit not in (Unit.DBUV, Unit.DBM):
+            raise ValueError("compression: Give the level at the part's input in dBuV or dBm.")
         return self
 
 
@@ -105,6 +116,11 @@ class PathEntry(Model):
     transducers: Annotated[Several[str], Field(min_length=1)]  # from the EUT to the instrument
     lines: Several[Line] = ()
     network: str | None = None  # an AMN that the instrument switches
+    turntable: str | None = None
+    mast: str | None = None
+    least_attenuation: PositiveDecibels = 10.0
+    preamplifier: bool = False  # the instrument's own
+    fallback: str | None = None  # the path to change to if a part of this one is overdriven
 
 
 class BenchFile(Model):
@@ -118,9 +134,10 @@ class BenchFile(Model):
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
         for name, path in self.paths.items():
-            if path.instrument not in self.instruments:
-                problem = f'There is no instrument "{path.instrument}". {suggest(path.instrument, self.instruments)}'
-                raise ValueError(f"paths.{name}.instrument: {problem}")
+            references = dict.fromkeys(("instrument", "turntable", "mast"), ("instrument", self.instruments))
+            for key, (kind, known) in (references | {"fallback": ("path", self.paths)}).items():
+                if (wanted := getattr(path, key)) is not None and wanted not in known:
+                    raise ValueError(f'paths.{name}.{key}: There is no {kind} "{wanted}". {suggest(wanted, known)}')
             for part in path.transducers:
                 if part not in self.transducers:
                     problem = f'There is no transducer "{part}". {suggest(part, self.transducers)}'

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from emcbench.core.errors import RunError
-from emcbench.core.ports import Line
+from emcbench.core.ports import Line, Polarization, Site
 
 
 class Request(ABC):
@@ -63,6 +63,70 @@ class SelectLine(Request):
     @property
     def prompt(self) -> str:
         return f"Switch the network of the path {self.path} to line {self.line}."
+
+
+@dataclass(frozen=True)
+class SetUpSite(Request):
+    site: Site
+    distance_m: float
+
+    @property
+    def prompt(self) -> str:
+        where = {Site.OATS: "on the OATS", Site.ABSORBERS: "with absorbers on the floor"}
+        site = where.get(self.site, f"in the {self.site.upper()}")
+        return f"Set up {site}, the antenna {self.distance_m:g} m from the EUT."
+
+
+@dataclass(frozen=True)
+class PlaceAntenna(Request):
+    """At the place of use, where the antenna goes round the building."""
+
+    azimuth_deg: float
+    distance_m: float
+
+    @property
+    def prompt(self) -> str:
+        return f"Put the antenna {self.distance_m:.1f} m from the outer wall, in the direction {self.azimuth_deg:g}°."
+
+
+@dataclass(frozen=True)
+class SetAzimuth(Request):
+    azimuth_deg: float
+
+    @property
+    def prompt(self) -> str:
+        return f"Turn the EUT to {self.azimuth_deg:g}°."
+
+
+@dataclass(frozen=True)
+class SetHeight(Request):
+    height_m: float
+
+    @property
+    def prompt(self) -> str:
+        return f"Set the antenna to a height of {self.height_m:g} m (of a loop: its foot)."
+
+
+@dataclass(frozen=True)
+class SetPolarization(Request):
+    polarization: Polarization
+
+    @property
+    def prompt(self) -> str:
+        loop = {
+            Polarization.COAXIAL: "Turn the loop to face the EUT.",
+            Polarization.COPLANAR: "Turn the loop edge on to the EUT.",
+        }
+        return loop.get(self.polarization, f"Turn the antenna to {self.polarization}.")
+
+
+@dataclass(frozen=True)
+class ChangeWater(Request):
+    number: int
+
+    @property
+    def prompt(self) -> str:
+        return "Change the oven's load for 1 l of water at 20 °C, and start it again at full power."
 
 
 class Operator(Protocol):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,7 @@ EFFECTS = {
     Role.GAIN: Effect(-1),
     Role.CORRECTION: Effect(+1),
     Role.ANTENNA_FACTOR: Effect(+1, Unit.DB_M, Unit.DBUV_M),
+    Role.MAGNETIC_FACTOR: Effect(+1, Unit.DBS_M, Unit.DBUA_M),
     Role.TRANSFER_IMPEDANCE: Effect(-1, Unit.DBOHM, Unit.DBUA),
 }
 _ROLE_WORDS = {
@@ -50,6 +52,7 @@ class Transducer:
     start_hz: float | None = None
     stop_hz: float | None = None
     interpolation: Interpolation = Interpolation.LOG
+    compression_dbuv: float | None = None
 
     def __post_init__(self) -> None:
         wanted = EFFECTS[self.role].table_unit
@@ -67,7 +70,7 @@ class Transducer:
             if self.role is Role.GAIN and role_stated(table) is Role.LOSS and np.median(values.level) > 0:
                 raise InputError(f'{name} is headed "{values.name}", but its role is gain. Correct one of them.')
 
-    @property
+    @cached_property
     def range_hz(self) -> Range:
         axes = [table.values.frequency_hz for table in self.tables.values()]
         return self.start_hz or max(axis[0] for axis in axes), self.stop_hz or min(axis[-1] for axis in axes)
@@ -135,5 +138,11 @@ class SignalPath:
     transducers: tuple[Transducer, ...]
     unit: Unit
 
-    def correction_db(self, frequency_hz: Array, line: Line | None = None) -> Array:
-        return sum((part.correction_db(frequency_hz, line) for part in self.transducers), np.zeros(frequency_hz.shape))
+    @property
+    def range_hz(self) -> Range:
+        return max(part.range_hz[0] for part in self.transducers), min(part.range_hz[1] for part in self.transducers)
+
+    def correction_db(self, frequency_hz: Array, line: Line | None = None, first: int = 0) -> Array:
+        """From the instrument's input back to the input of a part: by default, of the first."""
+        parts = self.transducers[first:]
+        return sum((part.correction_db(frequency_hz, line) for part in parts), np.zeros(frequency_hz.shape))

@@ -18,7 +18,7 @@ class Acquisition:
     where: Where
     settings: Mapping[str, Any]
     ended_s: float
-    overloaded: bool
+    discarded: str  # why it is not used: "overload" or "water"; empty if it is
     frequency_hz: Array
     correction_db: Array
     levels: Mapping[Detector, Array]

@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 
 from pyvisa import ResourceManager
 
-from emcbench.bench.operator import ConnectPath, Operator, Request, SelectLine
+from emcbench.bench.operator import ChangeWater, ConnectPath, Operator, Request, SelectLine, SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.record import Record
 from emcbench.bench.schedule import Schedule
 from emcbench.bench.setup import Setup
+from emcbench.bench.water import START_UP_S, WaterLoad
 from emcbench.core.clock import Clock, SystemClock
 from emcbench.core.errors import InputError, RunError
 from emcbench.core.ports import Line
 from emcbench.drivers.link import Link
+from emcbench.drivers.motion import Axis, Positioner
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Bench:
     record: Record
     schedule: Schedule
     identities: dict[str, str] = field(default_factory=dict)
+    water: WaterLoad = field(default_factory=WaterLoad)
     _unsafe: list[str] = field(default_factory=list)
     _state: dict[type[Request], Request] = field(default_factory=dict)
 
@@ -66,8 +69,10 @@ class Bench:
 
     def make_safe(self) -> None:
         """Stop every instrument, once. The bench is not used afterwards."""
+        self._unsafe.sort(key=lambda name: isinstance(self.setup.drivers[name], Positioner))  # motion first
         while self._unsafe:
-            with suppress(RunError):  # the error that ended the run is the one to report
+            # The error that ended the run is the one to report, and a second Ctrl-C must not leave a motor running.
+            with suppress(RunError, KeyboardInterrupt):
                 self.setup.drivers[self._unsafe.pop()].make_safe()
 
     def request(self, request: Request) -> bool:
@@ -75,22 +80,42 @@ class Bench:
         if self._state.get(type(request)) == request:
             return False
         if not self._served_by_device(request):
+            for axis in self._axes():  # nobody is sent in while something moves
+                axis.wait()
             self.lab.operator.serve(request)
         self._state[type(request)] = request
+        if isinstance(request, SwitchEut):
+            self.water.switched(request.on, self.lab.clock.now())
         return True
 
     def has_asked(self, kind: type[Request]) -> bool:
         return kind in self._state
 
+    def forget(self, *kinds: type[Request]) -> None:
+        """These states are no longer known, and will be asked for again."""
+        for kind in kinds:
+            self._state.pop(kind, None)
+
+    def keep_water_for(self, seconds: float) -> None:
+        """Have an oven's water changed now, if it would boil within that time."""
+        if self.water.left_s(self.lab.clock.now()) < seconds:
+            self.request(ChangeWater(self.water.changes + 1))
+            self.water.changed(self.lab.clock.now())
+            self.schedule.sleep(START_UP_S)
+
     def select(self, path: SignalPath, line: Line | None = None) -> None:
         if self.request(ConnectPath(path.name, path.entry.instrument, path.entry.transducers)):
-            self._state.pop(SelectLine, None)
+            self.forget(SelectLine)
         if line is not None and (path.entry.network or len(path.entry.lines) != 1):
             self.request(SelectLine(path.name, line))
 
     def wait(self, step: str, seconds: float) -> None:
         self.schedule.enter(step, seconds)
         self.schedule.sleep(seconds)
+
+    def _axes(self) -> list[Axis]:
+        positioners = [driver for driver in self.setup.drivers.values() if isinstance(driver, Positioner)]
+        return [axis for driver in positioners for axis in (driver.turntable, driver.mast) if axis]
 
     def _served_by_device(self, request: Request) -> bool:
         if isinstance(request, SelectLine) and (network := self.setup.paths[request.path].entry.network):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from emcbench.bench.definition import BenchDefinition, InstrumentEntry
@@ -13,8 +13,9 @@ from emcbench.core.ranges import Range
 from emcbench.core.schema import known_only
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range, format_seconds
+from emcbench.drivers.motion import MastKeys, Positioner, TurntableKeys
 from emcbench.drivers.registry import DRIVERS
-from emcbench.drivers.roles import Driver, Receiver
+from emcbench.drivers.roles import Driver, Input, Receiver
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +30,9 @@ class Need:
     detectors: Sequence[Detector]
     dwell_s: float
     lines: Sequence[Line] = ()
-    path: str | None = None
+    paths: Sequence[str] = ()  # that the plan names; none: any
+    turns: bool = False
+    heights_m: Range | None = None
 
 
 class Setup:
@@ -46,12 +49,15 @@ class Setup:
             with self.at(f"transducers.{name}"):
                 tables = definition.tables[name]
                 self.transducers[name] = Transducer(
-                    name, entry.role, tables, entry.start, entry.stop, entry.interpolation
+                    name, entry.role, tables, entry.start, entry.stop, entry.interpolation, entry.compression_dbuv
                 )
         for name, path in keys.paths.items():
             with self.at(f"paths.{name}"):
                 parts = tuple(self.transducers[part] for part in path.transducers)
                 self.paths[name] = SignalPath(name, path, parts, unit_through(parts))
+        for name, signal_path in self.paths.items():
+            with self.at(f"paths.{name}"):
+                self._check(signal_path)
 
     def at(self, key: str) -> AbstractContextManager[None]:
         """Name the bench file and a key in any input error raised inside."""
@@ -63,29 +69,90 @@ class Setup:
             raise InputError(f"{path.entry.instrument} is no receiver. End the path at one.")
         return driver
 
-    def path_for(self, need: Need) -> SignalPath:
-        """The one path that can do the job."""
+    def travel_of(self, path: SignalPath) -> tuple[TurntableKeys | None, MastKeys | None]:
+        """None for an axis that is moved by hand."""
+        found: list[Any] = []
+        for index, (axis, name) in enumerate((("turntable", path.entry.turntable), ("mast", path.entry.mast))):
+            driver = self.drivers.get(name or "")
+            found.append(driver.travel[index] if isinstance(driver, Positioner) else None)
+            if name is not None and found[-1] is None:
+                raise InputError(f"{axis}: {name} has no {axis}. Name a positioner that has one, or remove this key.")
+        return found[0], found[1]
+
+    def inputs_of(self, path: SignalPath) -> list[Input]:
+        """The instrument's input settings on a path, from the most sensitive on."""
+        steps_db, least_db = self.receiver_of(path).abilities.attenuations_db, path.entry.least_attenuation
+        if least_db not in steps_db:
+            raise InputError(f"least_attenuation: Use one of {', '.join(f'{db:g}' for db in steps_db)} dB.")
+        first = [Input(least_db, preamplifier=True)] if path.entry.preamplifier else []
+        return first + [Input(db) for db in steps_db if db >= least_db]
+
+    def with_fallback(self, path: SignalPath) -> list[SignalPath]:
+        return [path] if path.entry.fallback is None else [path, self.paths[path.entry.fallback]]
+
+    def candidates(self, need: Need) -> list[SignalPath]:
+        """The paths for the port and unit. One that is another's fallback is taken only if the plan names it."""
         paths = {name: p for name, p in self.paths.items() if p.entry.port is need.port and p.unit is need.unit}
         with self.at("paths"):
             wanted = f'port = "{need.port}" that gives {need.unit}'
             if not paths:
                 raise InputError(f"{need.user} needs a path with {wanted}. Add one.")
-            if need.path is not None and need.path not in paths:
-                raise InputError(f'There is no path "{need.path}" with {wanted}. {suggest(need.path, paths)}')
+            if unknown := [name for name in need.paths if name not in paths]:
+                raise InputError(f'There is no path "{unknown[0]}" with {wanted}. {suggest(unknown[0], paths)}')
+        fallbacks = {path.entry.fallback for path in paths.values()}
+        return [paths[name] for name in need.paths or [name for name in paths if name not in fallbacks]]
+
+    def fitting(self, need: Need, paths: Sequence[SignalPath]) -> list[SignalPath]:
+        """Those of the paths that can do the whole job: at least one."""
         fit, problems = [], []
-        for path in paths.values() if need.path is None else [paths[need.path]]:
+        for path in paths:
             try:
-                with self.at(f"paths.{path.name}"):
-                    self._require(path, need)
+                for option in self.with_fallback(path):
+                    with self.at(f"paths.{option.name}"):
+                        self._require(option, need)
                 fit.append(path)
             except InputError as problem:
                 problems.append(str(problem))
         if not fit:
             raise InputError("\n".join(problems))
-        if len(fit) > 1:
-            names = " and ".join(path.name for path in fit)
-            raise InputError(f'The paths {names} can each serve {need.user}. Choose with path = "{fit[0].name}".')
-        return fit[0]
+        return fit
+
+    def path_for(self, need: Need) -> SignalPath:
+        """The one path that can do the job."""
+        first, *others = self.fitting(need, self.candidates(need))
+        if others:
+            names = " and ".join(path.name for path in (first, *others))
+            raise InputError(f'The paths {names} can each serve {need.user}. Choose with path = "{first.name}".')
+        return first
+
+    def paths_for(self, need: Need) -> list[tuple[SignalPath, Range]]:
+        """As few paths as cover the span, each with its share. Of equals, the first in the bench is taken."""
+        shares: list[tuple[SignalPath, Range]] = []
+        start_hz, paths = need.span[0], self.candidates(need)
+        while start_hz < need.span[1]:
+            reaching = [path for path in paths if path.range_hz[0] <= start_hz < path.range_hz[1]]
+            if not reaching:
+                covered = "; ".join(f"{path.name} covers {format_range(*path.range_hz)}" for path in paths)
+                with self.at("paths"):
+                    raise InputError(
+                        f"{need.user} needs {format_range(*need.span)}, but no path goes on from {format_hz(start_hz)} "
+                        f"({covered}). Extend a table, add a path, or narrow the test with start and stop."
+                    )
+            stop_hz = min(max(path.range_hz[1] for path in reaching), need.span[1])
+            farthest = [path for path in reaching if path.range_hz[1] >= stop_hz]
+            shares.append((self.fitting(replace(need, span=(start_hz, stop_hz)), farthest)[0], (start_hz, stop_hz)))
+            start_hz = stop_hz
+        return shares
+
+    def _check(self, path: SignalPath) -> None:
+        self.inputs_of(path)
+        self.travel_of(path)
+        for other in self.with_fallback(path)[1:]:
+            alike = all(getattr(other.entry, key) == getattr(path.entry, key) for key in ("port", "turntable", "mast"))
+            if not alike or other.unit is not path.unit or other.entry.fallback is not None:
+                raise InputError(
+                    f"fallback: {other.name} must have the same port, unit, turntable and mast, and no fallback itself."
+                )
 
     def _require(self, path: SignalPath, need: Need) -> None:
         for part in path.transducers:
@@ -105,6 +172,12 @@ class Setup:
                 f"{name} dwells {format_seconds(can.longest_dwell_s)} at most, but cycle_time calls for "
                 f"{format_seconds(need.dwell_s)}. Run the EUT in a shorter cycle, or use another instrument."
             )
+        turntable, mast = self.travel_of(path)
+        if need.turns and turntable and turntable.highest - turntable.lowest < 360:
+            raise InputError(f"{need.user} needs a full turn. Widen the turntable's lowest and highest to 360 deg.")
+        if need.heights_m and mast and not mast.lowest <= need.heights_m[0] <= need.heights_m[1] <= mast.highest:
+            heights = " to ".join(dict.fromkeys(f"{metres:g} m" for metres in need.heights_m))
+            raise InputError(f"{need.user} needs the antenna at {heights}. Widen the mast's lowest and highest.")
         terminals = [line.terminal for line in path.entry.lines]
         if (network := path.entry.network) is not None:
             if network not in can.networks:

@@ -61,9 +61,15 @@ def show_result(result: Result, report: Path | None) -> None:
 
 
 def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
+    for choice in checked["selection"]:
+        say(f"{choice['procedure']} {'applies' if choice['applies'] else 'does not apply'}: {choice['reason']}")
+    if checked["selection"]:
+        say("")
     for test in checked["tests"]:
         say(f"{test['procedure']}: {test['title']}", "bold")
-        say(f"Limit: {'; '.join(test['limits'])}\nPath: {', '.join(test['paths'])}")
+        if test["limits"]:
+            say(f"Limit: {'; '.join(test['limits'])}")
+        say(f"Path: {', '.join(test['paths'])}")
         rows = [[step["name"], format_duration(step["lab_time_s"])] for step in test["steps"]]
         show_table(Table([Column("Step"), Column("Lab time", True)], rows))
         for warning in test["warnings"]:

@@ -1,4 +1,4 @@
-"""Where an emission leaves the EUT: its ports, and their lines."""
+"""Where an emission leaves the EUT: its ports, their lines, and the sites at which its field is measured."""
 
 from typing import Self
 
@@ -8,6 +8,27 @@ from emcbench.core.schema import Choice
 class Port(Choice):
     MAINS = "mains"
     DC = "dc"
+    ENCLOSURE = "enclosure"  # the electric field
+    MAGNETIC = "magnetic"
+
+
+class Site(Choice):
+    OATS = "oats"
+    SAC = "sac"
+    FAR = "far"
+    ABSORBERS = "absorbers"  # any site with its floor covered, as above 1 GHz
+    IN_SITU = "in_situ"
+
+    @property
+    def has_ground_plane(self) -> bool:
+        return self in (Site.OATS, Site.SAC)
+
+
+class Polarization(Choice):
+    HORIZONTAL = "horizontal"
+    VERTICAL = "vertical"
+    COAXIAL = "coaxial"  # a loop that faces the EUT
+    COPLANAR = "coplanar"  # a loop edge on
 
 
 class Line(Choice):

@@ -40,6 +40,9 @@ FREQUENCY = Dimension("a frequency", "150 kHz", {"Hz": "1", "kHz": "1e3", "MHz":
 TIME = Dimension("a time", "100 ms", {"ns": "1e-9", "us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600"})
 LENGTH = Dimension("a length", "10 m", {"mm": "1e-3", "cm": "1e-2", "m": "1", "km": "1e3"})
 APPARENT_POWER = Dimension("an apparent power", "30 kVA", {"VA": "1", "kVA": "1e3", "MVA": "1e6"})
+ANGLE = Dimension("an angle", "90 deg", {"deg": "1", "°": "1", "degrees": "1"})
+TURNING_SPEED = Dimension("a speed of rotation", "6 deg/s", {"deg/s": "1", "°/s": "1", "rpm": "6"})
+SPEED = Dimension("a speed", "20 cm/s", {"cm/s": "1e-2", "m/s": "1"})
 RATIO = Dimension("a number of decibels", "3.2 dB", {"dB": "1"})
 
 

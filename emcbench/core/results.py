@@ -77,6 +77,7 @@ class NoteKind(StrEnum):
     WARNING = "warning"
     CLAUSE = "clause"
     RULING = "ruling"
+    DECISION = "decision"  # a branch taken in the standard's sequence
     REMARK = "remark"
 
 
@@ -157,9 +158,10 @@ def place(where: Where) -> str:
     words = {
         "line": "line {}",
         "azimuth_deg": "{:.0f}°",
-        "height_m": "{:.2f} m high",
-        "distance_m": "at {:g} m",
+        "height_m": "{:.2f} m",
+        "distance_m": "at {:.4g} m",
         "polarization": "{}",
+        "loop": "loop {}",
         "operating_mode": "{}",
     }
     return ", ".join(
@@ -168,3 +170,8 @@ def place(where: Where) -> str:
         else words.get(key, key.replace("_", " ") + " {}").format(value)
         for key, value in where.items()
     )
+
+
+def heading(where: Where) -> str:
+    words = place(where)
+    return words[:1].upper() + words[1:]

@@ -1,5 +1,6 @@
 """The base of every settings file: typed keys, quantities, and errors that name the key and the remedy."""
 
+import re
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import Annotated, Any, Self, TypeVar
@@ -94,13 +95,17 @@ def _in(unit: str, size: float = 1) -> PlainSerializer:
 
 def _listed(value: object) -> object:
     """On a command line a list is written with commas."""
-    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    # A comma between digits is a decimal one.
+    return [part.strip() for part in re.split(r"(?<!\d),|,(?!\d)", value)] if isinstance(value, str) else value
 
 
 Frequency = Annotated[float, _positive(quantities.FREQUENCY), PlainSerializer(lambda hz: format_hz(hz, 12))]
 Duration = Annotated[float, _positive(quantities.TIME), PlainSerializer(format_seconds)]
 Delay = Annotated[float, _positive(quantities.TIME, or_zero=True), PlainSerializer(format_seconds)]
 Length = Annotated[float, _positive(quantities.LENGTH), _in("m")]
+Angle = Annotated[float, BeforeValidator(reading(quantities.ANGLE.parse)), _in("deg")]
+TurningSpeed = Annotated[float, _positive(quantities.TURNING_SPEED), _in("deg/s")]
+Speed = Annotated[float, _positive(quantities.SPEED), _in("m/s")]
 ApparentPower = Annotated[float, _positive(quantities.APPARENT_POWER), _in("kVA", 1e3)]
 Decibels = Annotated[float, BeforeValidator(reading(quantities.RATIO.parse)), _in("dB")]
 PositiveDecibels = Annotated[float, _positive(quantities.RATIO, or_zero=True), _in("dB")]

@@ -9,7 +9,7 @@ from typing import cast
 
 from pyvisa import ResourceManager, constants
 from pyvisa.errors import VisaIOError
-from pyvisa.resources import MessageBasedResource
+from pyvisa.resources import MessageBasedResource, SerialInstrument
 
 from emcbench.core.clock import Clock
 from emcbench.core.errors import InstrumentError
@@ -34,6 +34,7 @@ class Framing:
     read_end: str = "\n"
     ends_blocks: bool = True  # whether a terminator follows a binary block
     device_clear: bool = True  # some controllers freeze on it
+    baud_rate: int = 9600  # on a serial port
 
 
 @dataclass(frozen=True)
@@ -157,6 +158,8 @@ class Link:
             resource.timeout = TIMEOUT_S * 1000
             resource.chunk_size = CHUNK_BYTES
             resource.read_termination = self._framing.read_end
+            if isinstance(resource, SerialInstrument):
+                resource.baud_rate = self._framing.baud_rate
         except Exception as cause:  # PyVISA-py raises a plain Exception when a connection times out
             raise self.error(f"It cannot be opened ({cause}). Check the address and the cable.") from None
         if self.address.upper().endswith("::SOCKET"):

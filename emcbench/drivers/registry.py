@@ -5,4 +5,12 @@ from typing import Any
 from emcbench.core.plugins import Registry
 from emcbench.drivers.roles import Driver
 
-DRIVERS: Registry[type[Driver[Any]]] = Registry("driver", {"rs_esr": "emcbench.drivers.rs_esr:Esr"})
+DRIVERS: Registry[type[Driver[Any]]] = Registry(
+    "driver",
+    {
+        "rs_esr": "emcbench.drivers.rs_esr:Esr",
+        "rs_fsw": "emcbench.drivers.rs_spectrum:Analyzer",
+        "ets_2090": "emcbench.drivers.ets_lindgren:Controller2090",
+        "ets_emcenter": "emcbench.drivers.ets_lindgren:EmCenter",
+    },
+)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
 from emcbench.core.ports import Line
@@ -19,10 +19,13 @@ class Driver(ABC, Generic[M]):
 
     role: ClassVar[str]
     Options: ClassVar[type[Model]]
-    framing: ClassVar[Framing] = Framing()
 
     def __init__(self, options: M) -> None:
         self.options = options
+
+    @property
+    def framing(self) -> Framing:
+        return Framing()
 
     @abstractmethod
     def attach(self, link: Link) -> None:
@@ -35,7 +38,7 @@ class Driver(ABC, Generic[M]):
 
 @dataclass(frozen=True)
 class Scan:
-    """Levels over a range. A time-domain scan observes every frequency at once, and picks its own step."""
+    """Levels over a range. A time-domain scan observes many frequencies at once, and picks its own step."""
 
     start_hz: float
     stop_hz: float
@@ -59,28 +62,75 @@ class Spot:
         return (self.detector,)
 
 
+@dataclass(frozen=True)
+class Sweep:
+    """An analyzer's sweeps in maximum hold: at least so many, for at least so long.
+
+    The detector is peak, or log-average: the peak of the logarithm behind a narrow video filter.
+    """
+
+    start_hz: float
+    stop_hz: float
+    step_hz: float
+    bandwidth_hz: float
+    video_hz: float
+    detector: Detector
+    hold_s: float
+    sweeps: int = 1
+
+    @property
+    def detectors(self) -> tuple[Detector, ...]:
+        return (self.detector,)
+
+
+@dataclass(frozen=True)
+class Capture:
+    """Evenly spaced samples of the envelope at one frequency."""
+
+    frequency_hz: float
+    bandwidth_hz: float
+    dwell_s: float
+    samples: int
+
+    @property
+    def detectors(self) -> tuple[Detector, ...]:
+        return (Detector.APD,)
+
+
+Measurement = Scan | Spot | Sweep | Capture
+
+
+@dataclass(frozen=True)
+class Input:
+    attenuation_db: float
+    preamplifier: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """In dBµV at the instrument's input."""
+    """In dBµV at the instrument's input. The samples of a capture share one frequency."""
 
     frequency_hz: Array
     levels: Mapping[Detector, Array]
     overloaded: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Abilities:
+    """Log-average and APD among the detectors mean that it can sweep and capture."""
+
     range_hz: Range
     detectors: tuple[Detector, ...]
     bandwidths_hz: tuple[float, ...]
-    attenuations_db: tuple[float, ...]  # ascending; the first is where a test starts
+    attenuations_db: tuple[float, ...]  # ascending
     longest_dwell_s: float
-    time_domain: bool
-    networks: Mapping[str, tuple[Line, ...]]  # the AMNs that it can switch, with their terminals
+    most_samples: int = 0
+    time_domain: bool = False
+    networks: Mapping[str, tuple[Line, ...]] = field(default_factory=dict)  # the AMNs that it can switch
 
 
 class Receiver(Driver[M]):
-    """A CISPR 16-1-1 measuring receiver. Its average detector is the CISPR average."""
+    """A measuring receiver or a spectrum analyzer. Its average detector is the CISPR average."""
 
     role = "receiver"
 
@@ -89,12 +139,12 @@ class Receiver(Driver[M]):
     def abilities(self) -> Abilities: ...
 
     @abstractmethod
-    def seconds_for(self, request: Scan | Spot) -> float:
+    def seconds_for(self, request: Measurement) -> float:
         """About how long a measurement takes."""
 
     @abstractmethod
-    def measure(self, request: Scan | Spot, attenuation_db: float) -> Readings: ...
+    def measure(self, request: Measurement, setting: Input) -> Readings: ...
 
     @abstractmethod
     def select_line(self, network: str, line: Line) -> None:
-        """Switch an AMN on the receiver's control port."""
+        """Switch an AMN on the instrument's control port."""

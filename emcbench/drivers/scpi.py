@@ -70,9 +70,10 @@ class Scpi:
             raise self.link.error(f"{len(keys)} values were asked for, but the reply is {reply[:80]!r}.")
         return [part.strip() for part in parts]
 
-    def forget(self, key: str) -> None:
-        """Have a setting sent again, because another command may have moved it."""
-        self._known.pop(key, None)
+    def forget(self, *keys: str) -> None:
+        """Have these settings, or all, sent again: another command may have moved them."""
+        for key in keys or list(self._known):
+            self._known.pop(key, None)
 
     def number(self, query: str) -> float:
         return self._valid(self.link.query(query), query)

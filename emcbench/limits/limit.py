@@ -1,7 +1,7 @@
 """A limit line for each detector, and the judging of a reading against it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -131,9 +131,9 @@ class Limit:
         return replace(self, segments={detector: line(detector) for detector in self.segments})
 
     def within(self, start_hz: float, stop_hz: float) -> Self:
-        return self._without([(-math.inf, start_hz), (stop_hz, math.inf)])
+        return self.only_in([(start_hz, stop_hz)])
 
-    def exempting(self, bands: list[Range]) -> Self:
+    def exempting(self, bands: Sequence[Range]) -> Self:
         """No limit inside these bands; their edges keep it."""
         exempt = ranges.merged([*self.exempt, *ranges.clipped(bands, *self.span)])
         return replace(self._without(bands), exempt=tuple(exempt))
@@ -142,6 +142,21 @@ class Limit:
         """The limit where a receiver may be tuned: half a bandwidth clear of an exempt band (CISPR 11 7.3.1)."""
         half = self.band.bandwidth_hz / 2
         return self._without([(start - half, stop + half) for start, stop in self.exempt])
+
+    def only(self, *detectors: Detector) -> Self:
+        return replace(self, segments={detector: self.segments[detector] for detector in detectors})
+
+    def only_in(self, bands: Sequence[Range]) -> Self:
+        return self._without(ranges.without([(-math.inf, math.inf)], bands))
+
+    def overlaid(self, other: "Limit") -> Self:
+        """The other limit where it has one, and this one elsewhere."""
+        rest = self._without(other.ranges).segments
+        segments = {
+            detector: tuple(sorted((*line, *other.segments.get(detector, ())), key=lambda part: part.start_hz))
+            for detector, line in rest.items()
+        }
+        return replace(self, segments=segments)
 
     def noting(self, *, column: str = "", ruling: str = "") -> Self:
         columns = ", ".join(filter(None, (self.column, column)))
@@ -163,7 +178,7 @@ class Limit:
     def shades(self) -> tuple[Shade, ...]:
         return tuple(Shade("ISM band, no limit", *band) for band in ranges.clipped(self.exempt, *self.span))
 
-    def _without(self, holes: list[Range]) -> Self:
+    def _without(self, holes: Sequence[Range]) -> Self:
         segments = {
             detector: tuple(
                 part.cut(*piece) for part in line for piece in ranges.without([(part.start_hz, part.stop_hz)], holes)

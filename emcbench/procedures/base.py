@@ -1,8 +1,8 @@
 """What every procedure provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
 from emcbench.bench.paths import SignalPath
@@ -26,13 +26,15 @@ class Preparation:
 
     paths: Sequence[SignalPath]
     steps: Sequence[Step]
+    moves: bool = False  # whether it uses the paths' positioners
 
 
 class Procedure(ABC, Generic[S]):
-    """One test of one standard. It raises InputError for settings that the standard does not allow."""
+    """One test of one standard."""
 
     name: ClassVar[str]
     Settings: ClassVar[type[Model]]
+    not_inherited: ClassVar[tuple[str, ...]] = ()  # keys that mean something else in a plan's [eut]
 
     def __init__(self, settings: S) -> None:
         self.settings = settings
@@ -43,6 +45,10 @@ class Procedure(ABC, Generic[S]):
 
     @abstractmethod
     def limits(self) -> Sequence[Limit]: ...
+
+    def validate(self) -> None:
+        """Refuse settings that the standard does not allow."""
+        self.limits()
 
     @abstractmethod
     def notes(self, plan: Sequence["Procedure[Any]"]) -> Iterator[Note]:
@@ -58,3 +64,23 @@ class Procedure(ABC, Generic[S]):
     def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
         """Judge traces that were measured elsewhere, already corrected for their path."""
         raise InputError(f"{self.name} cannot be judged from a saved trace. Run it on a bench.")
+
+
+@dataclass(frozen=True)
+class Applicability:
+    """Whether a test applies, and why. `keys` go before those of the plan's [eut]; None there removes one."""
+
+    procedure: str
+    applies: bool
+    reason: str
+    keys: Mapping[str, object] = field(default_factory=dict)
+
+
+class Standard(ABC):
+    """Chooses the tests for a plan that lists none."""
+
+    Settings: ClassVar[type[Model]]
+
+    @abstractmethod
+    def select(self, keys: Mapping[str, object]) -> list[Applicability]:
+        """`keys` are those of the plan's [eut]."""

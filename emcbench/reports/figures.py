@@ -8,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from emcbench.core.plots import Axis, Plot, Series, Style
 from emcbench.core.results import Finding, Verdict
@@ -34,7 +34,7 @@ def render(
     plot: Plot, findings: Sequence[tuple[int, Finding]], *, simulated: bool, file_format: str, titled: bool = False
 ) -> bytes:
     with mpl.rc_context(_RC):  # type: ignore[arg-type]
-        figure = Figure(figsize=(9.2, 4.3), layout="constrained")
+        figure = Figure(figsize=(4.6, 3.0) if plot.small else (9.2, 4.3), layout="constrained")
         axes = figure.add_subplot()
         for index, series in enumerate(plot.series):
             axes.plot(*thinned(series.x, series.y, plot.axis), label=series.label, **_style(series, index))
@@ -43,7 +43,17 @@ def render(
                 shade.start, shade.stop, color="#e8d98a", lw=0.6, zorder=0, label=None if index else shade.label
             )
         if plot.marks is not None:
-            _mark(axes, [(n, f) for n, f in findings if f.frequency_hz and plot.marks.items() <= f.where.items()])
+            _mark(
+                axes,
+                [
+                    (n, f)
+                    for n, f in findings
+                    if f.frequency_hz
+                    and plot.marks.items() <= f.where.items()
+                    and f.unit.symbol == plot.y_label
+                    and _spans(plot, f.frequency_hz)
+                ],
+            )
         _frame(axes, plot)
         if titled:
             axes.set_title(plot.title, wrap=True)
@@ -51,7 +61,13 @@ def render(
             axes.text(
                 0.99, 0.975, "SIMULATED", transform=axes.transAxes, ha="right", va="top", weight="bold", color="#6b4f00"
             )
-        figure.legend(loc="outside lower center", ncols=5, frameon=False)
+        figure.legend(
+            loc="outside lower center",
+            ncols=3 if plot.small else 5,
+            fontsize=7.5 if plot.small else 9,
+            columnspacing=1,
+            frameon=False,
+        )
         image = io.BytesIO()
         metadata = {"Date": None, "Creator": None, "Format": None, "Type": None} if file_format == "svg" else None
         figure.savefig(image, format=file_format, dpi=150, metadata=metadata)
@@ -74,12 +90,25 @@ def thinned(x: Array, y: Array, axis: Axis) -> tuple[Array, Array]:
     return x[index], y[index]
 
 
+def _spans(plot: Plot, frequency_hz: float) -> bool:
+    return any(series.x[0] <= frequency_hz <= series.x[-1] for series in plot.series)
+
+
 def _style(series: Series, index: int) -> dict[str, Any]:
     if series.style is Style.LIMIT:
         return {"color": "black", "lw": 1.5, "ls": "--" if series.detector in _DASHED else "-", "zorder": 4}
     if series.style is Style.AMBIENT:
         return {"color": "#c4c4c4", "lw": 0.6, "zorder": 1}
     colour = _COLOURS.get(series.detector) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
+    if series.style is Style.RESULT:
+        marker = _MARKERS.get(series.detector, "o") if series.detector else "X"
+        return {
+            "color": colour if series.detector else "black",
+            "ls": "none",
+            "marker": marker,
+            "mec": "black",
+            "zorder": 5,
+        }
     if series.style is Style.POINTS:
         return {"color": colour, "ls": "none", "marker": ".", "zorder": 2}
     return {"color": colour, "lw": 0.8 if len(series.x) > 400 else 1.3, "zorder": 2}
@@ -112,14 +141,30 @@ def _mark(axes: Axes, findings: Sequence[tuple[int, Finding]]) -> None:
 
 
 def _frame(axes: Axes, plot: Plot) -> None:
-    low, high = min(np.nanmin(s.x) for s in plot.series), max(np.nanmax(s.x) for s in plot.series)
+    low, high = min(float(s.x.min()) for s in plot.series), max(float(s.x.max()) for s in plot.series)
     if plot.axis is Axis.LOG_FREQUENCY and high > 4 * low:
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_minor_formatter(NullFormatter())
-        ticks = [tick for tick in axes.get_xticks() if 1.4 * low < tick < high / 1.4]
+        ticks = [
+            tick
+            for tick in axes.get_xticks()
+            if 1.2 * low * (high / low) ** 0.03 < tick < high / 1.2 / (high / low) ** 0.03
+        ]
         axes.set_xticks([low, *ticks, high])
-    if plot.axis is not Axis.LINEAR:
+    if plot.axis is Axis.AZIMUTH:
+        axes.set_xticks(range(0, 361, 60))
+    if plot.axis is Axis.EXCEEDANCE:
+        axes.set_yscale("log")
+        low, high = low - 2, high + 2
+    if plot.axis is Axis.FREQUENCY:
+        axes.xaxis.set_major_locator(MaxNLocator(4 if plot.small else 7))
+        low, high = (
+            min([low, *(shade.start for shade in plot.shades)]),
+            max([high, *(shade.stop for shade in plot.shades)]),
+        )
+        low, high = low - 0.03 * (high - low) * bool(plot.shades), high + 0.03 * (high - low) * bool(plot.shades)
+    if plot.axis in (Axis.FREQUENCY, Axis.LOG_FREQUENCY):
         axes.xaxis.set_major_formatter(FuncFormatter(lambda hz, _: format_hz(hz, 4 if high > 1.1 * low else 7)))
     if high > low:
         axes.set_xlim(low, high)

@@ -1,6 +1,5 @@
 """The tables of a report, as plain text: every format shows the same ones."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,9 @@ from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range, format_seconds
 from emcbench.runs.equipment import Item
 from emcbench.runs.stored import Measurement
+
+# By the first of these keys that an acquisition's settings have.
+_KINDS = {"video_hz": "maximum hold", "samples": "zero span", "start_hz": "scan", "frequency_hz": "one frequency"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def findings_table(findings: Sequence[tuple[int, Finding]], *, brief: bool = Fal
         (Column("Frequency (MHz)", True), lambda f: "" if f.frequency_hz is None else _megahertz(f.frequency_hz)),
         (Column("Where"), lambda f: place(f.where)),
         (Column("Detector"), _detector),
-        (Column(f"Level{headed}", True), lambda f: amount(f.value, f.unit, unit is None)),
+        (Column(f"Level{headed}" if in_db else "Value", True), lambda f: amount(f.value, f.unit, unit is None)),
         (Column(f"Limit{headed}", True), lambda f: amount(f.limit, f.unit, unit is None)),
         (Column("Margin (dB)" if in_db else "Margin", True), margin),
         (Column("Verdict"), lambda f: f.verdict),
@@ -82,18 +84,31 @@ def measurements_table(measurements: Sequence[Measurement]) -> Table:
     counts: Counter[tuple[str, ...]] = Counter()
     for measurement in measurements:
         settings = measurement.settings
+        kind = next(name for key, name in _KINDS.items() if key in settings)
         key = (
-            re.split(",", measurement.step)[0],
-            "scan" if "start_hz" in settings else "one frequency",
-            ", ".join(Detector(name).label for name in settings.get("detectors") or [settings["detector"]]),
-            format_hz(settings["bandwidth_hz"]),
-            format_hz(settings["step_hz"]) if settings.get("step_hz") else "",
-            format_seconds(settings["dwell_s"]),
-            f"{settings['attenuation_db']:g} dB" + (", overloaded: not used" if measurement.overloaded else ""),
+            measurement.step.partition(",")[0],
+            kind,
+            ", ".join(Detector(name).label for name in settings.get("detectors") or [settings.get("detector", "apd")]),
+            format_hz(settings["bandwidth_hz"])
+            + (f", video {format_hz(settings['video_hz'])}" if "video_hz" in settings else ""),
+            format_hz(settings["step_hz"], 3) if "step_hz" in settings else "",
+            _time(settings),
+            f"{settings['attenuation_db']:g} dB" + (", preamplifier" if settings["preamplifier"] else ""),
+            measurement.discarded,
         )
         spans[key] += [settings[name] for name in ("start_hz", "stop_hz", "frequency_hz") if name in settings]
         counts[key] += 1
-    titles = ("Step", "Kind", "Detectors", "Bandwidth", "Frequency step", "Dwell", "Attenuation", "Frequencies")
+    titles = (
+        "Step",
+        "Kind",
+        "Detectors",
+        "Bandwidth",
+        "Frequency step",
+        "Time",
+        "Attenuation",
+        "Discarded for",
+        "Frequencies",
+    )
     rows = [[*key, _extent(hz), str(counts[key])] for key, hz in spans.items()]
     return Table([*(Column(title) for title in titles), Column("Count", True)], rows).without_empty_columns()
 
@@ -103,8 +118,14 @@ def settings_pairs(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [
         (key, "true" if value is True else ", ".join(map(str, value)) if isinstance(value, list) else str(value))
         for key, value in settings.items()
-        if value not in (False, [], "")
+        if value is not False and value not in ([], "")
     ]
+
+
+def _time(settings: Mapping[str, Any]) -> str:
+    if "dwell_s" in settings:
+        return format_seconds(settings["dwell_s"])
+    return f"{settings['sweeps']} sweeps or more" if settings["sweeps"] > 1 else f"{settings['hold_s']:.3g} s"
 
 
 def _megahertz(hz: float) -> str:

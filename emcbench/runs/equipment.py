@@ -1,14 +1,15 @@
 """The instruments and transducers of a test, as its report lists them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from emcbench.bench.definition import Calibrated
+from emcbench.bench.definition import Calibrated, Role
 from emcbench.bench.paths import Transducer
 from emcbench.bench.setup import Setup
 from emcbench.core.clock import calendar_time
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.units import format_range
+from emcbench.drivers.motion import Positioner
 from emcbench.procedures.base import Preparation
 
 
@@ -24,7 +25,13 @@ class Item:
 
 
 def instruments_of(preparation: Preparation) -> list[str]:
-    return list(dict.fromkeys(path.entry.instrument for path in preparation.paths))
+    entries = [path.entry for path in preparation.paths]
+    names = [
+        name
+        for e in entries
+        for name in ((e.instrument, e.turntable, e.mast) if preparation.moves else (e.instrument,))
+    ]
+    return [name for name in dict.fromkeys(names) if name is not None]
 
 
 def equipment_of(preparation: Preparation, setup: Setup, identities: Mapping[str, str]) -> list[Item]:
@@ -42,12 +49,16 @@ def transducer_item(part: Transducer, entry: Calibrated) -> Item:
     return _item(part.name, part.role.replace("_", " "), f"{files}, {format_range(*part.range_hz)}", entry)
 
 
-def calibration_warnings(items: Iterable[Item]) -> Iterator[Note]:
+def bench_warnings(preparation: Preparation, setup: Setup) -> Iterator[Note]:
     today = calendar_time().date().isoformat()
-    for item in items:
+    for part in (part for path in preparation.paths for part in path.transducers):
+        amplifies = part.role is Role.GAIN and any(table.values.level.max() > 3 for table in part.tables.values())
+        if amplifies and part.compression_dbuv is None:
+            yield Note(NoteKind.WARNING, f"{part.name} has no key compression, so overdriving it would go unnoticed.")
+    for item in equipment_of(preparation, setup, {}):
         if item.due and item.due < today:
             yield Note(NoteKind.WARNING, f"The calibration of {item.name} was due on {item.due}.")
-        elif not item.calibrated:
+        elif not item.calibrated and item.role != Positioner.role:
             yield Note(NoteKind.WARNING, f"The bench gives no calibration date for {item.name}.")
 
 

@@ -30,7 +30,7 @@ def evaluate_file(
     notes = list(procedure.notes([procedure]))
     contents = read_traces(file, hints)
     spans = [limit.span for limit in procedure.limits()]
-    span = (min(start for start, _ in spans), max(stop for _, stop in spans))
+    span = (min((start for start, _ in spans), default=0.0), max((stop for _, stop in spans), default=0.0))
     with located(file.path):
         traces = [_corrected(trace.between(*span), transducers) for trace in _with_detectors(contents, detector)]
         outcomes: list[Outcome] = [*notes, *_file_notes(contents, transducers, span), *procedure.evaluate(traces)]

@@ -11,8 +11,8 @@ from pydantic import Field
 from emcbench.core.errors import InputError, located
 from emcbench.core.schema import Model, known_only, lower_keys
 from emcbench.formats.text import File
-from emcbench.procedures.base import Procedure
-from emcbench.procedures.registry import PROCEDURES
+from emcbench.procedures.base import Applicability, Procedure
+from emcbench.procedures.registry import PROCEDURES, STANDARDS
 
 
 class EutDescription(Model):
@@ -35,6 +35,7 @@ class Plan:
     file: File
     eut: EutDescription
     tests: tuple[Procedure[Any], ...]
+    selection: tuple[Applicability, ...] = ()  # how the tests were chosen, if the plan lists none
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -43,22 +44,38 @@ class Plan:
             keys = _PlanFile.parse(file.toml())
             with located("eut"):
                 eut, defaults = _split_eut(keys.eut)
-            if not keys.test:
-                raise InputError('There is no test. Add [[test]] with procedure = "cispr11.conducted".')
-            tests = tuple(_test(f"test[{n}]", test, defaults) for n, test in enumerate(keys.test, start=1))
-        return cls(file, eut, tests)
+                standard = STANDARDS[eut.standard]() if eut.standard else None
+            if keys.test:
+                return cls(file, eut, tuple(_test(f"test[{n}]", test, defaults) for n, test in enumerate(keys.test, 1)))
+            if standard is None:
+                raise InputError(
+                    'There is no test. Add a [[test]], or standard = "cispr11" to [eut] for all that apply.'
+                )
+            with located("eut"):
+                selection = tuple(standard.select(defaults))
+            return cls(
+                file, eut, tuple(_selected(choice, defaults) for choice in selection if choice.applies), selection
+            )
 
 
 def procedure_with(name: str, keys: Mapping[str, object]) -> Procedure[Any]:
     """A procedure outside any plan."""
-    procedure = PROCEDURES[name]
-    return procedure(procedure.Settings.parse(keys))
+    return _made(PROCEDURES[name], keys)
+
+
+def _made(procedure: type[Procedure[Any]], keys: Mapping[str, object]) -> Procedure[Any]:
+    test = procedure(procedure.Settings.parse(keys))
+    test.validate()
+    return test
 
 
 def _split_eut(keys: Mapping[str, object]) -> tuple[EutDescription, dict[str, object]]:
     """Its description, and its defaults for the tests."""
     own = EutDescription.known_keys()
-    keys = known_only(keys, own.union(*(PROCEDURES[name].Settings.known_keys() for name in PROCEDURES.names())))
+    models = [PROCEDURES[name].Settings for name in PROCEDURES.names()] + [
+        STANDARDS[name].Settings for name in STANDARDS.names()
+    ]
+    keys = known_only(keys, own.union(*(model.known_keys() for model in models)))
     eut = EutDescription.parse({key: value for key, value in keys.items() if key in own})
     return eut, {key: value for key, value in keys.items() if key not in own}
 
@@ -70,13 +87,17 @@ def _test(place: str, table: Mapping[str, object], defaults: Mapping[str, object
             raise InputError(f"The key procedure is missing. Add it, with one of: {', '.join(PROCEDURES.names())}.")
         with located("procedure"):
             procedure = PROCEDURES[str(keys.pop("procedure"))]
-    inherited = {key: defaults[key] for key in (procedure.Settings.known_keys() & defaults.keys()) - keys.keys()}
+    wanted = procedure.Settings.known_keys().difference(procedure.not_inherited, keys)
+    inherited = {key: value for key, value in defaults.items() if key in wanted}
     try:
-        test = procedure(procedure.Settings.parse(inherited | keys))
-        test.limits()
+        return _made(procedure, inherited | keys)
     except InputError as error:
         raise type(error)("\n".join(_placed(line, place, inherited) for line in str(error).split("\n"))) from None
-    return test
+
+
+def _selected(choice: Applicability, defaults: Mapping[str, object]) -> Procedure[Any]:
+    kept = {key: value for key, value in {**defaults, **choice.keys}.items() if value is not None}
+    return _test(choice.procedure, {"procedure": choice.procedure}, kept)
 
 
 def _placed(problem: str, place: str, inherited: Mapping[str, object]) -> str:

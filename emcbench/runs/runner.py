@@ -12,7 +12,7 @@ from emcbench.core.errors import EmcbenchError
 from emcbench.core.results import Note, NoteKind, Result
 from emcbench.formats.text import File
 from emcbench.procedures.base import Preparation, Procedure
-from emcbench.runs.equipment import calibration_warnings, equipment_of, instruments_of
+from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of
 from emcbench.runs.folder import require_unused
 from emcbench.runs.plan import Plan
 from emcbench.runs.store import Store
@@ -37,6 +37,10 @@ class CheckedPlan:
     def steps(self) -> list[Step]:
         return [step for test in self.tests for step in test.preparation.steps]
 
+    @property
+    def selection(self) -> list[dict[str, Any]]:
+        return [{"procedure": c.procedure, "applies": c.applies, "reason": c.reason} for c in self.plan.selection]
+
     def to_json(self) -> dict[str, Any]:
         def described(test: CheckedTest) -> dict[str, Any]:
             return {
@@ -49,14 +53,19 @@ class CheckedPlan:
             }
 
         lab_time_s = round(sum(step.seconds for step in self.steps), 1)
-        return {"eut": self.plan.eut.name, "lab_time_s": lab_time_s, "tests": [described(test) for test in self.tests]}
+        return {
+            "eut": self.plan.eut.name,
+            "lab_time_s": lab_time_s,
+            "selection": self.selection,
+            "tests": [described(test) for test in self.tests],
+        }
 
 
 def check_plan(plan: Plan, setup: Setup) -> CheckedPlan:
     tests = []
     for procedure in plan.tests:
         preparation = procedure.prepare(setup)
-        notes = [*procedure.notes(plan.tests), *calibration_warnings(equipment_of(preparation, setup, {}))]
+        notes = [*procedure.notes(plan.tests), *bench_warnings(preparation, setup)]
         tests.append(CheckedTest(procedure, preparation, notes))
     return CheckedPlan(plan, setup, tests)
 
@@ -79,7 +88,7 @@ def run_plan(
     # An instrument that does not answer leaves no folder behind, so the same command can be given again.
     with bench.connected(instruments):
         tests = [(test.procedure, equipment_of(test.preparation, setup, bench.identities)) for test in checked.tests]
-        with store.opened({**about, **facts}, [*_inputs(checked), *files], tests):
+        with store.opened({**about, "selection": checked.selection, **facts}, [*_inputs(checked), *files], tests):
             try:
                 for index, test in enumerate(checked.tests):
                     store.begin_test(index)

@@ -19,7 +19,7 @@ CREATE TABLE acquisitions (
     place TEXT NOT NULL,
     settings TEXT NOT NULL,
     ended_s REAL NOT NULL,
-    overloaded INTEGER NOT NULL,
+    discarded TEXT NOT NULL,
     frequency_hz INTEGER NOT NULL REFERENCES arrays,
     correction_db INTEGER NOT NULL REFERENCES arrays,
     detectors TEXT NOT NULL,

@@ -91,7 +91,7 @@ class Store:
             place=json.dumps(acquisition.where),
             settings=json.dumps(acquisition.settings),
             ended_s=acquisition.ended_s,
-            overloaded=acquisition.overloaded,
+            discarded=acquisition.discarded,
             frequency_hz=self._array(acquisition.frequency_hz, "<f8"),
             correction_db=self._array(acquisition.correction_db),
             detectors=json.dumps(list(acquisition.levels)),
@@ -109,7 +109,7 @@ class Store:
         self._commit()
 
     def _add_plot(self, plot: Plot) -> None:
-        described = {key: getattr(plot, key) for key in ("title", "x_label", "y_label", "axis", "marks")}
+        described = {key: getattr(plot, key) for key in ("title", "x_label", "y_label", "axis", "marks", "small")}
         shades = [asdict(shade) for shade in plot.shades]
         key = self._insert("plots", test=self._test, plot=json.dumps(described | {"shades": shades}))
         for s in plot.series:

@@ -26,7 +26,7 @@ class Measurement:
 
     step: str
     settings: Mapping[str, Any]
-    overloaded: bool
+    discarded: str
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,8 @@ def _of_test(db: sqlite3.Connection, columns: str, test: int) -> list[Any]:
 def _test(db: sqlite3.Connection, result: TestResult, key: int, settings: str, equipment: str) -> StoredTest:
     plots = [_plot(db, *row) for row in _of_test(db, "id, plot FROM plots", key)]
     measurements = [
-        Measurement(step, json.loads(text), bool(overloaded))
-        for step, text, overloaded in _of_test(db, "step, settings, overloaded FROM acquisitions", key)
+        Measurement(step, json.loads(text), discarded)
+        for step, text, discarded in _of_test(db, "step, settings, discarded FROM acquisitions", key)
     ]
     items = [Item(**item) for item in json.loads(equipment)]
     return StoredTest(result, json.loads(settings), items, plots, measurements)

@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from emcbench.core.errors import located
-from emcbench.core.ports import Line, Port
-from emcbench.core.schema import Choice, Decibels, Delay, Duration, Frequency, Level, Model, Several
+from emcbench.core.ports import Line, Polarization, Port
+from emcbench.core.schema import Angle, Choice, Decibels, Delay, Duration, Frequency, Length, Level, Model, Several
 from emcbench.core.units import DBM_TO_DBUV, Unit, amplitude
 from emcbench.formats.text import File
 from emcbench.simulators.physics.paths import DC_NETWORK_OHM
-from emcbench.simulators.physics.sources import Impulses, Keying, Lines, Noise, Source
+from emcbench.simulators.physics.site import Radiator
+from emcbench.simulators.physics.sources import Drift, Impulses, Keying, Lines, Noise, Source
 
 MOST_HARMONICS = 100_000
 LEAST_SPACING_HZ = 1e3
@@ -22,6 +23,8 @@ LEVEL_RANGE_DB = (-100, 250)
 _TO_PORT_UNIT_DB = {
     Port.MAINS: {Unit.DBUV: 0.0, Unit.DBM: DBM_TO_DBUV},
     Port.DC: {Unit.DBUV: 0.0, Unit.DBUA: 20 * math.log10(DC_NETWORK_OHM)},
+    Port.ENCLOSURE: {Unit.DBUV_M: 0.0},
+    Port.MAGNETIC: {Unit.DBUA_M: 0.0},
 }
 
 
@@ -30,15 +33,21 @@ class Kind(Choice):
     COMB = "comb"
     IMPULSES = "impulses"
     NOISE = "noise"
+    MAGNETRON = "magnetron"
 
 
 # The keys that each kind needs, and those that it may have.
 _KEYS = {
-    Kind.TONE: ({"frequency"}, set()),
+    Kind.TONE: ({"frequency"}, {"drift"}),
     Kind.COMB: ({"frequency", "stop"}, {"slope"}),
     Kind.IMPULSES: ({"start", "stop", "rate"}, set()),
     Kind.NOISE: ({"start", "stop"}, set[str]()),
+    Kind.MAGNETRON: ({"frequency"}, {"harmonics", "drift", "boils_after"}),
 }
+_FIELD_KEYS = ("distance", "polarization", "height", "azimuth", "beamwidth")
+MAINS_KEYING_S = (0.02, 0.008)  # a half-wave doubler on 50 Hz
+STIRRER_S = 3.7
+DRIFT_SHARE = 0.002  # of the frequency, from end to end
 
 
 class SourceEntry(Model):
@@ -57,6 +66,38 @@ class SourceEntry(Model):
     ambient: bool = False
     operating_modes: Several[str] | None = None
     with_hand: Decibels = 0.0
+    harmonics: Several[Level] | None = None
+    drift: Frequency | None = None
+    boils_after: Duration | None = None
+    distance: Length | None = None
+    polarization: Polarization | None = None
+    height: Length | None = None
+    azimuth: Angle | None = None
+    beamwidth: Angle | None = None
+
+    @model_validator(mode="after")
+    def _field_keys_fit(self) -> Self:
+        if self.port not in (Port.ENCLOSURE, Port.MAGNETIC):
+            if given := [key for key in _FIELD_KEYS if getattr(self, key) is not None]:
+                raise ValueError(f"A source at the {self.port} port takes no {' or '.join(given)}. Remove that.")
+        elif self.distance is None and not self.ambient:
+            raise ValueError("A radiating source needs the distance at which its level holds. Add that.")
+        if self.port is Port.ENCLOSURE and self.polarization in (Polarization.COAXIAL, Polarization.COPLANAR):
+            raise ValueError('The polarization of an electric field is "horizontal" or "vertical". Use one.')
+        if self.beamwidth is not None and self.beamwidth <= 0:
+            raise ValueError("beamwidth must be more than zero. Leave it out for no direction.")
+        if self.drift and self.frequency and self.drift > self.frequency / 30:
+            raise ValueError("drift may be a thirtieth of the frequency at most. Lower it.")
+        if any(
+            level.unit is not self.level.unit or abs(level.value) > LEVEL_RANGE_DB[1] for level in self.harmonics or ()
+        ):
+            raise ValueError(f"Give the harmonics as levels in {self.level.unit}.")
+        return self
+
+    def radiator(self) -> Radiator:
+        return Radiator(
+            self.distance or 1.0, self.height or 1.0, self.polarization, self.azimuth or 0.0, self.beamwidth
+        )
 
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
@@ -90,12 +131,22 @@ class SourceEntry(Model):
         def delay_s(period_s: float) -> float:
             return rng.uniform(0, period_s) if self.delay is None else self.delay
 
-        keying = Keying(self.period, self.width, delay_s(self.period)) if self.period and self.width else None
+        magnetron = self.kind is Kind.MAGNETRON
+        period_s, width_s = (self.period, self.width) if self.period or not magnetron else MAINS_KEYING_S
+        keying = Keying(period_s, width_s, delay_s(period_s)) if period_s and width_s else None
         level = amplitude(self.level.value + _TO_PORT_UNIT_DB[self.port][self.level.unit])
         if self.frequency is not None:
-            harmonics = np.arange(1.0, (self.stop or self.frequency) * (1 + 1e-12) // self.frequency + 1)
-            falling = harmonics ** ((self.slope or 0.0) / 20)
-            return Lines(keying=keying, frequency_hz=self.frequency * harmonics, amplitude=level * falling)
+            if magnetron:
+                relative = np.array(
+                    [amplitude(other.value - self.level.value) for other in (self.level, *(self.harmonics or ()))]
+                )
+            else:
+                count = (self.stop or self.frequency) * (1 + 1e-12) // self.frequency
+                relative = np.arange(1.0, count + 1) ** ((self.slope or 0.0) / 20)
+            share = self.drift / self.frequency if self.drift else DRIFT_SHARE * magnetron
+            drift = Drift(share / 2, STIRRER_S, delay_s(STIRRER_S)) if share else None
+            frequency_hz = self.frequency * np.arange(1.0, len(relative) + 1)
+            return Lines(keying=keying, drift=drift, frequency_hz=frequency_hz, amplitude=level * relative)
         assert self.start is not None
         assert self.stop is not None
         if self.rate is None:

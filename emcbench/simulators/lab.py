@@ -15,7 +15,15 @@ from emcbench.simulators.instruments.device import Device
 from emcbench.simulators.world import World
 
 # By the name of the driver that each answers.
-SIMULATORS: Registry[type[Device]] = Registry("simulator", {"rs_esr": "emcbench.simulators.instruments.rs_esr:Esr"})
+SIMULATORS: Registry[type[Device]] = Registry(
+    "simulator",
+    {
+        "rs_esr": "emcbench.simulators.instruments.rs_esr:Esr",
+        "rs_fsw": "emcbench.simulators.instruments.rs_spectrum:Analyzer",
+        "ets_2090": "emcbench.simulators.instruments.ets_lindgren:Controller2090",
+        "ets_emcenter": "emcbench.simulators.instruments.ets_lindgren:EmCenter",
+    },
+)
 
 
 class VirtualLab:

@@ -58,6 +58,7 @@ class Kind(Choice):
 
 
 WELDERS = (Kind.ARC_WELDER, Kind.RESISTANCE_WELDER)
+MAGNETRONS = (Kind.MICROWAVE_OVEN, Kind.MAGNETRON)
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,9 @@ class Equipment(Model):
             for row in data_of(STANDARD)["ism_bands"]["bands"]
             if row.get("region", self.itu_region) == self.itu_region
         ]
+
+    def ism_band_of(self, frequency_hz: float) -> IsmBand | None:
+        return next((band for band in self.ism_bands if band.range[0] <= frequency_hz <= band.range[1]), None)
 
     def outside_ism_bands(self, limit: Limit) -> Limit:
         """A group 2 table, less the unrestricted bands of Table 1."""

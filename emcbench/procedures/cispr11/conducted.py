@@ -7,21 +7,19 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from emcbench.bench.session import Bench
-from emcbench.bench.setup import Need, Setup
+from emcbench.bench.setup import Setup
 from emcbench.core.ports import Line, Port
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Choice, Length, Several
-from emcbench.core.trace import Detector, Trace
 from emcbench.limits.cispr11.conducted import dc_limit, mains_limit
 from emcbench.limits.cispr11.equipment import STANDARD, Edition
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.cispr11.common import EmissionSettings, with_services
-from emcbench.procedures.steps.conducted import LineSequence
-from emcbench.procedures.steps.evaluation import evaluate_traces
-from emcbench.procedures.steps.timing import Timing
+from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, used_paths, with_services
+from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 
+RECORD_WINDOW_DB = 20.0  # 7.7.2
 U_CISPR_AMN_DB = 3.4
 U_CISPR_CURRENT_PROBE_DB = 2.9
 
@@ -37,7 +35,6 @@ class ConductedSettings(EmissionSettings):
     cable_length: Length | None = None
     lines: Several[Line] | None = None
     earthed: bool = False
-    path: str | None = None
 
     @property
     def measured_lines(self) -> tuple[Line, ...]:
@@ -64,7 +61,7 @@ class ConductedSettings(EmissionSettings):
         return self
 
 
-class Conducted(Procedure[ConductedSettings]):
+class Conducted(EmissionTest[ConductedSettings]):
     name = "cispr11.conducted"
     Settings = ConductedSettings
 
@@ -73,16 +70,21 @@ class Conducted(Procedure[ConductedSettings]):
         port = "mains" if self.settings.port is Port.MAINS else "DC"
         return f"Conducted disturbance {self.settings.quantity}, {port} port"
 
+    @property
+    def method(self) -> str:
+        eut = self.settings
+        clauses = ["6.2.1" if eut.takes_group_1_tables else "6.3.1", "7.2", "7.3", "7.7.2"]
+        return ", ".join([*clauses, "8.2.1" if eut.port is Port.MAINS else "8.2.2.2", *["8.2.3"] * self._with_hand])
+
     def limits(self) -> Sequence[Limit]:
-        self.settings.narrowed(self._limit)  # refuses a start or stop outside it
         return [self._limit]
+
+    def u_cispr_db(self, limit: Limit) -> float:
+        return U_CISPR_CURRENT_PROBE_DB if self.settings.quantity is Quantity.CURRENT else U_CISPR_AMN_DB
 
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
         eut = self.settings
-        yield from eut.notes(self._limit, self._u_cispr_db)
-        clauses = "6.2.1" if eut.takes_group_1_tables else "6.3.1"
-        clauses += ", 7.2, 7.3, 7.7.2, " + ("8.2.1" if eut.port is Port.MAINS else "8.2.2.2")
-        yield Note(NoteKind.CLAUSE, f"Method: {clauses}{', 8.2.3' if self._with_hand else ''}")
+        yield from super().notes(plan)
         if eut.port is Port.DC and eut.quantity is Quantity.VOLTAGE and eut.u_lab and eut.u_cispr is None:
             yield Note(NoteKind.RULING, ruling(STANDARD, "dc_uncertainty"))
         if eut.port is Port.DC and eut.cable_length and eut.edition is Edition.A1_2016:
@@ -92,19 +94,10 @@ class Conducted(Procedure[ConductedSettings]):
 
     def prepare(self, setup: Setup) -> Preparation:
         sequence = self._sequence(setup)
-        return Preparation([sequence.path], sequence.steps())
+        return Preparation(used_paths(setup, [sequence.path]), sequence.steps())
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         return with_services(self._sequence(bench.setup).run(bench))
-
-    def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
-        yield Note(
-            NoteKind.WARNING,
-            "A saved trace does not show the other lines, the dwell, the ambient or an overload. "
-            "The verdict holds for this file alone.",
-        )
-        limit, added_db = self.settings.narrowed(self._limit), self.settings.added_db(self._u_cispr_db)
-        yield from with_services(evaluate_traces(traces, limit, added_db))
 
     @cached_property
     def _limit(self) -> Limit:
@@ -114,36 +107,21 @@ class Conducted(Procedure[ConductedSettings]):
         return dc_limit(eut, current=eut.quantity is Quantity.CURRENT, cable_length_m=eut.cable_length)
 
     @property
-    def _u_cispr_db(self) -> float:
-        return U_CISPR_CURRENT_PROBE_DB if self.settings.quantity is Quantity.CURRENT else U_CISPR_AMN_DB
-
-    @property
     def _with_hand(self) -> bool:
         return self.settings.handheld and not self.settings.earthed  # 8.2.3
 
-    def _sequence(self, setup: Setup) -> LineSequence:
-        eut, limit = self.settings, self.settings.narrowed(self._limit)
-        need = Need(
-            user=self.name,
-            port=eut.port,
-            unit=limit.unit,
-            span=limit.span,
-            bandwidth_hz=limit.band.bandwidth_hz,
-            detectors=(Detector.PEAK, *limit.detectors),
-            dwell_s=Timing(eut.cycle_time).watch_s,
-            lines=eut.measured_lines,
-            path=eut.path,
-        )
-        return LineSequence(
+    def _sequence(self, setup: Setup) -> PlaceSequence:
+        eut, limit = self.settings, self.measured
+        return PlaceSequence(
             setup=setup,
-            path=setup.path_for(need),
-            limit=limit.as_tuned(),  # 7.3.1
-            drawn=limit,
-            lines=eut.measured_lines,
+            path=setup.path_for(self.need(limit, eut.port, lines=eut.measured_lines)),
+            limit=limit,
+            places=[Place({"line": line}, line) for line in eut.measured_lines],  # 6.2.1.1
             conditions=eut.conditions((False, True) if self._with_hand else (None,)),
             cycle_s=eut.cycle_time,
-            added_db=eut.added_db(self._u_cispr_db),
-            rulings={name: ruling(STANDARD, name) for name in ("ambient", "ism_skirt")},
+            added_db=self.added_db(limit),
+            window_db=RECORD_WINDOW_DB,
+            rulings=self.rulings,
         )
 
     def _missing_lines(self, plan: Sequence[Procedure[Any]]) -> str | None:

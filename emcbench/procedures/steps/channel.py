@@ -1,10 +1,13 @@
-"""A receiver at the end of a path: readings corrected, recorded, and never taken in overload."""
+"""An instrument at the end of a path: readings corrected, recorded, and never taken in overload."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from emcbench.bench.operator import Request
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.record import Acquisition
 from emcbench.bench.session import Bench
@@ -12,31 +15,50 @@ from emcbench.core.ports import Line
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Where
 from emcbench.core.trace import Array, Detector, Trace
-from emcbench.drivers.roles import Scan, Spot
+from emcbench.drivers.roles import Input, Measurement, Readings, Scan, Spot, Sweep
 from emcbench.limits.limit import Limit
+from emcbench.procedures.steps.peaks import IMPULSE_BANDWIDTH
 
 Traces = dict[Detector, Trace]
 
+BACK_OFF_DB = 6.0  # under its 1 dB point, an amplifier is linear to a quarter of a decibel
+WATER_SHARE = 0.7  # of a water load's time, for one scan
 
-class OverloadError(Exception):
-    """The receiver is overloaded at its highest attenuation, so no reading is valid."""
+
+class InvalidReadingError(Exception):
+    """No valid reading can be had on this bench, so the test is inconclusive."""
 
 
 class Channel:
-    """`added_db` is added to every reading, besides the path's correction."""
+    """`added_db` is added to every reading, besides the path's correction. `requests` are met before each."""
 
-    def __init__(self, bench: Bench, path: SignalPath, line: Line | None, where: Where, added_db: float) -> None:
-        self.bench, self.path, self.line, self.where, self._added_db = bench, path, line, where, added_db
-        self._corrected = (np.empty(0), np.empty(0))  # the last frequencies, and their correction
-        self.receiver = bench.setup.receiver_of(path)
-        self.attenuation_db, *self._higher_db = self.receiver.abilities.attenuations_db
+    def __init__(
+        self,
+        bench: Bench,
+        path: SignalPath,
+        added_db: float,
+        where: Where,
+        line: Line | None = None,
+        requests: Sequence[Request] = (),
+    ) -> None:
+        self.bench, self.where = bench, where
+        self._added_db, self._line, self._requests = added_db, line, requests
+        self.desensitised = 0  # how often the attenuation was raised or the path changed; neither is undone
+        self._less_sensitive: list[Input] = []
+        self._use(path)
 
     def scan(
         self, span: Range, step_hz: float, bandwidth_hz: float, dwell_s: float, detectors: Sequence[Detector]
     ) -> Traces:
-        # Instruments tune to whole hertz: round inwards, so as to stay inside the tables.
-        start_hz, stop_hz = float(np.ceil(span[0])), float(np.floor(span[1]))
-        return self.measure(Scan(start_hz, stop_hz, step_hz, bandwidth_hz, dwell_s, tuple(detectors)))
+        """In pieces, if it would outlast an oven's water."""
+        scan = Scan(*whole_hertz(span), step_hz, bandwidth_hz, dwell_s, tuple(detectors))
+        count = math.ceil(self.receiver.seconds_for(scan) / (WATER_SHARE * self.bench.water.lasts_s))
+        if count <= 1:
+            return self.measure(scan)
+        steps = np.unique(np.linspace(0, (scan.stop_hz - scan.start_hz) // step_hz, count, endpoint=False).round())
+        edges = [*(scan.start_hz + steps * step_hz).round().tolist(), scan.stop_hz]
+        pieces = [self.measure(replace(scan, start_hz=start, stop_hz=stop)) for start, stop in pairwise(edges)]
+        return {detector: joined([piece[detector] for piece in pieces]) for detector in detectors}
 
     def read(self, frequency_hz: float, bandwidth_hz: float, dwell_s: float, detector: Detector) -> float:
         return float(self.measure(Spot(frequency_hz, bandwidth_hz, dwell_s, detector))[detector].level[0])
@@ -50,47 +72,113 @@ class Channel:
         observed_s: float,
         against: Detector | None = None,
     ) -> Finding:
-        correction_db = float(self._correction_db(np.array([frequency_hz]))[0])
+        correction_db = float(self._corrections_db(np.array([frequency_hz]))[0][0])
         finding = limit.judge(value, frequency_hz, detector, self.where, against)
         return replace(finding, correction_db=correction_db, observed_s=observed_s)
 
-    def measure(self, request: Scan | Spot) -> Traces:
-        """Raise the attenuation until the input is not overloaded. It is never lowered again."""
-        self.bench.select(self.path, self.line)
+    def measure(self, request: Measurement) -> Traces:
+        """Repeat it with more attenuation, or on the fallback path, until nothing is overdriven."""
         while True:
-            readings = self.receiver.measure(request, self.attenuation_db)
-            correction_db = self._correction_db(readings.frequency_hz)
-            settings = vars(request) | {"attenuation_db": self.attenuation_db}
-            if isinstance(request, Scan):  # the instrument may have picked its own
-                settings["step_hz"] = float(readings.frequency_hz[1] - readings.frequency_hz[0])
-            self.bench.record.acquired(
-                Acquisition(
-                    step=self.bench.schedule.step,
-                    path=self.path.name,
-                    where=self.where,
-                    settings=settings,
-                    ended_s=self.bench.lab.clock.now(),
-                    overloaded=readings.overloaded,
-                    frequency_hz=readings.frequency_hz,
-                    correction_db=correction_db,
-                    levels=readings.levels,
+            readings = self._with_water(request)
+            if readings.overloaded and self._less_sensitive:
+                self._input = self._less_sensitive.pop(0)
+            elif readings.overloaded:
+                raise InvalidReadingError(
+                    f"The receiver is overloaded even with {self._input.attenuation_db:g} dB of attenuation. "
+                    f"Add an attenuator or a filter to the path {self.path.name}."
                 )
-            )
-            if not readings.overloaded:
+            elif not (part := self._overdriven(request, readings)):
+                correction_db = self._corrections_db(readings.frequency_hz)[0]
                 return {
                     detector: Trace(
                         readings.frequency_hz, level + correction_db, self.path.unit, detector, request.bandwidth_hz
                     )
                     for detector, level in readings.levels.items()
                 }
-            if not self._higher_db:
-                raise OverloadError(
-                    f"The receiver is overloaded even with {self.attenuation_db:g} dB of attenuation. "
-                    f"Add an attenuator or a filter to the path {self.path.name}."
+            elif self.path.entry.fallback is not None:
+                self._use(self.bench.setup.paths[self.path.entry.fallback])
+            else:
+                raise InvalidReadingError(
+                    f"The level at {part} comes within {BACK_OFF_DB:g} dB of its compression. "
+                    f"Put a filter before it, or give the path {self.path.name} a fallback without it."
                 )
-            self.attenuation_db = self._higher_db.pop(0)
+            self.desensitised += 1
 
-    def _correction_db(self, frequency_hz: Array) -> Array:
+    def _use(self, path: SignalPath) -> None:
+        self.path, self.receiver = path, self.bench.setup.receiver_of(path)
+        self._input, *self._less_sensitive = self.bench.setup.inputs_of(path)
+        self._active = [index for index, part in enumerate(path.transducers) if part.compression_dbuv is not None]
+        self._corrected: tuple[Array, list[Array]] = (np.empty(0), [])  # the last frequencies, and their corrections
+
+    def _with_water(self, request: Measurement) -> Readings:
+        """A measurement during which the water may have boiled starts again."""
+        bench, watered = self.bench, math.isfinite(self.bench.water.lasts_s)
+        bench.select(self.path, self._line)
+        for state in self._requests:
+            bench.request(state)
+        for _ in range(2):
+            bench.keep_water_for(1.05 * self.receiver.seconds_for(request) if watered else 0.0)
+            readings = self.receiver.measure(request, self._input)
+            boiled = bench.water.left_s(bench.lab.clock.now()) < 0
+            self._record(request, readings, boiled)
+            if not boiled:
+                return readings
+        raise InvalidReadingError(
+            "One measurement takes longer than the water lasts. Raise water_time if the load allows."
+        )
+
+    def _record(self, request: Measurement, readings: Readings, boiled: bool) -> None:
+        settings = vars(request) | vars(self._input)
+        if isinstance(request, Scan | Sweep):  # the instrument may have picked its own
+            settings["step_hz"] = float(readings.frequency_hz[1] - readings.frequency_hz[0])
+        overdriven = readings.overloaded or self._overdriven(request, readings)
+        acquisition = Acquisition(
+            step=self.bench.schedule.step,
+            path=self.path.name,
+            where=self.where,
+            settings=settings,
+            ended_s=self.bench.lab.clock.now(),
+            discarded="overload" if overdriven else "water" if boiled else "",
+            frequency_hz=readings.frequency_hz,
+            correction_db=self._corrections_db(readings.frequency_hz)[0],
+            levels=readings.levels,
+        )
+        self.bench.record.acquired(acquisition)
+
+    def _overdriven(self, request: Measurement, readings: Readings) -> str | None:
+        """An active part that the readings show to be near compression. No instrument flags that."""
+        highest = readings.levels.get(Detector.PEAK, next(iter(readings.levels.values())))
+        for index, correction_db in zip(self._active, self._corrections_db(readings.frequency_hz)[1:], strict=True):
+            part, at_input = self.path.transducers[index], highest + correction_db
+            drive_dbuv = at_input.max()
+            if isinstance(request, Scan):  # impulses add in phase across the whole band
+                share = (readings.frequency_hz[1] - readings.frequency_hz[0]) / (
+                    IMPULSE_BANDWIDTH * request.bandwidth_hz
+                )
+                drive_dbuv = max(drive_dbuv, 20 * math.log10(share * np.exp(at_input * (math.log(10) / 20)).sum()))
+            if part.compression_dbuv is not None and drive_dbuv > part.compression_dbuv - BACK_OFF_DB:
+                return part.name
+        return None
+
+    def _corrections_db(self, frequency_hz: Array) -> list[Array]:
+        """The whole one, then those back to the input of each active part."""
         if not np.array_equal(frequency_hz, self._corrected[0]):
-            self._corrected = frequency_hz, self.path.correction_db(frequency_hz, self.line) + self._added_db
+            whole, *partial = (self.path.correction_db(frequency_hz, self._line, first) for first in (0, *self._active))
+            self._corrected = frequency_hz, [whole + self._added_db, *partial]
         return self._corrected[1]
+
+
+def whole_hertz(span: Range) -> Range:
+    """Instruments tune to whole hertz: round inwards, so as to stay inside the tables."""
+    return float(math.ceil(span[0])), float(math.floor(span[1]))
+
+
+def joined(pieces: Sequence[Trace]) -> Trace:
+    """Ascending traces as one. An end point that two of them share is kept once."""
+    kept = [one.part(one.frequency_hz < following.frequency_hz[0]) for one, following in pairwise(pieces)] + [
+        pieces[-1]
+    ]
+    if len(kept) == 1:
+        return kept[0]
+    axis, level = np.concatenate([p.frequency_hz for p in kept]), np.concatenate([p.level for p in kept])
+    return replace(pieces[0], frequency_hz=axis, level=level)

@@ -1,5 +1,6 @@
 """The states of the EUT that a test repeats over."""
 
+import math
 from dataclasses import dataclass
 
 from emcbench.bench.operator import ArtificialHand, SetOperatingMode, SwitchEut
@@ -15,6 +16,7 @@ class Condition:
     operating_mode: str | None = None
     hand: bool | None = None
     warm_up_s: float = 0.0
+    water_s: float = math.inf  # how long an oven's water load lasts
 
     @property
     def where(self) -> Where:
@@ -25,10 +27,14 @@ class Condition:
         return [Step("Warm-up", self.warm_up_s)] if self.warm_up_s else []
 
     def bring_about(self, bench: Bench) -> None:
+        bench.water.lasts_s = self.water_s
         if self.hand or bench.has_asked(ArtificialHand):
             bench.request(ArtificialHand(applied=bool(self.hand)))
         started = bench.request(SwitchEut(on=True))
         if self.operating_mode is not None:
             started |= bench.request(SetOperatingMode(self.operating_mode))
         if started and self.warm_up_s:
-            bench.wait("Warm-up", self.warm_up_s)
+            stretches = math.ceil(self.warm_up_s / min(self.warm_up_s, self.water_s))
+            for _ in range(stretches):
+                bench.keep_water_for(self.warm_up_s / stretches)
+                bench.wait("Warm-up", self.warm_up_s / stretches)

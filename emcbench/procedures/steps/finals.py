@@ -1,19 +1,50 @@
 """The final measurement of one emission."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from emcbench.core import ranges
 from emcbench.core.results import Finding
 from emcbench.core.trace import Detector
+from emcbench.drivers.roles import Receiver, Scan, Spot
 from emcbench.limits.limit import Limit
 from emcbench.procedures.steps.channel import Channel
 from emcbench.procedures.steps.peaks import line_frequency
+from emcbench.procedures.steps.survey import Emission, Survey
 from emcbench.procedures.steps.timing import Timing
 
 NEAR_LIMIT_DB = 6.0
 STEADY_DB = 0.5
+WAVERS = "The reading wavers"
 CORNER_SHARE = 1 / 20  # of the bandwidth: closer than this, a line cannot be told from one on the corner
+
+
+def settle(channel: Channel, survey: Survey, emission: Emission, timing: Timing) -> Iterator[Finding]:
+    """Refine its frequency, and measure it on every detector that has a limit there."""
+    found_hz = (
+        emission.frequency_hz if emission.fixed else refined(channel, survey.limit, emission.frequency_hz, timing)
+    )
+    return finals_at(channel, survey, tunable(survey.limit, found_hz), emission.frequency_hz, timing)
+
+
+def finals_at(
+    channel: Channel, survey: Survey, frequency_hz: float, scanned_hz: float, timing: Timing, watch: bool = False
+) -> Iterator[Finding]:
+    """What a weighted scan read at `scanned_hz` is as valid as a final, and counts too."""
+    limit = survey.limit
+    for detector in limit.detectors:
+        if limit.at(frequency_hz, detector) is not None:
+            point = survey.scanned(scanned_hz, detector)
+            earlier = [channel.judge(limit, point[1], point[0], detector, timing.weighted_scan_s)] if point else []
+            yield final(channel, limit, frequency_hz, detector, timing, earlier, watch)
+
+
+def final_seconds(receiver: Receiver[Any], limit: Limit, timing: Timing) -> float:
+    hz, width_hz = limit.span[0], limit.band.bandwidth_hz
+    refinement = Scan(hz, hz + 2 * width_hz, width_hz / 4, width_hz, timing.glance_s, (Detector.PEAK,))
+    spots = [Spot(hz, width_hz, timing.final_s, detector) for detector in limit.detectors]
+    return receiver.seconds_for(refinement) + sum(map(receiver.seconds_for, spots))
 
 
 def refined(channel: Channel, limit: Limit, frequency_hz: float, timing: Timing) -> float:
@@ -60,7 +91,7 @@ def final(
     if watch and timing.watch_s > timing.final_s:
         readings.append(read(timing.watch_s))
     worst = min((*readings, *earlier), key=lambda finding: finding.margin)
-    return worst.remarked(f"The reading wavers: the highest of {timing.watch_s:g} s counts.") if watch else worst
+    return worst.remarked(f"{WAVERS}: the highest of {timing.watch_s:g} s counts.") if watch else worst
 
 
 def distinct(findings: Sequence[Finding], apart_hz: float) -> list[Finding]:

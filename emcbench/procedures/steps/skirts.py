@@ -1,28 +1,32 @@
 """A strong emission inside an exempt band, seen through the skirt of the filter at the band's edge."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from emcbench.core import ranges
+from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Verdict
 from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import format_hz
 from emcbench.limits.limit import Limit
 from emcbench.procedures.steps.channel import Channel
-from emcbench.procedures.steps.peaks import filter_loss_db
+from emcbench.procedures.steps.peaks import IMPULSE_BANDWIDTH, filter_loss_db
 
 NARROWER_HZ = {9e3: 200.0, 120e3: 9e3}
-IMPULSE_BANDWIDTH = 1.064  # of a Gaussian filter, in 6 dB bandwidths
 REACH = 3  # bandwidths
 RISE_DB = 5.0
 
+NarrowScan = Callable[[Range, float], Trace]  # the highest peaks over a span, in a bandwidth
+
 
 def exempt_edge(finding: Finding, prescan: Trace, limit: Limit) -> float | None:
-    """The edge of the exempt band that a reading's emission lies in, if it does."""
+    """The edge of the exempt band that a failing reading's emission lies in, if it does."""
     assert finding.frequency_hz is not None
     hz, bandwidth_hz = finding.frequency_hz, limit.band.bandwidth_hz
     near = prescan.between(hz - REACH * bandwidth_hz, hz + REACH * bandwidth_hz)
-    if near.level.max() < np.interp(hz, near.frequency_hz, near.level) + RISE_DB:
+    if finding.verdict is not Verdict.FAIL or near.level.max() < np.interp(hz, near.frequency_hz, near.level) + RISE_DB:
         return None
     top_hz = near.frequency_hz[near.level.argmax()]
     for start_hz, stop_hz in limit.exempt:
@@ -33,7 +37,7 @@ def exempt_edge(finding: Finding, prescan: Trace, limit: Limit) -> float | None:
 
 
 def beside_band(
-    channel: Channel, finding: Finding, edge_hz: float, prescan: Trace, limit: Limit, dwell_s: float
+    channel: Channel, finding: Finding, edge_hz: float, prescan: Trace, limit: Limit, narrow_scan: NarrowScan
 ) -> Finding:
     """Judge what lies outside the band from a narrow scan. That can prove a pass, and nothing else."""
     assert finding.frequency_hz is not None
@@ -49,12 +53,15 @@ def beside_band(
         return doubt
 
     start_hz, stop_hz = sorted((edge_hz, masked_hz[-1] + outward * 2 * bandwidth_hz))
-    trace = channel.scan((start_hz, stop_hz), narrow_hz / 2, narrow_hz, dwell_s, [Detector.PEAK])[Detector.PEAK]
+    trace = narrow_scan(ranges.clipped([(start_hz, stop_hz)], *limit.span)[0], narrow_hz)
     shares = np.gradient(trace.frequency_hz) / (IMPULSE_BANDWIDTH * narrow_hz)
     passed_db = trace.level - filter_loss_db(trace.frequency_hz - masked_hz[:, np.newaxis], bandwidth_hz)
     bound = float(20 * np.log10((10 ** (passed_db / 20) @ shares).max()))
-    outside = channel.judge(limit, bound, finding.frequency_hz, Detector.PEAK, dwell_s, finding.detector)
-    if outside.verdict is not Verdict.PASS:
+    if bound > finding.limit:
         return doubt
-    remark = f"What lies outside the ISM band, summed from a {format_hz(narrow_hz)} scan."
-    return replace(outside, remarks=(remark, f"The skirt of the emission inside it reads {finding.value:.1f}."))
+    remarks = (
+        f"At most this lies outside the ISM band, summed from a {format_hz(narrow_hz)} scan.",
+        f"The skirt of the emission inside it reads {finding.value:.1f}.",
+    )
+    outside = limit.judge(bound, finding.frequency_hz, Detector.PEAK, finding.where, finding.detector)
+    return replace(outside, correction_db=finding.correction_db, remarks=remarks)

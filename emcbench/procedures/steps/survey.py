@@ -14,7 +14,7 @@ from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector, Trace
 from emcbench.limits.limit import Limit
 from emcbench.procedures.steps.channel import Traces
-from emcbench.procedures.steps.peaks import line_frequency, lobe, peaks, scallop_db, step_of
+from emcbench.procedures.steps.peaks import FAR_BELOW_DB, line_frequency, lobe, peaks, scallop_db, step_of
 
 RECORDED = 6  # emissions, CISPR 11 7.7
 GUARD_DB = 2.0  # for what an emission may change between two scans
@@ -60,14 +60,13 @@ class Survey:
             *self._worth_a_final([*self._weighted_peaks(window_db), *unweighted], -NEAR_DB),
             *self._worth_a_final(by_peak, -GUARD_DB),
         ]
-        kept: list[Emission] = []
-        for emission in found:
-            apart_hz = self.bandwidth_hz / 2
-            if emission.fixed or all(
-                abs(emission.frequency_hz - k.frequency_hz) > apart_hz for k in kept if not k.fixed
-            ):
-                kept.append(emission)
-        return sorted(kept, key=lambda emission: emission.frequency_hz)
+        return self._separate(found)
+
+    def worst_emissions(self) -> list[Emission]:
+        """Those of the weighted scans that are near a limit, and in any case the worst."""
+        ranked = sorted(self._weighted_peaks(-FAR_BELOW_DB), key=lambda pair: -pair[0])
+        near = [emission for index, (excess, emission) in enumerate(ranked) if not index or excess > -NEAR_DB]
+        return self._separate([*self._corners(), *near])
 
     def vanished(self) -> int | None:
         """The prescan's worst point among those over a limit that the second scan did not find again."""
@@ -105,6 +104,14 @@ class Survey:
     def _peak_bound(self) -> Array:
         lowest = self.limit.along(self.prescan.frequency_hz, reach_hz=step_of(self.prescan))
         return self.prescan.level + scallop_db(self.prescan) - lowest
+
+    def _separate(self, emissions: list[Emission]) -> list[Emission]:
+        kept: list[Emission] = []
+        for emission in emissions:
+            apart_hz = (abs(emission.frequency_hz - other.frequency_hz) for other in kept if not other.fixed)
+            if emission.fixed or min(apart_hz, default=np.inf) > self.bandwidth_hz / 2:
+                kept.append(emission)
+        return sorted(kept, key=lambda emission: emission.frequency_hz)
 
     def _scans_at(self, frequency_hz: float) -> list[Traces]:
         axes = [scan[Detector.PEAK].frequency_hz for scan in self.weighted]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 WATCH_S = 15.0  # for a reading that wavers (CISPR 16-2-1)
 LEAST_FINAL_S = 1.0  # for an unknown signal on quasi-peak or CISPR average
-LEAST_PRESCAN_S = 0.02
+LEAST_PRESCAN_S = 0.001
 CYCLE_RESERVE = 1.1
 
 
@@ -13,11 +13,11 @@ class Timing:
     """Every dwell outlasts the EUT's cycle, so that nothing falls between two looks."""
 
     cycle_s: float
-    time_domain: bool = False
+    at_once: bool = False  # whether a time-domain scan sees the whole band at once
 
     @property
     def glance_s(self) -> float:
-        return max(round(self.cycle_s * CYCLE_RESERVE, 3), LEAST_PRESCAN_S)
+        return max(round(self.cycle_s * CYCLE_RESERVE, 4), LEAST_PRESCAN_S)
 
     @property
     def final_s(self) -> float:
@@ -27,13 +27,12 @@ class Timing:
     def watch_s(self) -> float:
         return max(self.glance_s, WATCH_S)
 
-    # A time-domain scan watches the whole band for the price of one point, which also catches
-    # an emission that is rarer than the plan says.
+    # Watching the whole band for the price of one point also catches what is rarer than the plan says.
 
     @property
     def prescan_s(self) -> float:
-        return self.watch_s if self.time_domain else self.glance_s
+        return self.watch_s if self.at_once else self.glance_s
 
     @property
     def weighted_scan_s(self) -> float:
-        return self.watch_s if self.time_domain else self.final_s
+        return self.watch_s if self.at_once else self.final_s

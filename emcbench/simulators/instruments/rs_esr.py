@@ -1,4 +1,4 @@
-"""Rohde & Schwarz ESR, ESRP and ESW in receiver mode."""
+"""Rohde & Schwarz ESR, ESRP and ESW: a receiver mode on top of the analyzer."""
 
 import math
 import re
@@ -9,53 +9,38 @@ from typing import Any
 import numpy as np
 
 from emcbench.core.errors import InputError
-from emcbench.core.ports import Line
 from emcbench.core.trace import Array
-from emcbench.simulators.instruments.scpi import Call, Commands, ScpiDevice
-from emcbench.simulators.instruments.syntax import (
-    DECIBELS,
-    HERTZ,
-    SECONDS,
-    Flag,
-    Keyword,
-    Number,
-    Parameter,
-    ScpiError,
-    block,
-    single,
+from emcbench.simulators.instruments.rs_spectrum import (
+    ATTENUATION,
+    BANDWIDTH,
+    CISPR_FILTERS_HZ,
+    FREQUENCY,
+    NOT_A_NUMBER,
+    RF_OVERLOAD,
+    STEPS_HZ,
+    WEIGHTINGS,
+    Analyzer,
+    nearest,
 )
+from emcbench.simulators.instruments.scpi import Call, Commands
+from emcbench.simulators.instruments.syntax import HERTZ, SECONDS, Flag, Keyword, Number, Parameter, ScpiError
 from emcbench.simulators.physics.bands import band_for, cispr_bandwidth
 from emcbench.simulators.physics.detection import Looks
 from emcbench.simulators.physics.front_end import FrontEnd
 from emcbench.simulators.physics.pulses import Weighting
-from emcbench.simulators.world import World
 
 TOP_HZ = {"3": 3.6e9, "7": 7e9, "8": 8e9, "26": 26.5e9, "44": 44e9}
 PRESELECTOR_HZ = (150e3, 30e6, 80e6, 130e6, 180e6, 230e6, 300e6, 425e6, 570e6, 715e6, 860e6, 1e9, 7e9)
 FRONT_END = FrontEnd(noise_figure_db=13, preselector_hz=PRESELECTOR_HZ)
-CISPR_FILTERS_HZ = (200, 9e3, 120e3, 1e6)
-NORMAL_FILTERS_HZ = tuple(step * 10**power for power in range(1, 7) for step in (1, 2, 3, 5))
-WEIGHTINGS = {
-    "POS": Weighting.PEAK,
-    "QPE": Weighting.QUASI_PEAK,
-    "AVER": Weighting.PLAIN_AVERAGE,
-    "CAV": Weighting.CISPR_AVERAGE,
-}
-FOUR_LINE_NETWORKS = ("ENV432", "ENV4200", "ESH2Z5")
 MOST_POINTS = 4_000_000
 SETTLING_METER_TIMES = 5
 TUNING_S = 100e-6
 FFT_SPAN_HZ = {200: 150e3, 9e3: 30e6, 120e3: 24.6e6, 1e6: 25.6e6}
-FFT_S = 0.02
-NOT_A_NUMBER = 9.91e37
-RF_OVERLOAD = 1
+FFT_S = 0.003
 BARGRAPH, SCAN = 1, 2
 
 _DETECTOR = Keyword("POSitive", "QPEak", "AVERage", "CAVerage")
-_FREQUENCY = Number(0, 44e9, HERTZ, step=0.01)
-_BANDWIDTH = Number(10, 10e6, HERTZ)
 _DWELL = Number(50e-6, 100, SECONDS)
-_ATTENUATION = Number(0, 75, DECIBELS, step=5)
 
 
 class _Detectors:
@@ -71,17 +56,6 @@ class _Detectors:
         return ",".join(value)
 
 
-class _Format:
-    def read(self, parameters: Sequence[Parameter]) -> str:
-        kind = Keyword("ASCii", "REAL").read(parameters[:1])
-        if parameters[1:] and single(parameters[1:]) != ("32" if kind == "REAL" else "0"):
-            raise ScpiError(-222)
-        return "REAL,32" if kind == "REAL" else "ASC,0"
-
-    def write(self, value: str) -> str:
-        return value
-
-
 @dataclass
 class _Stretch:
     """Points measured with the same settings. Those before `done` have their levels."""
@@ -94,21 +68,16 @@ class _Stretch:
     levels: list[list[Array]] = field(default_factory=list)
 
 
-class Esr(ScpiDevice):
-    commands = Commands(ScpiDevice.commands)
-    for _row in (
-        ("INSTrument[:SELect]", "mode", Keyword("RECeiver"), "REC"),
-        ("SYSTem:DISPlay:UPDate", "display", Flag(), False),
-        ("FORMat[:DATA]", "format", _Format(), "ASC,0"),
-        ("CALCulate#:UNIT:POWer", "unit", Keyword("DBUV", "DBM"), "DBUV"),
-        ("INPut:ATTenuation", "attenuation", _ATTENUATION, 10),
-        ("INPut:ATTenuation:AUTO", "auto_attenuation", Flag(), True),
-        ("INPut:ATTenuation:PROTection[:STATe]", "protection", Flag(), True),
-        ("INPut:GAIN:STATe", "preamplifier", Flag(), False),
-        ("INPut:LISN[:TYPE]", "network", Keyword("OFF", "ENV216", "ESH3Z5", *FOUR_LINE_NETWORKS), "OFF"),
-        ("INPut:LISN:PHASe", "line", Keyword("L1", "L2", "L3", "N"), "L1"),
-        ("INPut:LISN:FILTer:HPASs[:STATe]", "high_pass", Flag(), False),
-        ("[SENSe:]BANDwidth|BWIDth[:RESolution]", "bandwidth", _BANDWIDTH, 120e3),
+class Esr(Analyzer):
+    spectrum = Commands(Analyzer.commands)
+    commands = Commands(Analyzer.shared)
+    commands.defaults |= spectrum.defaults
+    for _dialect in (spectrum, commands):
+        _dialect.setting("INSTrument[:SELect]", "mode", Keyword("RECeiver", "SANalyzer"), "REC")
+        _dialect.setting("INPut:ATTenuation:PROTection[:STATe]", "protection", Flag(), True)
+    commands.defaults["unit"] = "DBUV"
+    commands.settings(
+        ("[SENSe:]BANDwidth|BWIDth[:RESolution]", "bandwidth", BANDWIDTH, 120e3),
         ("[SENSe:]BANDwidth|BWIDth[:RESolution]:AUTO", "coupled", Flag(), True),
         (
             "[SENSe:]BANDwidth|BWIDth[:RESolution]:TYPE",
@@ -117,50 +86,46 @@ class Esr(ScpiDevice):
             "PULS",
         ),
         ("[SENSe:]FREQuency:MODE", "scanning", Keyword("CW", "SCAN", "TDOMain", same={"FIXed": "CW"}), "CW"),
-        ("[SENSe:]FREQuency:CENTer", "centre", _FREQUENCY, 100e6),
-        ("[SENSe:]FREQuency:STARt", "start", _FREQUENCY, 150e3),
-        ("[SENSe:]FREQuency:STOP", "stop", _FREQUENCY, 1e9),
+        ("[SENSe:]FREQuency:CENTer", "centre", FREQUENCY, 100e6),
+        ("[SENSe:]FREQuency:STARt", "start", FREQUENCY, 150e3),
+        ("[SENSe:]FREQuency:STOP", "stop", FREQUENCY, 1e9),
         ("[SENSe:]SWEep:TIME", "dwell", _DWELL, 0.1),
         ("[SENSe:]SWEep:SPACing", "spacing", Keyword("LINear", "LOGarithmic", "AUTO"), "AUTO"),
         ("DISPlay:BARGraph:TCOupling[:STATe]", "trace_coupling", Flag(), True),
         ("[SENSe:]SCAN:RANGes[:COUNt]", "ranges", Number(1, 10, step=1), 2),
-        ("[SENSe:]SCAN#:STARt", "scan_start", _FREQUENCY, 30e6, 10),
-        ("[SENSe:]SCAN#:STOP", "scan_stop", _FREQUENCY, 1e9, 10),
+        ("[SENSe:]SCAN#:STARt", "scan_start", FREQUENCY, 30e6, 10),
+        ("[SENSe:]SCAN#:STOP", "scan_stop", FREQUENCY, 1e9, 10),
         ("[SENSe:]SCAN#:STEP", "scan_step", Number(0.1, 1e9, HERTZ), 40e3, 10),
-        ("[SENSe:]SCAN#:BANDwidth:RESolution", "scan_bandwidth", _BANDWIDTH, 120e3, 10),
+        ("[SENSe:]SCAN#:BANDwidth:RESolution", "scan_bandwidth", BANDWIDTH, 120e3, 10),
         ("[SENSe:]SCAN#:TIME", "scan_dwell", _DWELL, 1e-3, 10),
-        ("[SENSe:]SCAN#:INPut:ATTenuation", "scan_attenuation", _ATTENUATION, 10, 10),
+        ("[SENSe:]SCAN#:INPut:ATTenuation", "scan_attenuation", ATTENUATION, 10, 10),
         ("[SENSe:]SCAN#:INPut:ATTenuation:AUTO", "scan_auto_attenuation", Flag(), False, 10),
         ("[SENSe:]SCAN#:INPut:GAIN:STATe", "scan_preamplifier", Flag(), False, 10),
         ("[SENSe:]DETector#[:FUNCtion]", "detector", _DETECTOR, "POS", 6),
         ("[SENSe:]DETector#:RECeiver[:FUNCtion]", "bargraph", _Detectors(), ("POS", "AVER"), 6),
         ("DISPlay[:WINDow#]:TRACe#:MODE", "trace", Keyword("WRITe", "BLANk"), "BLAN", 6),
         ("INITiate#:CONTinuous", "continuous", Flag(), True, 2),
-    ):
-        commands.setting(*_row)
+    )
 
-    def __init__(self, name: str, world: World, rng: np.random.Generator) -> None:
-        self._running: dict[int, list[_Stretch]] = {}
-        self._traces: list[int] = []
-        super().__init__(name, world, rng)
+    def model(self) -> tuple[str, tuple[float, float], int]:
         model = re.fullmatch(r"(ESRP?|ESW)[\s-]*(\d+)", str(self.options.get("model", "")).strip().upper())
         if not model or model[2] not in TOP_HZ:
             raise InputError(f"The virtual lab has no model {self.options.get('model')}. Use one such as ESR7.")
-        self.identity = f"Rohde&Schwarz,{model[1]}-{model[2]},simulated,3.36"
-        self._range_hz = (2 if model[1] == "ESW" else 9e3, TOP_HZ[model[2]])
-        self._time_domain = model[1] == "ESW" or str(self.options.get("time_domain")).lower() in (
-            "true",
-            "yes",
-            "on",
-            "1",
+        option = str(self.options.get("time_domain")).lower() in ("true", "yes", "on", "1")
+        self.installed = "K53" if option or model[1] == "ESW" else "0"
+        return (
+            f"Rohde&Schwarz,{model[1]}-{model[2]},simulated,3.36",
+            (2 if model[1] == "ESW" else 9e3, TOP_HZ[model[2]]),
+            32_001,
         )
-        self.installed = "K53" if self._time_domain else "0"
-        self.transducer: tuple[str, float] | None = None  # left on at the front panel; a reset does not clear it
-        world.before_change.append(self._catch_up)
+
+    def dialect(self) -> Commands:
+        return self.commands if self.get("mode") == "REC" else self.spectrum
 
     def reset(self) -> None:
         super().reset()
-        self._running = {}
+        self._running: dict[int, list[_Stretch]] = {}
+        self._traces: list[int] = []
         for name, value in {"start": 150e3, "stop": 30e6, "step": 4e3, "bandwidth": 9e3}.items():
             self.put(f"scan_{name}", value)
         self.put("trace", "WRIT")
@@ -178,26 +143,20 @@ class Esr(ScpiDevice):
         setting = name.removeprefix("scan_")
         scope = name.removesuffix(setting)
         if setting in ("centre", "start", "stop"):
-            if not self._range_hz[0] <= value <= self._range_hz[1]:
+            if not self.range_hz[0] <= value <= self.range_hz[1]:
                 raise ScpiError(-222)
             other, pushed = (f"{scope}stop", max) if setting == "start" else (f"{scope}start", min)
             if setting != "centre":
                 self.put(other, pushed(value, self.get(other, suffix)), suffix)
         elif setting == "bandwidth":
-            filters = CISPR_FILTERS_HZ if self.get("filter") == "PULS" else NORMAL_FILTERS_HZ
-            value = min(filters, key=lambda hz: abs(math.log(hz / value)))
+            value = nearest(value, CISPR_FILTERS_HZ if self.get("filter") == "PULS" else STEPS_HZ)
         elif setting == "attenuation":
             if value < 10 and self.get("protection"):
                 raise ScpiError(-222)
             self.put(f"{scope}auto_attenuation", False, suffix)
-        elif (value == "TDOM" and not self._time_domain) or (name == "line" and not self._has_line(value)):
+        elif value == "TDOM" and self.installed != "K53":
             raise ScpiError(-221)
-        self.put(name, value, 1 if name == "bargraph" else suffix)
-        if name in ("network", "line"):
-            self.world.drive_network(self.name, self.get("network"), Line(self.get("line")))
-
-    def _has_line(self, line: str) -> bool:
-        return line in ("L1", "N") or self.get("network") in FOUR_LINE_NETWORKS
+        super().change(name, 1 if name == "bargraph" else suffix, value)
 
     def _is_coupled(self, detectors: Sequence[str]) -> bool:
         return bool(self.get("coupled")) and bool({"QPE", "CAV"} & set(detectors))
@@ -206,22 +165,20 @@ class Esr(ScpiDevice):
     def _start(self, call: Call) -> None:
         if self.world.clock.now() < self.busy_until_s:
             raise ScpiError(-213)
-        self._catch_up()
+        self.catch_up()
         stretches = [self._bargraph()] if call.suffix == BARGRAPH else self._scan()
         self._running[call.suffix] = stretches
         if not self.get("continuous", call.suffix):  # in continuous mode nothing waits for a measurement
             self.busy_until_s = float(stretches[-1].looks.start_s[-1]) + stretches[-1].looks.dwell_s
 
-    @commands.on("ABORt")
-    def _abort(self, _: Call) -> None:
-        self._catch_up()
+    def abort(self) -> None:
+        super().abort()
         for stretch in (stretch for stretches in self._running.values() for stretch in stretches):
             stretch.done = len(stretch.looks.frequency_hz)
-        self.busy_until_s = 0.0
 
     @commands.on("TRACe#[:DATA]?")
     def _levels(self, call: Call) -> str | bytes:
-        self._catch_up()
+        self.catch_up()
         which = Keyword("SINGle", *(f"TRACE{n}" for n in range(1, 7))).read(call.parameters)
         if which == "SING":
             rows = [row for stretch in self._running.get(BARGRAPH, ()) for row in stretch.levels]
@@ -231,24 +188,7 @@ class Esr(ScpiDevice):
             levels = np.concatenate([[], *(row[column] for stretch in self._running[SCAN] for row in stretch.levels)])
         else:
             raise ScpiError(-221)
-        levels = levels + (self.transducer[1] if self.transducer else 0) - (106.99 if self.get("unit") == "DBM" else 0)
-        if self.get("format") == "REAL,32":
-            return block(levels.astype("<f4").tobytes())
-        return ",".join(f"{level:.7E}" for level in levels)
-
-    @commands.on("STATus:QUEStionable:POWer[:EVENt]?")
-    def _overload_event(self, _: Call) -> str:
-        self._catch_up()
-        return str(self.questionable.take_event())
-
-    @commands.on("STATus:QUEStionable:POWer:CONDition?")
-    def _overload_condition(self, _: Call) -> str:
-        self._catch_up()
-        return str(self.questionable.condition)
-
-    @commands.on("[SENSe:]CORRection:TRANsducer:ACTive?")
-    def _active_transducer(self, _: Call) -> str:
-        return f"'{self.transducer[0] if self.transducer else ''}'"
+        return self.formatted(levels)
 
     def _bargraph(self) -> _Stretch:
         detectors, bandwidth_hz = self.get("bargraph"), self.get("bandwidth")
@@ -305,8 +245,9 @@ class Esr(ScpiDevice):
         )
         return _Stretch(looks, weightings, attenuation_db, self.get(f"{scope}preamplifier", suffix))
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
         """Compute the points whose dwell has ended, in the world as it has been since the last call."""
+        super().catch_up()
         now_s = self.world.clock.now() + 1e-9
         for stretch in (stretch for stretches in self._running.values() for stretch in stretches):
             looks = stretch.looks
@@ -320,11 +261,11 @@ class Esr(ScpiDevice):
                 stretch.done = new.stop
 
     def _measure(self, stretch: _Stretch, looks: Looks) -> None:
-        signals = self.world.signals_at(self.name)
+        feed = self.world.feed_of(self.name)
         automatic = range(10 if self.get("protection") else 0, 71, 10)
         for attenuation_db in automatic if stretch.attenuation_db is None else [stretch.attenuation_db]:
             levels, overloaded = FRONT_END.measure(
-                signals, looks, stretch.weightings, attenuation_db, stretch.preamplifier, self.rng
+                feed, looks, stretch.weightings, attenuation_db, stretch.preamplifier, self.rng
             )
             if not overloaded:
                 break

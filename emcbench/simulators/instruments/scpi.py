@@ -70,6 +70,10 @@ class Commands:
         self.on(spelling, suffixes)(put)
         self.on(f"{spelling}?", suffixes)(get)
 
+    def settings(self, *rows: tuple[str, str, Kind, object] | tuple[str, str, Kind, object, int]) -> None:
+        for row in rows:
+            self.setting(*row)
+
     def find(self, unit: Unit) -> tuple[Handler, int]:
         key = (unit.header, unit.query)
         if key not in self._found:
@@ -119,6 +123,10 @@ class ScpiDevice(Device):
     def connect(self, *, socket: bool) -> Connection:
         return _ScpiConnection(self, socket)
 
+    def dialect(self) -> Commands:
+        """The commands of the mode that it is in."""
+        return self.commands
+
     def get(self, name: str, suffix: int = 1) -> Any:
         return self._settings.get((name, suffix), self.commands.defaults[name])
 
@@ -148,7 +156,7 @@ class ScpiDevice(Device):
 
     def execute(self, unit: Unit) -> str | bytes | None:
         self.update()
-        handler, suffix = self.commands.find(unit)
+        handler, suffix = self.dialect().find(unit)
         return handler(self, Call(suffix, unit.parameters))
 
     @commands.on("*IDN?")

@@ -24,6 +24,9 @@ class Signal:
     source: Source
     gain: Gain
 
+    def scaled(self, factor: float) -> "Signal":
+        return self if abs(factor - 1) < 1e-5 else Signal(self.source, lambda hz, s: factor * self.gain(hz, s))
+
 
 @dataclass(frozen=True, eq=False)
 class Looks:
@@ -70,8 +73,9 @@ class Reception:
         if not (tuned_hz := looks.frequency_hz[points]).size:
             return
         drop, keying = source.keying.filtered(looks.bandwidth_hz) if source.keying else (1.0, None)
-        gain = drop * signal.gain(tuned_hz, looks.start_s[points] + looks.dwell_s / 2)
-        content = source.in_filter(tuned_hz, looks.bandwidth_hz, gain)
+        middle_s = looks.start_s[points] + looks.dwell_s / 2
+        gain = drop * signal.gain(tuned_hz, middle_s)
+        content = source.in_filter(source.heard_at(tuned_hz, middle_s), looks.bandwidth_hz, gain)
         if keying is None and isinstance(content, Mix):
             self.steady.add_at(points, content)
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -43,6 +44,30 @@ def drive(signals: Sequence[Signal], span: tuple[float, float], start_s: float, 
     return lasting, lasting + impulse
 
 
+def compressed(signals: Sequence[Signal], drive_uv: tuple[float, float], one_db_point_dbuv: float) -> list[Signal]:
+    """An impulse is over too soon to compress anything but itself."""
+    between, during = (compression(peak_uv, one_db_point_dbuv) for peak_uv in drive_uv)
+    return [signal.scaled(during if isinstance(signal.source, Impulses) else between) for signal in signals]
+
+
+class Feed(Protocol):
+    """What a path delivers to an instrument."""
+
+    def signals(self, start_s: float, seconds: float) -> Sequence[Signal]: ...
+
+    def added_noise(self, frequency_hz: Array) -> Array | float:
+        """By its amplifiers, in units of the thermal noise."""
+
+
+@dataclass(frozen=True)
+class Admitted:
+    """What reaches the filter, referred to the input."""
+
+    signals: Sequence[Signal]
+    noise_density: Array
+    overloaded: bool
+
+
 @dataclass(frozen=True)
 class FrontEnd:
     """Levels are at the mixer: the input less the attenuation, plus the preamplifier's gain."""
@@ -54,20 +79,34 @@ class FrontEnd:
     preamplifier_db: float = 20.0
     preamplifier_noise_figure_db: float = 7.0
 
+    def admit(
+        self, feed: Feed, frequency_hz: Array, during: tuple[float, float], attenuation_db: float, preamplifier: bool
+    ) -> Admitted:
+        """Through all the filters that these frequencies lie in, from a time on and for so long."""
+        to_mixer_db = self.preamplifier_db * preamplifier - attenuation_db
+        noise_db = attenuation_db + (self.preamplifier_noise_figure_db if preamplifier else self.noise_figure_db)
+        edges_hz = (0.0, *self.preselector_hz, np.inf)
+        first, last = np.searchsorted(self.preselector_hz, frequency_hz[[0, -1]])
+        signals = feed.signals(*during)
+        drive_uv = drive(signals, (edges_hz[first], edges_hz[last + 1]), *during)
+        noise = np.full(frequency_hz.shape, 10 ** (noise_db / 10)) + feed.added_noise(frequency_hz)
+        overloaded = drive_uv[1] > 10 ** ((self.overload_dbuv - to_mixer_db) / 20)
+        return Admitted(
+            compressed(signals, drive_uv, self.one_db_point_dbuv - to_mixer_db), THERMAL_DENSITY * noise, overloaded
+        )
+
     def measure(
         self,
-        signals: Sequence[Signal],
+        feed: Feed,
         looks: Looks,
         weightings: Sequence[Weighting],
         attenuation_db: float,
         preamplifier: bool,
         rng: np.random.Generator,
     ) -> tuple[list[Array], bool]:
-        """The readings in dBµV at the input, and whether the mixer was overloaded."""
-        to_mixer = 10 ** ((self.preamplifier_db * preamplifier - attenuation_db) / 20)
-        noise_db = attenuation_db + (self.preamplifier_noise_figure_db if preamplifier else self.noise_figure_db)
-        edges_hz = (0.0, *self.preselector_hz, np.inf)
-        filters = np.searchsorted(self.preselector_hz, off_the_edge(looks.frequency_hz, looks.bandwidth_hz))
+        """A receiver's readings in dBµV at its input, filter by filter, and whether the mixer was overloaded."""
+        inward_hz = off_the_edge(looks.frequency_hz, looks.bandwidth_hz)
+        filters = np.searchsorted(self.preselector_hz, inward_hz)
         parts: list[list[Array]] = []
         overloaded = False
         for number in range(filters[0], filters[-1] + 1):
@@ -75,16 +114,9 @@ class FrontEnd:
             if at.start == at.stop:
                 continue
             part = Looks(looks.frequency_hz[at], looks.start_s[at], looks.dwell_s, looks.bandwidth_hz)
-            seconds = float(part.start_s[-1] - part.start_s[0]) + part.dwell_s
-            lasting, crest = drive(signals, (edges_hz[number], edges_hz[number + 1]), part.start_s[0], seconds)
-            overloaded |= crest * to_mixer > 10 ** (self.overload_dbuv / 20)
-            between, during = (compression(peak * to_mixer, self.one_db_point_dbuv) for peak in (lasting, crest))
-            squeezed = [_scaled(s, during if isinstance(s.source, Impulses) else between) for s in signals]
-            density = np.full(part.frequency_hz.shape, THERMAL_DENSITY * 10 ** (noise_db / 10))
-            reception = Reception.of(squeezed, part, density)
+            during = float(part.start_s[0]), float(part.start_s[-1] - part.start_s[0]) + part.dwell_s
+            admitted = self.admit(feed, inward_hz[at], during, attenuation_db, preamplifier)
+            reception = Reception.of(admitted.signals, part, admitted.noise_density)
             parts.append([20 * np.log10(reception.read(weighting, rng)) for weighting in weightings])
+            overloaded |= admitted.overloaded
         return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)], overloaded
-
-
-def _scaled(signal: Signal, factor: float) -> Signal:
-    return signal if factor > 0.99999 else Signal(signal.source, lambda hz, s: factor * signal.gain(hz, s))

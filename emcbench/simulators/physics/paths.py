@@ -1,12 +1,19 @@
 """What the parts of a path do to a signal on its way from the EUT to the instrument."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from emcbench.bench.definition import BenchDefinition, Interpolation, PathEntry, Role
 from emcbench.core.ports import Line
 from emcbench.core.trace import Array
+from emcbench.simulators.physics.detection import Signal
+from emcbench.simulators.physics.front_end import compressed, drive
 
 DC_NETWORK_OHM = 150
+ANTENNA_ROLL_OFF_DB = 60  # a decade
+_REMEMBERED = 300
 
 # The share of a source that a line of a DC port carries. Common mode is the poles' mean, differential their difference.
 _DC_SHARES = {
@@ -25,22 +32,82 @@ def share_on(line: Line, source_lines: tuple[Line, ...] | None) -> float:
     return max(_DC_SHARES.get(own, {}).get(line, 0.0) for own in source_lines)
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    axis: Array
+    logarithmic: bool
+    passed_db: Array
+    range_hz: tuple[float, float] | None  # of an antenna, which is deaf beyond it
+    noise_figure_db: float | None
+    one_db_point_dbuv: float | None
+
+    def db(self, frequency_hz: Array, decades: Array) -> Array:
+        db = np.interp(decades if self.logarithmic else frequency_hz, self.axis, self.passed_db)
+        if self.range_hz and frequency_hz.size:
+            low, high = np.log10(self.range_hz)
+            db -= ANTENNA_ROLL_OFF_DB * np.maximum(np.maximum(low - decades, decades - high), 0)
+        return db
+
+
 class Chain:
-    """The parts of one path, in a row. Beyond its table a part stays as it is at the table's end."""
+    """The parts of one path in a row, and the signals that enter it. Beyond its table a part stays as it ends."""
 
-    def __init__(self, bench: BenchDefinition, path: PathEntry, line: Line) -> None:
-        self._parts = []
-        for name in path.transducers:
-            entry, tables = bench.keys.transducers[name], bench.tables[name]
-            table = (tables.get(line.terminal) or next(iter(tables.values()))).values
-            logarithmic = entry.interpolation is Interpolation.LOG
-            axis = np.log10(table.frequency_hz.clip(1)) if logarithmic else table.frequency_hz
-            self._parts.append((logarithmic, axis, _passed_db(entry.role, table.level)))
+    def __init__(self, bench: BenchDefinition, path: PathEntry, line: Line | None, entering: Sequence[Signal]) -> None:
+        self._parts = [_part(bench, name, line) for name in path.transducers]
+        self._leaving = [self._through(signal, len(self._parts)) for signal in entering]
+        self._amplifiers = [
+            (part.one_db_point_dbuv, [self._through(signal, index) for signal in entering])
+            for index, part in enumerate(self._parts)
+            if part.one_db_point_dbuv is not None
+        ]
+        self._known: dict[tuple[int, int, bytes], Array] = {}
 
-    def gain(self, frequency_hz: Array) -> Array:
-        decades = np.log10(np.maximum(frequency_hz, 1))
-        total_db = sum(np.interp(decades if log else frequency_hz, axis, db) for log, axis, db in self._parts)
-        return np.asarray(10 ** (total_db / 20))
+    def signals(self, start_s: float, seconds: float) -> Sequence[Signal]:
+        """An amplifier has no preselector: whatever reaches it, at any frequency, compresses it."""
+        signals = self._leaving
+        for one_db_point_dbuv, at_input in self._amplifiers:
+            signals = compressed(signals, drive(at_input, (0, np.inf), start_s, seconds), one_db_point_dbuv)
+        return signals
+
+    def added_noise(self, frequency_hz: Array) -> Array | float:
+        """Passive parts pass on the thermal noise unchanged, and so add none."""
+        added: Array | float = 0.0
+        for index, part in enumerate(self._parts):
+            if part.noise_figure_db is not None:
+                made = 10 ** (part.noise_figure_db / 10) * self._gain(frequency_hz, index, len(self._parts)) ** 2
+                added += np.maximum(made - self._gain(frequency_hz, index + 1, len(self._parts)) ** 2, 0)
+        return added
+
+    def _through(self, signal: Signal, parts: int) -> Signal:
+        return Signal(signal.source, lambda hz, s: signal.gain(hz, s) * self._gain(hz, 0, parts))
+
+    def _gain(self, frequency_hz: Array, first: int, end: int) -> Array:
+        key = (first, end, frequency_hz.tobytes())  # scans come back to the same frequencies
+        if (gain := self._known.get(key)) is None:
+            decades = np.log10(np.maximum(frequency_hz, 1))
+            gain = 10 ** (
+                sum((part.db(frequency_hz, decades) for part in self._parts[first:end]), np.zeros(decades.shape)) / 20
+            )
+            if len(self._known) > _REMEMBERED:
+                self._known.clear()
+            if frequency_hz.size < 40_000:
+                self._known[key] = gain
+        return gain
+
+
+def _part(bench: BenchDefinition, name: str, line: Line | None) -> _Part:
+    entry, tables = bench.keys.transducers[name], bench.tables[name]
+    table = (tables.get(line and line.terminal) or next(iter(tables.values()))).values
+    logarithmic, hz = entry.interpolation is Interpolation.LOG, table.frequency_hz.clip(1)
+    antenna = entry.role in (Role.ANTENNA_FACTOR, Role.MAGNETIC_FACTOR)
+    return _Part(
+        np.log10(hz) if logarithmic else hz,
+        logarithmic,
+        _passed_db(entry.role, table.level),
+        (hz[0], hz[-1]) if antenna else None,
+        entry.noise_figure,
+        entry.compression_dbuv,
+    )
 
 
 def _passed_db(role: Role, table_db: Array) -> Array:
@@ -50,5 +117,5 @@ def _passed_db(role: Role, table_db: Array) -> Array:
             return table_db
         case Role.TRANSFER_IMPEDANCE:  # the probe sees the current that the port drives through the network
             return np.asarray(table_db - 20 * np.log10(DC_NETWORK_OHM))
-        case Role.LOSS | Role.CORRECTION | Role.ANTENNA_FACTOR:
+        case Role.LOSS | Role.CORRECTION | Role.ANTENNA_FACTOR | Role.MAGNETIC_FACTOR:
             return -table_db

@@ -39,6 +39,18 @@ class Keying:
         return self.width_s / width_s, Keying(self.period_s, width_s, self.delay_s)
 
 
+@dataclass(frozen=True)
+class Drift:
+    """A frequency that swings by a share of itself to either side, as a magnetron's does with its load."""
+
+    share: float
+    period_s: float
+    delay_s: float
+
+    def factor(self, time_s: Array) -> Array:
+        return np.asarray(1 + self.share * np.sin(2 * np.pi * (time_s - self.delay_s) / self.period_s))
+
+
 @dataclass(frozen=True, eq=False)
 class Train:
     """Impulses that the filter resolves in time: their peak at each point."""
@@ -55,6 +67,11 @@ class Train:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Source(ABC):
     keying: Keying | None = None
+    drift: Drift | None = None
+
+    def heard_at(self, tuned_hz: Array, time_s: Array) -> Array:
+        """The tuning that would hear the source at rest as this one hears it now."""
+        return tuned_hz / self.drift.factor(time_s) if self.drift else tuned_hz
 
     @property
     @abstractmethod
@@ -78,7 +95,8 @@ class Lines(Source):
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        return float(self.frequency_hz[0]), float(self.frequency_hz[-1])
+        share = self.drift.share if self.drift else 0.0
+        return float(self.frequency_hz[0]) * (1 - share), float(self.frequency_hz[-1]) * (1 + share)
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
         first = np.searchsorted(self.frequency_hz, tuned_hz - REACH * bandwidth_hz)
@@ -160,7 +178,12 @@ class Impulses(Broadband):
         return np.asarray(self.amplitude / np.where(spacing > 0.5, few, IMPULSE_BANDWIDTH / spacing))
 
 
+def passed(offset: Array) -> Array:
+    """The share of a line that the filter passes, so many bandwidths from its centre."""
+    return np.asarray(np.exp(-_SHAPE * np.minimum(offset**2, 50)))
+
+
 def _mix_of(amplitude: Array, offset: Array) -> Mix:
-    """Of lines by row and points by column; the offset is in bandwidths."""
-    passed = amplitude * np.exp(-_SHAPE * np.minimum(offset**2, 50))
-    return Mix(passed.max(axis=0), passed.sum(axis=0), (passed**2).sum(axis=0), np.zeros(passed.shape[1]))
+    """Of lines by row and points by column."""
+    lines = amplitude * passed(offset)
+    return Mix(lines.max(axis=0), lines.sum(axis=0), (lines**2).sum(axis=0), np.zeros(lines.shape[1]))

@@ -46,9 +46,16 @@ class Mix:
         self.noise_power[points] += other.noise_power
 
     def average(self) -> Array:
-        """The mean of a Rice distribution. The weaker lines count as noise, which is right to 0.1 dB for two."""
+        return self._rice(_rice_mean())
+
+    def log_average(self) -> Array:
+        """The amplitude at the mean of the logarithm: 2.5 dB under the r.m.s. value for noise."""
+        return self._rice(_rice_log_mean())
+
+    def _rice(self, table: Array) -> Array:
+        """The weaker lines count as noise, which gives the mean of two to 0.1 dB."""
         rest = np.sqrt(self.noise_power + np.maximum(self.line_power - self.strongest**2, 0))
-        return np.hypot(self.strongest, rest) * np.interp(np.arctan2(rest, self.strongest), _MIXES, _rice_mean())
+        return np.hypot(self.strongest, rest) * np.interp(np.arctan2(rest, self.strongest), _MIXES, table)
 
     def quasi_peak(self, band: Band) -> Array:
         beat = self.in_phase / np.maximum(self.strongest, 1e-30) - 1
@@ -78,6 +85,12 @@ def _rice() -> tuple[Array, Array]:
 def _rice_mean() -> Array:
     envelopes, weights = _rice()
     return envelopes @ weights
+
+
+@cache
+def _rice_log_mean() -> Array:
+    envelopes, weights = _rice()
+    return np.asarray(np.exp(np.log(envelopes) @ weights))
 
 
 @cache

@@ -1,0 +1,222 @@
+"""ETS-Lindgren 2090, and EMCenter with the EMControl card. Neither speaks SCPI."""
+
+import re
+from abc import abstractmethod
+from contextlib import ExitStack
+from typing import Annotated, Self, TypeVar
+
+from pydantic import AfterValidator, model_validator
+
+from emcbench.core.errors import InputError, InstrumentError
+from emcbench.core.ports import Polarization
+from emcbench.core.schema import Choice, Model
+from emcbench.drivers.link import Framing, Link
+from emcbench.drivers.motion import Axis, MastKeys, Motor, Positioner, TurntableKeys
+
+FAULTS = {
+    1: "parameters lost",
+    2: "motor not moving",
+    3: "motor not stopping",
+    4: "wrong direction",
+    5: "hard limit hit",
+    6: "polarization limit",
+    7: "communication lost",
+    8: "flotation",
+    9: "encoder",
+}
+ERROR_EVENTS = 0x38  # device, execution and command error
+
+
+class _EtsMotor(Motor):
+    """Positions are in degrees or centimetres. `CP` with a number would relabel the position, and is never sent."""
+
+    def __init__(self, link: Link, *, mast: bool) -> None:
+        self._link, self._mast = link, mast
+        self._scale = 100 if mast else 1
+
+    @abstractmethod
+    def ask(self, query: str) -> str: ...
+
+    @abstractmethod
+    def tell(self, command: str) -> None: ...
+
+    def position(self) -> float:
+        return self._number("CP?", self._position_pattern()) / self._scale
+
+    def seek(self, target: float, upwards: bool) -> None:
+        # A table in continuous mode would take the shorter way on a plain seek, and wind up the cables.
+        self.tell(f"{'SK' if self._mast else 'SKP' if upwards else 'SKN'} {target * self._scale:.1f}")
+
+    def idle(self) -> bool:
+        return bool(self._number("*OPC?", "([01])"))
+
+    def fault(self) -> str:
+        bits = int(self._number("ERR?", r"(\d+)"))
+        return ", ".join(FAULTS.get(bit, f"fault bit {bit}") for bit in range(16) if bits >> bit & 1)
+
+    def stop(self) -> None:
+        self.tell("ST")
+
+    def polarize(self, polarization: Polarization) -> None:
+        self.tell("PH" if polarization is Polarization.HORIZONTAL else "PV")
+
+    def polarization(self) -> Polarization:
+        return Polarization.HORIZONTAL if self._number("P?", r"(\d)") == 1 else Polarization.VERTICAL
+
+    def _position_pattern(self) -> str:
+        return r"([+-]?\d+(?:\.\d+)?)"
+
+    def _number(self, query: str, pattern: str) -> float:
+        reply = self.ask(query)
+        if not (match := re.fullmatch(pattern, reply, re.I)):
+            self._link.close()  # the rest of a broken reply must not answer the next query
+            raise self._link.error(f"{query} gave {reply!r}. Check the device and its kind in the bench.")
+        return float(match[1])
+
+
+class _Motor2090(_EtsMotor):
+    def ask(self, query: str) -> str:
+        return self._link.query(query)
+
+    def tell(self, command: str) -> None:
+        self._link.write(command)
+        if command != "ST" and int(self._number("*ESR?", r"(\d+)")) & ERROR_EVENTS:
+            raise InstrumentError(
+                f"{self._link.name}: It refuses {command} ({self.fault() or 'outside its limits?'}). "
+                "Check the limits in the controller against those in the bench."
+            )
+
+
+class _EmControlMotor(_EtsMotor):
+    def __init__(self, link: Link, device: str, *, mast: bool) -> None:
+        super().__init__(link, mast=mast)
+        self._device = device
+
+    def ask(self, query: str) -> str:
+        reply = self._link.query(self._device + query)
+        if reply.upper().startswith("ERROR"):
+            raise InstrumentError(
+                f'{self._link.name}: {self._device}{query} gave "{reply}". Check its device and limits in the bench.'
+            )
+        return reply
+
+    def tell(self, command: str) -> None:
+        if (reply := self.ask(command)).upper() != "OK":  # left unread, it would shift every later reply
+            self._link.close()
+            raise self._link.error(f'{self._device}{command} gave "{reply}", not OK.')
+
+    def _position_pattern(self) -> str:
+        # A reply has been seen to arrive in two parts, so a number without its unit is not believed.
+        return rf"{super()._position_pattern()} *{'CM' if self._mast else 'DEGREES'}"
+
+
+class _Axes(Model):
+    turntable: TurntableKeys | None = None
+    mast: MastKeys | None = None
+
+
+A = TypeVar("A", bound=_Axes)
+
+
+class _Ets(Positioner[A]):
+    @property
+    def travel(self) -> tuple[TurntableKeys | None, MastKeys | None]:
+        return self.options.turntable, self.options.mast
+
+    def attach(self, link: Link) -> None:
+        self._motors: list[Motor] = []
+        self.turntable, self.mast = (self._axis(link, keys) if keys else None for keys in self.travel)
+
+    def make_safe(self) -> None:
+        with ExitStack() as stops:  # one that fails does not keep the other moving
+            for motor in self._motors:
+                stops.callback(motor.stop)
+
+    @abstractmethod
+    def _motor(self, link: Link, keys: TurntableKeys | MastKeys) -> Motor: ...
+
+    def _axis(self, link: Link, keys: TurntableKeys | MastKeys) -> Axis:
+        self._motors.append(motor := self._motor(link, keys))
+        motor.stop()
+        motor.fault()  # reading clears an old fault, which would bar all motion
+        motor.position()
+        return Axis(f"{link.name} ({'mast' if isinstance(keys, MastKeys) else 'turntable'})", motor, keys, link.clock)
+
+
+class Options2090(_Axes):
+    @model_validator(mode="after")
+    def _one_device(self) -> Self:
+        if (self.turntable is None) == (self.mast is None):
+            raise ValueError("Each device of a 2090 has an address of its own. Give either turntable or mast.")
+        return self
+
+
+class Controller2090(_Ets[Options2090]):
+    Options = Options2090
+
+    @property
+    def framing(self) -> Framing:
+        return Framing(device_clear=False)
+
+    def _motor(self, link: Link, keys: TurntableKeys | MastKeys) -> Motor:
+        mast = isinstance(keys, MastKeys)
+        if "2090" not in link.identity or ("-TT" if mast else "-TWR") in link.identity.upper():
+            raise InputError(
+                f'{link.address} answers "{link.identity}", which is no {"mast" if mast else "turntable"} on a 2090. '
+                "Correct the driver or the address."
+            )
+        motor = _Motor2090(link, mast=mast)
+        motor.ask("*ESR?")  # clears what happened before
+        motor.tell("N2")  # positions with a decimal
+        return motor
+
+
+def _slot_and_letter(device: str) -> str:
+    if not re.fullmatch("[1-7][AB]", device.upper()):
+        raise ValueError('Give the slot and the letter, as in "1A".')
+    return device.upper()
+
+
+class CardTurntable(TurntableKeys):
+    device: Annotated[str, AfterValidator(_slot_and_letter)]
+
+
+class CardMast(MastKeys):
+    device: Annotated[str, AfterValidator(_slot_and_letter)]
+
+
+class ReplyEnd(Choice):
+    LF = "lf"
+    CR = "cr"
+
+
+class EmCenterOptions(_Axes):
+    turntable: CardTurntable | None = None
+    mast: CardMast | None = None
+    reply_end: ReplyEnd = ReplyEnd.LF
+
+    @model_validator(mode="after")
+    def _distinct_devices(self) -> Self:
+        devices = [keys.device for keys in (self.turntable, self.mast) if keys]
+        if not devices or len(set(devices)) < len(devices):
+            raise ValueError("Give a turntable, a mast or both, each with a device of its own.")
+        return self
+
+
+class EmCenter(_Ets[EmCenterOptions]):
+    Options = EmCenterOptions
+
+    @property
+    def framing(self) -> Framing:
+        read_end = "\r" if self.options.reply_end is ReplyEnd.CR else "\n"
+        return Framing(write_end="\r", read_end=read_end, device_clear=False, baud_rate=115_200)
+
+    def _motor(self, link: Link, keys: TurntableKeys | MastKeys) -> Motor:
+        assert isinstance(keys, CardTurntable | CardMast)
+        card = link.query(f"{keys.device}*IDN?") if "EMCENTER" in link.identity.upper() else link.identity
+        if "EMCONTROL" not in card.upper():
+            raise InputError(
+                f'{link.address} answers "{card}", which is no EMControl card as device {keys.device}. '
+                "Correct the device, the driver or the address."
+            )
+        return _EmControlMotor(link, keys.device, mast=isinstance(keys, MastKeys))

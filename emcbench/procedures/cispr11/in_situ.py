@@ -1,0 +1,120 @@
+"""Class A equipment at its place of use: CISPR 11 6.4 and 10."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from emcbench.bench.operator import PlaceAntenna, SetHeight, SetPolarization
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.errors import InputError
+from emcbench.core.ports import Polarization, Port
+from emcbench.core.schema import Angle, Length, Several
+from emcbench.core.trace import Trace
+from emcbench.core.units import Unit
+from emcbench.limits.cispr11.in_situ import Part, in_situ_parts
+from emcbench.limits.limit import Limit
+from emcbench.procedures.base import Outcome, Preparation
+from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, used_paths, with_services
+from emcbench.procedures.cispr11.radiated import LOOP_FOOT_M, U_CISPR_GROUND_PLANE_DB
+from emcbench.procedures.steps.field_search import RECORD_WINDOW_DB
+from emcbench.procedures.steps.field_survey import position
+from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+
+ANTENNA_HEIGHT_M = 2.0  # 7.3.4.2.4
+
+
+def _evenly(value: object) -> object:
+    """A number of directions stands for so many, evenly spaced."""
+    if isinstance(value, int | str) and str(value).strip().isdecimal() and int(value) <= 360:
+        return [f"{360 * index / int(value)} deg" for index in range(int(value))]
+    return value
+
+
+class InSituSettings(EmissionSettings):
+    distance: Length | None = None
+    boundary_distance: Several[Length] = ()
+    directions: Annotated[Several[Angle], BeforeValidator(_evenly)] = (0.0, 90.0, 180.0, 270.0)
+    safety_services: bool = False
+
+    @model_validator(mode="after")
+    def _goes_round(self) -> Self:
+        around = sorted({degrees % 360 for degrees in self.directions})
+        gaps = [(after - before) % 360 for before, after in zip(around, around[1:] + around[:1], strict=True)]
+        if len(around) < max(len(self.directions), 4) or max(gaps) > 120:
+            raise ValueError("directions: CISPR 11 clause 10 asks for four or more, all round the building. Add some.")
+        return self
+
+
+class InSitu(EmissionTest[InSituSettings]):
+    """The operator carries the antenna to each direction; nothing is turned, and the height is fixed."""
+
+    name = "cispr11.in_situ"
+    Settings = InSituSettings
+
+    @property
+    def title(self) -> str:
+        return "Radiated disturbance at the place of use"
+
+    @property
+    def method(self) -> str:
+        return "6.4.2, 7.2, 7.3.4, 10" + (", Annex E (informative)" if self.settings.safety_services else "")
+
+    def limits(self) -> Sequence[Limit]:
+        return [part.limit for part in self._parts]
+
+    def u_cispr_db(self, limit: Limit) -> float | None:
+        return U_CISPR_GROUND_PLANE_DB if limit.unit is Unit.DBUV_M else None
+
+    def prepare(self, setup: Setup) -> Preparation:
+        sequences = self._sequences(setup)
+        steps = [step for sequence in sequences for step in sequence.steps()]
+        return Preparation(used_paths(setup, (sequence.path for sequence in sequences)), steps)
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        for sequence in self._sequences(bench.setup):
+            bench.forget(PlaceAntenna, SetHeight, SetPolarization)  # it is another antenna
+            yield from with_services(sequence.run(bench))
+
+    def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
+        raise InputError(f"{self.name} needs several directions, which one saved trace cannot show. Run it on a bench.")
+
+    @cached_property
+    def _parts(self) -> list[Part]:
+        eut = self.settings
+        return in_situ_parts(eut, len(eut.directions), eut.distance, eut.boundary_distance, eut.safety_services)
+
+    def _sequences(self, setup: Setup) -> list[PlaceSequence]:
+        eut = self.settings
+        return [
+            PlaceSequence(
+                setup=setup,
+                path=path,
+                limit=limit.within(*span),
+                places=[*self._places(part)],
+                conditions=eut.conditions(),
+                cycle_s=eut.cycle_time,
+                added_db=self.added_db(limit),
+                window_db=RECORD_WINDOW_DB,
+                rulings=self.rulings,
+                rise_allowed=part.rise_allowed,
+            )
+            for part in self._parts
+            if (limit := self.narrowed(part.limit))
+            for path, span in setup.paths_for(
+                self.need(limit, Port.ENCLOSURE if limit.unit is Unit.DBUV_M else Port.MAGNETIC)
+            )
+            if limit.within(*span).segments
+        ]
+
+    def _places(self, part: Part) -> Iterator[Place]:
+        height_m, polarizations = ANTENNA_HEIGHT_M, (Polarization.HORIZONTAL, Polarization.VERTICAL)
+        if part.limit.unit is Unit.DBUA_M:
+            height_m, polarizations = LOOP_FOOT_M, (Polarization.COAXIAL, Polarization.COPLANAR)
+        for azimuth_deg, distance_m in zip(self.settings.directions, part.distances_m, strict=True):
+            for polarization in polarizations:
+                where = {**position(polarization, height_m, azimuth_deg), "distance_m": round(distance_m, 1)}
+                requests = (PlaceAntenna(azimuth_deg, distance_m), SetHeight(height_m), SetPolarization(polarization))
+                yield Place(where, requests=requests)

@@ -1,0 +1,202 @@
+"""Field strength from 1 to 18 GHz: CISPR 11 6.3.2.4 and 9.4. The decision tree is in `decision_tree`."""
+
+from collections.abc import Generator, Iterator, Sequence
+from functools import cached_property
+from typing import Self
+
+from pydantic import model_validator
+
+from emcbench.bench.operator import SetUpSite, SwitchEut
+from emcbench.bench.paths import SignalPath
+from emcbench.bench.schedule import Step
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.errors import InputError
+from emcbench.core.plots import Plot, Series, Style
+from emcbench.core.ports import Port, Site
+from emcbench.core.ranges import Range
+from emcbench.core.results import Finding, Note, NoteKind, Where, heading, place
+from emcbench.core.schema import Choice, Length, Level
+from emcbench.core.trace import Detector, Trace
+from emcbench.core.units import Unit, format_duration
+from emcbench.limits.cispr11.equipment import Edition
+from emcbench.limits.cispr11.microwave import peak_limit, satellite_band, weighted_limit
+from emcbench.limits.limit import Limit
+from emcbench.procedures.base import Outcome, Preparation
+from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, used_paths, with_services
+from emcbench.procedures.cispr11.decision_tree import DecisionTree
+from emcbench.procedures.steps.ambient import AmbientCheck
+from emcbench.procedures.steps.channel import InvalidReadingError
+from emcbench.procedures.steps.field_survey import position
+from emcbench.procedures.steps.peak_hold import POLARIZATIONS, Antennas, Holds, View, peak_sweep
+from emcbench.procedures.steps.weighted import log_average_sweep
+
+DISTANCE_M = 3.0  # 9.2
+AZIMUTHS_DEG = tuple(range(0, 360, 30))  # 9.4.3
+LONG_HOLD_S, SHORT_HOLD_S = 120.0, 20.0
+CLEARANCE_DB = 10.0  # 9.4.1
+U_CISPR_DB = 5.2  # the stricter of its two figures: above 6 GHz it is 5.5
+
+
+class Weighting(Choice):
+    LOG_AVERAGE = "log_average"
+    APD = "apd"
+
+
+class MicrowaveSettings(EmissionSettings):
+    weighting: Weighting | None = None
+    stable: bool = False
+    apd_limit: Level | None = None
+    antenna_height: Length = 1.0
+    distance: Length = DISTANCE_M
+
+    @model_validator(mode="after")
+    def _as_the_standard_allows(self) -> Self:
+        if self.distance != DISTANCE_M:
+            raise ValueError("distance: CISPR 11 9.2 allows only 3 m above 1 GHz. Remove this key.")
+        if self.apd_limit is not None and self.apd_limit.unit is not Unit.DBUV_M:
+            raise ValueError('apd_limit: Write it like "70 dBuV/m".')
+        return self
+
+
+class Microwave(EmissionTest[MicrowaveSettings]):
+    name = "cispr11.microwave"
+    Settings = MicrowaveSettings
+    not_inherited = ("distance",)
+
+    @property
+    def title(self) -> str:
+        return "Radiated disturbance, 1 to 18 GHz, at 3 m"
+
+    @property
+    def method(self) -> str:
+        return "6.3.2.4, 7.7.3, 9.4"
+
+    def limits(self) -> Sequence[Limit]:
+        return self._limits
+
+    def u_cispr_db(self, limit: Limit) -> float:
+        return U_CISPR_DB
+
+    def second_chance(self, finding: Finding) -> str | None:
+        start_hz, stop_hz = satellite_band()
+        final = self.settings.edition is Edition.A1_2016 and start_hz <= (finding.frequency_hz or 0) <= stop_hz
+        return None if final or len(self._limits) == 1 else "Over Table 13, a weighted measurement decides. Make that."
+
+    def prepare(self, setup: Setup) -> Preparation:
+        eut, shares = self.settings, self._shares(setup)
+        longest_s = max(LONG_HOLD_S, log_average_sweep((0, 20e6), eut.cycle_time).hold_s)
+        if 1.15 * longest_s > eut.water_s:
+            raise InputError(
+                f"water_time: One measurement of {self.name} can take {format_duration(1.15 * longest_s)}. "
+                "Use a load that lasts as long, or a shorter cycle_time."
+            )
+
+        def hold_s(seconds: float) -> float:
+            whole_hz = self.measured.span[1] - self.measured.span[0]
+            sweeps = [(path, peak_sweep(span, seconds * (span[1] - span[0]) / whole_hz)) for path, span in shares]
+            return sum(setup.receiver_of(path).seconds_for(sweep) + 6 for path, sweep in sweeps)
+
+        steps = [Step("Ambient, 1 to 18 GHz", len(POLARIZATIONS) * hold_s(SHORT_HOLD_S))]
+        for condition in eut.conditions():
+            steps += condition.steps()
+            steps.append(Step(_named("Peak hold", condition.where), 2 * len(AZIMUTHS_DEG) * hold_s(self._first_hold_s)))
+            if eut.edition is Edition.A1_2016:
+                steps.append(Step(_named("Final peak hold", condition.where), 2 * hold_s(LONG_HOLD_S)))
+        return Preparation(used_paths(setup, (path for path, _ in shares)), steps, moves=True)
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        eut, limit = self.settings, self.measured
+        check = AmbientCheck(ruling=self.rulings["ambient"].replace("6 dB", "10 dB"), clearance_db=CLEARANCE_DB)
+        bench.request(SetUpSite(Site.ABSORBERS, DISTANCE_M))
+        antennas = Antennas(bench, self._shares(bench.setup), eut.antenna_height, self.added_db(limit))
+        weighted = self.narrowed(self._limits[1]) if len(self._limits) > 1 else None
+        try:
+            quiet, quiet_at = self._ambient(antennas), antennas.desensitised
+            for condition in eut.conditions():
+                condition.bring_about(bench)
+                antennas.where = {"distance_m": DISTANCE_M, **condition.where}
+                tree = DecisionTree(antennas, eut.edition, limit.as_tuned(), weighted, check, eut.cycle_time)
+                holds = yield from self._peak_holds(antennas, tree, quiet, condition.where)
+                if antennas.desensitised > quiet_at:  # the noise floor is no longer the one that was measured
+                    quiet, quiet_at = self._ambient(antennas), antennas.desensitised
+                    condition.bring_about(bench)
+                yield from check.site_warnings(quiet, tree.limit)
+                yield from check.floor_gaps(quiet, tree.limit)
+                yield from self._spectra(holds, quiet, condition.where)
+                yield from with_services(tree.follow(holds, quiet))
+        except InvalidReadingError as invalid:
+            yield Note(NoteKind.GAP, str(invalid))
+        yield from with_services(check.settle(bench))
+
+    @cached_property
+    def _limits(self) -> list[Limit]:
+        eut = self.settings
+        peak = peak_limit(eut)
+        weighting = Detector(eut.weighting) if eut.weighting else None
+        weighted = weighted_limit(eut, weighting, eut.apd_limit.value if eut.apd_limit else None)
+        return [peak] if weighted is None else [peak, weighted]
+
+    @property
+    def _first_hold_s(self) -> float:
+        return SHORT_HOLD_S if self.settings.stable or self.settings.edition is Edition.A1_2016 else LONG_HOLD_S
+
+    def _shares(self, setup: Setup) -> list[tuple[SignalPath, Range]]:
+        height_m, detectors = self.settings.antenna_height, [limit.detectors[0] for limit in self._limits]
+        more = {"detectors": [*detectors, Detector.LOG_AVERAGE], "turns": True, "heights_m": (height_m, height_m)}
+        return setup.paths_for(self.need(self.measured, Port.ENCLOSURE, **more))
+
+    def _ambient(self, antennas: Antennas) -> Trace:
+        antennas.bench.request(SwitchEut(on=False))
+        antennas.bench.schedule.enter("Ambient, 1 to 18 GHz")
+        return antennas.hold([View(None, polarization) for polarization in POLARIZATIONS], SHORT_HOLD_S).highest
+
+    def _peak_holds(
+        self, antennas: Antennas, tree: DecisionTree, quiet: Trace, where: Where
+    ) -> Generator[Note, None, Holds]:
+        """9.4.3. In the edition of 2016 that is only the search, and 9.4.4.1 follows at the worst azimuths."""
+        antennas.bench.schedule.enter(_named("Peak hold", where))
+        there_and_back = zip(POLARIZATIONS, (AZIMUTHS_DEG, AZIMUTHS_DEG[::-1]), strict=True)
+        holds = antennas.hold(
+            [View(deg, polarization) for polarization, way in there_and_back for deg in way], self._first_hold_s
+        )
+        yield Note(
+            NoteKind.DECISION,
+            f"Peak hold at 12 azimuths in both polarisations, {format_duration(self._first_hold_s)} each{_in(where)}.",
+        )
+        if self.settings.edition is Edition.A2_2019:
+            return holds
+        azimuths_deg = tree.worst_azimuths(holds, quiet)
+        antennas.bench.schedule.enter(_named("Final peak hold", where), len(azimuths_deg) * 2 * LONG_HOLD_S * 1.1)
+        finals = antennas.hold(
+            [View(deg, polarization) for deg in azimuths_deg for polarization in POLARIZATIONS], LONG_HOLD_S
+        )
+        yield Note(
+            NoteKind.DECISION,
+            f"Final peak hold for 2 min in each polarisation at {', '.join(f'{deg:g}°' for deg in azimuths_deg)}.",
+        )
+        return Holds([*holds.taken, *finals.taken])
+
+    def _spectra(self, holds: Holds, quiet: Trace, where: Where) -> Iterator[Plot]:
+        lines = [series for limit in self._limits if (part := self.narrowed(limit)) for series in part.series()]
+        for polarization in POLARIZATIONS:
+            peak, marks = holds.highest_in([polarization]), {**position(polarization), **where}
+            series = (
+                Series("Peak, EUT off", quiet.frequency_hz, quiet.level, Style.AMBIENT),
+                Series("Peak, highest of all azimuths", peak.frequency_hz, peak.level, detector=Detector.PEAK),
+            )
+            yield Plot(
+                title=heading(marks),
+                y_label=Unit.DBUV_M.symbol,
+                series=(*series, *lines),
+                shades=self.measured.shades(),
+                marks=marks,
+            )
+
+
+def _named(step: str, where: Where) -> str:
+    return step + _in(where)
+
+
+def _in(where: Where) -> str:
+    return f", {place(where)}" if where else ""

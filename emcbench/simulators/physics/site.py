@@ -1,0 +1,76 @@
+"""From a radiating source to the antenna: its pattern, the direct ray, and the one that the ground reflects."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from emcbench.core.ports import Polarization
+from emcbench.core.trace import Array
+
+LIGHT_M_S = 299_792_458.0
+FREE_SPACE_OHM = 376.73
+BACK_LOBE = 0.1  # of the main lobe's field
+CROSS_POLAR = 0.1
+EDGE_ON_LOOP = 0.5  # beside a small loop the field is half of that on its axis
+_SCANNED_M = np.linspace(1, 4, 301)
+_GRID_HZ = np.concatenate([np.geomspace(9e3, 100e6, 60, endpoint=False), np.arange(100e6, 1.5e9, 4e6)])
+
+
+@dataclass(frozen=True)
+class Radiator:
+    """A source's level is the most that a perfect search finds at `distance_m`, on the site in use."""
+
+    distance_m: float
+    height_m: float
+    polarization: Polarization | None  # None: both alike
+    azimuth_deg: float
+    beamwidth_deg: float | None
+
+    def pattern(self, azimuth_deg: Array) -> Array | float:
+        if self.beamwidth_deg is None:
+            return 1.0
+        away = ((azimuth_deg - self.azimuth_deg + 180) % 360 - 180) / self.beamwidth_deg
+        return np.maximum(np.exp2(-2 * away**2), BACK_LOBE)
+
+    def electric(self, frequency_hz: Array, distance_m: float, antenna_m: Array, tilt: Array, ground: bool) -> Array:
+        """`tilt` runs from 0, horizontal, to 1, vertical."""
+        squares = np.zeros(frequency_hz.shape)
+        for vertical, picked_up in ((False, np.cos(tilt * np.pi / 2)), (True, np.sin(tilt * np.pi / 2))):
+            if picked_up.max(initial=0) > 1e-9:
+                own = self.polarization is None or (self.polarization is Polarization.VERTICAL) is vertical
+                field = (
+                    self._over_ground(frequency_hz, distance_m, antenna_m, vertical)
+                    if ground
+                    else self.distance_m / distance_m
+                )
+                squares += (picked_up * field * (1.0 if own else CROSS_POLAR)) ** 2
+        return np.sqrt(squares)
+
+    def magnetic(self, frequency_hz: Array, distance_m: float, loop: Polarization) -> Array:
+        """A small loop's field on its axis: as 1/r³ near it, and 1/r² from about a sixth of a wavelength."""
+
+        def field(metres: float) -> Array:
+            return np.asarray(np.hypot(1, 2 * np.pi * frequency_hz / LIGHT_M_S * metres) / metres**3)
+
+        strongest = Polarization.COPLANAR if self.polarization is Polarization.COPLANAR else Polarization.COAXIAL
+        return field(distance_m) / field(self.distance_m) * (1.0 if loop is strongest else EDGE_ON_LOOP)
+
+    def _over_ground(self, frequency_hz: Array, distance_m: float, antenna_m: Array, vertical: bool) -> Array:
+        best = np.interp(frequency_hz, _GRID_HZ, _best(self.distance_m, self.height_m, vertical))
+        return _two_rays(frequency_hz, distance_m, self.height_m, antenna_m, vertical) / best
+
+
+def _two_rays(frequency_hz: Array, distance_m: float, source_m: float, antenna_m: Array, vertical: bool) -> Array:
+    """Of a short dipole over a perfect conductor. A horizontal one's image is reversed; a vertical one beams."""
+    direct_m, reflected_m = np.hypot(distance_m, antenna_m - source_m), np.hypot(distance_m, antenna_m + source_m)
+    turn = np.cos(2 * np.pi * frequency_hz / LIGHT_M_S * (reflected_m - direct_m))
+    one, other = (
+        (distance_m**2 / direct_m**3, distance_m**2 / reflected_m**3) if vertical else (1 / direct_m, -1 / reflected_m)
+    )
+    return np.asarray(np.sqrt(np.maximum(one**2 + other**2 + 2 * one * other * turn, 0)))
+
+
+@lru_cache(maxsize=256)
+def _best(distance_m: float, source_m: float, vertical: bool) -> Array:
+    return np.asarray(_two_rays(_GRID_HZ[:, np.newaxis], distance_m, source_m, _SCANNED_M, vertical).max(axis=1))
