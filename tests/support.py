@@ -31,6 +31,14 @@ def noise(start, stop, level, **keys):
     return {"port": "mains", "kind": "noise", "start": start, "stop": stop, "level": f"{level} dBuV", **keys}
 
 
+def field(frequency, level, distance="10 m", **keys):
+    return tone(frequency, 0, port="enclosure", distance=distance, **keys) | {"level": f"{level} dBuV/m"}
+
+
+def magnetic(frequency, level, distance="3 m", **keys):
+    return tone(frequency, 0, port="magnetic", distance=distance, **keys) | {"level": f"{level} dBuA/m"}
+
+
 def found(result, detector=None, near_hz=None, verdict=None, within_hz=4500, **where):
     return [
         finding
@@ -52,9 +60,12 @@ def rows(folder, query):
 
 
 def acquisitions(result):
-    """The settings of each, with its step and whether it was overloaded."""
-    stored = rows(result.folder, "SELECT step, overloaded, settings FROM acquisitions")
-    return [{"step": step, "overloaded": overloaded, **json.loads(text)} for step, overloaded, text in stored]
+    """The settings of each, with its step, path and place."""
+    stored = rows(result.folder, "SELECT step, discarded, path, place, settings FROM acquisitions")
+    return [
+        {"step": step, "discarded": discarded, "path": path, **json.loads(place), **json.loads(text)}
+        for step, discarded, path, place, text in stored
+    ]
 
 
 class Desk(ExitStack):
@@ -81,7 +92,7 @@ class Desk(ExitStack):
         text = bench_text(stepped=stepped)
         for old, new in changes:
             assert old in text
-            text = text.replace(old, new, 1)
+            text = text.replace(old, new)
         return self.write("bench.toml", text)
 
     def bare_bench(self, address=ADDRESS, time_domain=True):
@@ -110,6 +121,19 @@ class Desk(ExitStack):
 
     def new_folder(self):
         return self.folder / f"run{next(self._runs)}"
+
+
+class Witness:
+    """An operator who notes what is asked, and may give up at some request."""
+
+    def __init__(self, lab, interrupt_at=None):
+        self.lab, self.asked, self._interrupt_at = lab, [], interrupt_at
+
+    def serve(self, request):
+        if request == self._interrupt_at:
+            raise KeyboardInterrupt
+        self.asked.append(request)
+        self.lab.world.serve(request)
 
 
 def client(lab, address=ADDRESS):

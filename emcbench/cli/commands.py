@@ -84,6 +84,8 @@ def limits(procedure: str, keys: Sequence[str], at: Sequence[str], plot: Path | 
     except NotApplicableError as error:
         reason = str(error)
         return Answer(entries, lambda: output.say(f"No limit applies. {reason}"))
+    if not found:
+        return Answer(entries, lambda: output.say(f"{procedure} is not judged against a limit line."))
     if plot is not None:
         _draw(found, plot)
     return Answer(entries, lambda: output.show_limits(found, at))

@@ -12,7 +12,7 @@ from emcbench.core.quantities import FREQUENCY
 from emcbench.core.results import Result, Verdict
 from emcbench.core.units import format_duration, format_hz, format_range
 from emcbench.limits.limit import Limit
-from emcbench.reports.tables import Column, Table, findings_table, numbered
+from emcbench.reports.tables import Column, Table, applicability, findings_table, numbered
 
 SHOWN_FINDINGS = 24
 STYLES = {Verdict.PASS: "green", Verdict.FAIL: "bold red", Verdict.INCONCLUSIVE: "yellow"}
@@ -62,7 +62,7 @@ def show_result(result: Result, report: Path | None) -> None:
 
 def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
     for choice in checked["selection"]:
-        say(f"{choice['procedure']} {'applies' if choice['applies'] else 'does not apply'}: {choice['reason']}")
+        say(applicability(choice))
     if checked["selection"]:
         say("")
     for test in checked["tests"]:

@@ -1,5 +1,6 @@
 """Levels against frequency."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -52,6 +53,17 @@ class Trace:
         first = np.searchsorted(self.frequency_hz, start_hz, side="left")
         return self.part(slice(first, np.searchsorted(self.frequency_hz, stop_hz, side="right")))
 
+    def on(self, other: "Trace") -> Array:
+        """Its levels at the frequencies of another scan of the same range, whose step may differ."""
+        if len(self.level) == len(other.level):
+            return self.level
+        return np.interp(other.frequency_hz, self.frequency_hz, self.level)
+
     def highest_near(self, frequency_hz: float, reach_hz: float) -> float:
         """The highest level within reach of a frequency; minus infinity if there is no point."""
         return float(self.between(frequency_hz - reach_hz, frequency_hz + reach_hz).level.max(initial=-np.inf))
+
+
+def highest_of(traces: Sequence[Trace]) -> Trace:
+    """The maximum hold over scans of one range."""
+    return replace(traces[0], level=np.max([trace.on(traces[0]) for trace in traces], axis=0))

@@ -74,6 +74,7 @@ class Applicability:
     applies: bool
     reason: str
     keys: Mapping[str, object] = field(default_factory=dict)
+    part: str = ""  # where a procedure serves for more than one test
 
 
 class Standard(ABC):

@@ -156,7 +156,9 @@ def _frame(axes: Axes, plot: Plot) -> None:
         axes.set_xticks(range(0, 361, 60))
     if plot.axis is Axis.EXCEEDANCE:
         axes.set_yscale("log")
-        low, high = low - 2, high + 2
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g} %"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        low, high = max(low, high - 70), high + 3
     if plot.axis is Axis.FREQUENCY:
         axes.xaxis.set_major_locator(MaxNLocator(4 if plot.small else 7))
         low, high = (
@@ -168,7 +170,7 @@ def _frame(axes: Axes, plot: Plot) -> None:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda hz, _: format_hz(hz, 4 if high > 1.1 * low else 7)))
     if high > low:
         axes.set_xlim(low, high)
-    axes.margins(y=0.09)
+    axes.margins(y=0.14 if plot.small else 0.09)
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
     axes.grid(which="both", color="#e4e4e4", lw=0.5)
     axes.set_axisbelow(True)

@@ -113,6 +113,11 @@ def measurements_table(measurements: Sequence[Measurement]) -> Table:
     return Table([*(Column(title) for title in titles), Column("Count", True)], rows).without_empty_columns()
 
 
+def applicability(choice: Mapping[str, Any]) -> str:
+    test = f"{choice['procedure']} ({choice['part']})" if choice["part"] else choice["procedure"]
+    return f"{test} {'applies' if choice['applies'] else 'does not apply'}. {choice['reason']}"
+
+
 def settings_pairs(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Flags that are off, and empty lists, are left out."""
     return [

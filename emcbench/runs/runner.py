@@ -39,7 +39,10 @@ class CheckedPlan:
 
     @property
     def selection(self) -> list[dict[str, Any]]:
-        return [{"procedure": c.procedure, "applies": c.applies, "reason": c.reason} for c in self.plan.selection]
+        return [
+            {"procedure": c.procedure, "part": c.part, "applies": c.applies, "reason": c.reason}
+            for c in self.plan.selection
+        ]
 
     def to_json(self) -> dict[str, Any]:
         def described(test: CheckedTest) -> dict[str, Any]:

@@ -80,8 +80,6 @@ class SourceEntry(Model):
         if self.port not in (Port.ENCLOSURE, Port.MAGNETIC):
             if given := [key for key in _FIELD_KEYS if getattr(self, key) is not None]:
                 raise ValueError(f"A source at the {self.port} port takes no {' or '.join(given)}. Remove that.")
-        elif self.distance is None and not self.ambient:
-            raise ValueError("A radiating source needs the distance at which its level holds. Add that.")
         if self.port is Port.ENCLOSURE and self.polarization in (Polarization.COAXIAL, Polarization.COPLANAR):
             raise ValueError('The polarization of an electric field is "horizontal" or "vertical". Use one.')
         if self.beamwidth is not None and self.beamwidth <= 0:
@@ -94,9 +92,9 @@ class SourceEntry(Model):
             raise ValueError(f"Give the harmonics as levels in {self.level.unit}.")
         return self
 
-    def radiator(self) -> Radiator:
+    def radiator(self, measured_at_m: float) -> Radiator:
         return Radiator(
-            self.distance or 1.0, self.height or 1.0, self.polarization, self.azimuth or 0.0, self.beamwidth
+            self.distance or measured_at_m, self.height or 1.0, self.polarization, self.azimuth or 0.0, self.beamwidth
         )
 
     @model_validator(mode="after")

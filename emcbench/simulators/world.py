@@ -109,7 +109,8 @@ class World:
 
     def _coupling(self, entry: SourceEntry, port: Port, line: Line) -> Gain | None:
         """From a source to the start of a path, in that path's unit."""
-        radiator, ground, distance_m, loop = entry.radiator(), self._site.has_ground_plane, self._distance_m, self._loop
+        ground, distance_m, loop = self._site.has_ground_plane, self._distance_m, self._loop
+        radiator = entry.radiator(distance_m)
 
         def conducted(frequency_hz: Array, _: Array) -> Array:
             return np.full(frequency_hz.shape, share_on(line, entry.lines))

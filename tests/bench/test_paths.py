@@ -7,6 +7,8 @@ from emcbench.bench.definition import BenchDefinition
 from emcbench.bench.setup import Setup
 from tests.support import ADDRESS, client, found, tone
 
+RADIATED = {"procedure": "cispr11.radiated"}
+
 
 def bench_with(desk, table, port="mains", **keys):
     desk.write("part.csv", table)
@@ -29,6 +31,7 @@ def path_of(bench):
         ("correction", "dB", 52, "dBuV"),
         ("gain", "dB", 28, "dBuV"),
         ("antenna_factor", "dB/m", 52, "dBuV/m"),
+        ("magnetic_factor", "dB(S/m)", 52, "dBuA/m"),
         ("transfer_impedance", "dBΩ", 28, "dBuA"),
     ],
 )
@@ -39,11 +42,17 @@ def test_a_table_of_12_db_corrects_a_reading_of_40_dbuv_by_its_role(desk, role, 
 
 @pytest.mark.parametrize(
     ("role", "port", "level", "at_receiver"),
-    [("loss", "mains", "60 dBuV", 48), ("gain", "mains", "60 dBuV", 72), ("transfer_impedance", "dc", "40 dBuA", 52)],
+    [
+        ("loss", "mains", "60 dBuV", 48),
+        ("gain", "mains", "60 dBuV", 72),
+        ("transfer_impedance", "dc", "40 dBuA", 52),
+        ("antenna_factor", "enclosure", "60 dBuV/m", 48),
+        ("magnetic_factor", "magnetic", "60 dBuA/m", 48),
+    ],
 )
 def test_the_virtual_part_does_to_the_signal_what_its_role_says(desk, role, port, level, at_receiver):
     bench = bench_with(desk, "f (MHz),value (dB)\n1,12\n2,12\n", port, role=role)
-    receiver = client(desk.lab(tone("1.5 MHz", 0, port=port) | {"level": level}, bench=bench))
+    receiver = client(desk.lab(tone("1.5 MHz", 0, port=port, ambient=True) | {"level": level}, bench=bench))
     receiver.write("INIT:CONT OFF;:FREQ:CENT 1.5MHz;:DET:REC CAV;:INIT;*WAI")
     assert float(receiver.query("TRAC? SINGLE")) == pytest.approx(at_receiver, abs=0.05)
 
@@ -110,7 +119,18 @@ def test_a_table_that_cannot_serve_is_refused_with_its_key(desk, table, keys, me
         (("ESH2Z5", "ESH3Z5"), {"lines": ["L1", "L2", "L3"]}, "measures L2, L3"),
         (("ESH2Z5", "NNB51"), {}, "cannot switch"),
         (('port = "mains"', 'port = "dc"'), {}, 'needs a path with port = "mains"'),
-        (("", ""), {"cycle_time": "2 min"}, "dwells 100 s at most"),
+        (('fallback = "field_direct"', 'fallback = "loop"'), {}, "paths.field: fallback: loop must have the same"),
+        (('mast = "positioner"', 'mast = "receiver"'), {}, "mast: receiver has no mast"),
+        (('"0 dB"', '"3 dB"'), {}, "least_attenuation: Use one of 0, 10"),
+        (('highest = "4 m"', 'highest = "3 m"'), RADIATED, "needs the antenna at 1 m to 4 m"),
+        (('highest = "360 deg"', 'highest = "180 deg"'), RADIATED, "needs a full turn"),
+        (
+            ('role = "antenna_factor"', 'role = "antenna_factor"\nstart = "900 MHz"'),
+            RADIATED,
+            "no path goes on from 30 MHz",
+        ),
+        (('"FSW26"', '"FPL1007"'), {"procedure": "cispr11.microwave", "group": 2}, "analyzer covers 9 kHz to 7.5 GHz"),
+        (("name =", "name ="), {"cycle_time": "2 min"}, "dwells 100 s at most"),
     ],
 )
 def test_a_bench_that_cannot_do_the_job_is_refused(desk, change, test, message):

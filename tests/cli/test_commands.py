@@ -38,7 +38,7 @@ def test_the_exit_code_is_the_verdict_and_json_stands_alone(desk, source, code, 
     assert re.search(r"Prescan, line L; about .* remaining", done.stderr)
 
 
-@pytest.mark.parametrize(("name", "verdict"), [("", "FAIL"), ("inverter", "PASS")])
+@pytest.mark.parametrize(("name", "verdict"), [("", "FAIL"), ("inverter", "PASS"), ("oven", "PASS")])
 def test_a_demo_exits_0_whatever_its_verdict_and_says_where_the_report_is(desk, name, verdict):
     done = emcbench(f"demo {name}")
     assert done.exit_code == 0

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.conducted_verdicts import scored
 from emcbench import InputError
 from emcbench.bench.operator import SelectLine
-from tests.support import CLASS_B, acquisitions, found, impulses, noise, reasons, tone
+from tests.support import CLASS_B, Witness, acquisitions, found, impulses, noise, reasons, tone
 
 GROUP_2 = {"group": 2, "class": "B"}
 INVERTER = {"group": 1, "class": "A", "rated_power": "50 kVA", "remote": True, "port": "dc"}
@@ -217,17 +217,24 @@ def test_rf_lighting_warms_up_for_15_min(desk):
 
 
 def test_the_operator_switches_a_network_that_the_receiver_cannot(desk):
-    bench, asked = desk.bench(('network = "ESH2Z5"', "")), []
-    lab = desk.lab(tone("1 MHz", 50, lines=["N"]), bench=bench)
-
-    class Witness:
-        def serve(self, request):
-            asked.append(request)
-            lab.world.serve(request)
-
-    assert found(desk.run_in(lab, desk.plan(), bench, Witness()), verdict="fail", line="N")
-    assert [request.line for request in asked if isinstance(request, SelectLine)] == ["L", "N", "L", "N"]
+    bench = desk.bench(('network = "ESH2Z5"', ""))
+    operator = Witness(desk.lab(tone("1 MHz", 50, lines=["N"]), bench=bench))
+    assert found(desk.run_in(operator.lab, desk.plan(), bench, operator), verdict="fail", line="N")
+    assert [request.line for request in operator.asked if isinstance(request, SelectLine)] == ["L", "N", "L", "N"]
 
 
 def test_an_emission_in_a_distress_band_is_marked(desk):
     assert "Annex F" in found(desk.run(tone("2.182 MHz", 40)), "average", 2.182e6)[0].remarks[0]
+
+
+def test_an_analyzer_in_place_of_the_receiver_finds_the_same(desk):
+    bench = desk.bench(('instrument = "receiver"', 'instrument = "analyzer"'))
+    result = desk.run(tone("1.2 MHz", 47), impulses("6 MHz", "6.1 MHz", "10 Hz", 70), bench=bench)
+    assert found(result, "average", 1.2e6, "fail")[0].value == pytest.approx(47, abs=0.1)
+    assert found(result, "quasi_peak", 6.05e6, within_hz=50e3)[0].value == pytest.approx(70 - 17.2, abs=0.3)
+
+
+def test_a_scan_that_outlasts_an_ovens_water_is_made_in_pieces(desk):
+    oven = tone("25 MHz", 70, kind="magnetron", drift="1 Hz", boils_after="5.2 min")
+    result = desk.run(oven, eut=GROUP_2 | {"equipment": "microwave_oven"}, stepped=True)
+    assert {f.where["line"] for f in found(result, near_hz=25e6, verdict="fail")} == {"L", "N"}

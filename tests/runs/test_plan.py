@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import emcbench
@@ -86,3 +88,32 @@ def test_a_name_in_a_code_page_is_read_or_refused_but_never_garbled(desk, monkey
         name_in("Источник", "cp1251")
     monkeypatch.setattr("locale.getencoding", lambda: "cp1251")
     assert name_in("Источник", "cp1251") == "Источник"
+
+
+@pytest.mark.parametrize(
+    ("eut", "tests"),
+    [
+        (CLASS_B, ["conducted", "radiated"]),
+        (CLASS_B | {"dc_port": True, "lines": ["L1", "L2", "L3"]}, ["conducted", "conducted", "radiated"]),
+        (CLASS_B | {"cable_length": "2 m"}, ["conducted", "radiated"]),
+        ({"operating_frequency": "27.12 MHz", "distance": "10 m"}, ["conducted", "radiated", "magnetic", "frequency"]),
+        ({"operating_frequency": "100 kHz"}, ["conducted", "radiated", "magnetic"]),
+        ({"site": "far", "small": True, "tabletop": True}, ["conducted", "radiated", "magnetic", "microwave"]),
+        ({"equipment": "arc_welder"}, ["conducted", "radiated"]),
+        ({"equipment": "resistance_welder"}, ["conducted", "radiated", "magnetic"]),
+        ({"equipment": "hf_surgical"}, ["conducted", "radiated"]),
+        ({"class": "A", "in_situ": True}, ["in_situ"]),
+    ],
+)
+def test_with_a_standard_and_no_tests_the_classification_selects_and_says_why(desk, eut, tests):
+    checked = emcbench.check(desk.plan({"standard": "cispr11", "group": 2, "class": "B"} | eut, []))
+    assert [test["procedure"].removeprefix("cispr11.") for test in checked["tests"]] == tests
+    assert len({choice["procedure"] for choice in checked["selection"]}) == 6
+    assert all(re.search(r"\d\.\d|Table", choice["reason"]) for choice in checked["selection"])
+
+
+def test_an_unknown_standard_or_a_refused_selected_test_names_its_key(desk):
+    with pytest.raises(emcbench.InputError, match="Did you mean cispr11"):
+        emcbench.check(desk.plan(CLASS_B | {"standard": "cispr 11"}, []))
+    with pytest.raises(emcbench.InputError, match=r"eut\.distance: .*small"):
+        emcbench.check(desk.plan(CLASS_B | {"standard": "cispr11", "distance": "3 m"}, []))

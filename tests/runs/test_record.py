@@ -11,7 +11,7 @@ import pytest
 import emcbench
 from emcbench.bench.operator import SwitchEut
 from emcbench.runs.stored import read_run
-from tests.support import rows, tone
+from tests.support import Witness, rows, tone
 
 FIXTURES = Path(__file__).parent / "stored"
 
@@ -52,14 +52,8 @@ def test_an_interrupted_run_keeps_its_acquisitions_and_does_not_pass(desk):
     bench = desk.bench()
     lab = desk.lab(bench=bench)
 
-    class Impatient:
-        def serve(self, request):
-            if request == SwitchEut(on=True):
-                raise KeyboardInterrupt
-            lab.world.serve(request)
-
     with pytest.raises(KeyboardInterrupt):
-        desk.run_in(lab, desk.plan(), bench, Impatient(), out=desk.folder / "stopped")
+        desk.run_in(lab, desk.plan(), bench, Witness(lab, interrupt_at=SwitchEut(on=True)), out=desk.folder / "stopped")
     assert json.loads((desk.folder / "stopped/result.json").read_text())["verdict"] == "inconclusive"
     assert rows(desk.folder / "stopped", "SELECT DISTINCT step FROM acquisitions") == [
         ("Ambient, line L",),

@@ -25,7 +25,6 @@ from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.cispr11.common import OperatingSettings, used_paths
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError, whole_hertz
-from emcbench.procedures.steps.field_survey import on_axis
 from emcbench.procedures.steps.peaks import filter_loss_db
 
 SOURCE = "CISPR 11 Table 1"
@@ -156,7 +155,7 @@ class OperatingFrequency(Procedure[OperatingSettings]):
             bench.schedule.enter(self._step(condition.where))
             channel.where = condition.where
             coarse = self._held(channel, span, coarse_hz)
-            clear = coarse.level > np.maximum(on_axis(quiet, coarse.frequency_hz), np.median(coarse.level)) + CLEAR_DB
+            clear = coarse.level > np.maximum(quiet.on(coarse), np.median(coarse.level)) + CLEAR_DB
             if clear.any():
                 low_hz, high_hz = _extent(coarse.part(clear))
                 (near,) = ranges.clipped([(low_hz - coarse_hz, high_hz + coarse_hz)], *span)

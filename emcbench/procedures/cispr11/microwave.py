@@ -12,10 +12,9 @@ from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
-from emcbench.core.plots import Plot, Series, Style
 from emcbench.core.ports import Port, Site
 from emcbench.core.ranges import Range
-from emcbench.core.results import Finding, Note, NoteKind, Where, heading, place
+from emcbench.core.results import Finding, Note, NoteKind, Where, place
 from emcbench.core.schema import Choice, Length, Level
 from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import Unit, format_duration
@@ -27,7 +26,7 @@ from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, u
 from emcbench.procedures.cispr11.decision_tree import DecisionTree
 from emcbench.procedures.steps.ambient import AmbientCheck
 from emcbench.procedures.steps.channel import InvalidReadingError
-from emcbench.procedures.steps.field_survey import position
+from emcbench.procedures.steps.field_plots import spectra
 from emcbench.procedures.steps.peak_hold import POLARIZATIONS, Antennas, Holds, View, peak_sweep
 from emcbench.procedures.steps.weighted import log_average_sweep
 
@@ -123,7 +122,8 @@ class Microwave(EmissionTest[MicrowaveSettings]):
                     condition.bring_about(bench)
                 yield from check.site_warnings(quiet, tree.limit)
                 yield from check.floor_gaps(quiet, tree.limit)
-                yield from self._spectra(holds, quiet, condition.where)
+                peaks = [(polarization, holds.highest_in([polarization])) for polarization in POLARIZATIONS]
+                yield from spectra(peaks, quiet, [limit, weighted] if weighted else [limit], condition.where)
                 yield from with_services(tree.follow(holds, quiet))
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
@@ -176,22 +176,6 @@ class Microwave(EmissionTest[MicrowaveSettings]):
             f"Final peak hold for 2 min in each polarisation at {', '.join(f'{deg:g}°' for deg in azimuths_deg)}.",
         )
         return Holds([*holds.taken, *finals.taken])
-
-    def _spectra(self, holds: Holds, quiet: Trace, where: Where) -> Iterator[Plot]:
-        lines = [series for limit in self._limits if (part := self.narrowed(limit)) for series in part.series()]
-        for polarization in POLARIZATIONS:
-            peak, marks = holds.highest_in([polarization]), {**position(polarization), **where}
-            series = (
-                Series("Peak, EUT off", quiet.frequency_hz, quiet.level, Style.AMBIENT),
-                Series("Peak, highest of all azimuths", peak.frequency_hz, peak.level, detector=Detector.PEAK),
-            )
-            yield Plot(
-                title=heading(marks),
-                y_label=Unit.DBUV_M.symbol,
-                series=(*series, *lines),
-                shades=self.measured.shades(),
-                marks=marks,
-            )
 
 
 def _named(step: str, where: Where) -> str:

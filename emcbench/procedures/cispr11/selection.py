@@ -1,6 +1,7 @@
 """Which tests of CISPR 11 apply to a piece of equipment."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from emcbench.core.errors import NotApplicableError
 from emcbench.core.ports import Port
@@ -30,11 +31,12 @@ class Cispr11(Standard):
 
     def select(self, keys: Mapping[str, object]) -> list[Applicability]:
         eut = Classification.parse({key: value for key, value in keys.items() if key in Classification.known_keys()})
-        on_site = [_mains(eut), _dc(eut), _electric(eut), _magnetic(eut), _microwave(eut)]
+        ports = [replace(_mains(eut), part="mains"), replace(_dc(eut), part="DC")]
+        on_site = [*ports, _electric(eut), _magnetic(eut), _microwave(eut)]
         if eut.in_situ:
             left_out = "The equipment is tested at its place of use, where Tables 16 and 17 are the only limits (6.4)."
             chosen = Applicability(IN_SITU, True, "in_situ is set, which class A equipment may choose (6.1).")
-            return [*(Applicability(test.procedure, False, left_out) for test in on_site[1:]), _frequency(eut), chosen]
+            return [*(replace(test, applies=False, reason=left_out) for test in on_site), _frequency(eut), chosen]
         instead = "Class A may take it in place of the tests on a site: set in_situ = true (6.1)."
         reason = instead if eut.class_ is Class.A else "Class B is tested on a test site (6.1)."
         return [*on_site, _frequency(eut), Applicability(IN_SITU, False, reason)]

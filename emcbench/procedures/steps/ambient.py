@@ -65,6 +65,8 @@ class AmbientCheck:
         """The ambient is clear of the limit, or too weak to explain the excess even when it adds in phase."""
         if ambient <= finding.limit - self.clearance_db:
             return True
+        if self.rise_allowed and ambient > finding.limit:
+            return False
         return amplitude(finding.value) - amplitude(ambient) > amplitude(finding.limit)
 
     def settle(self, bench: Bench) -> Iterator[Finding | Note]:

@@ -1,32 +1,29 @@
 """The plots of a radiated test."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from emcbench.core.plots import Axis, Plot, Series, Style
+from emcbench.core.ports import Polarization
 from emcbench.core.results import Finding, Where, heading
 from emcbench.core.trace import Array, Detector, Trace
 from emcbench.core.units import format_hz
 from emcbench.limits.limit import Limit
-from emcbench.procedures.steps.field_survey import FieldSurvey, position
+from emcbench.procedures.steps.field_survey import position
 from emcbench.procedures.steps.maximise import Target
 
 
-def spectra(survey: FieldSurvey, ambient: Trace, limit: Limit, where: Where) -> Iterator[Plot]:
-    for polarization, peak in survey.by_polarization():
+def spectra(
+    peaks: Iterable[tuple[Polarization, Trace]], ambient: Trace, limits: Sequence[Limit], where: Where
+) -> Iterator[Plot]:
+    lines = [series for limit in limits for series in limit.series()]
+    for polarization, peak in peaks:
         marks = {**position(polarization), **where}
-        series = (
-            Series("Peak, EUT off", ambient.frequency_hz, ambient.level, Style.AMBIENT),
-            Series("Peak, highest of all positions", peak.frequency_hz, peak.level, detector=Detector.PEAK),
-        )
-        yield Plot(
-            title=heading(marks),
-            y_label=limit.unit.symbol,
-            series=(*series, *limit.series()),
-            shades=limit.shades(),
-            marks=marks,
-        )
+        off = Series("Peak, EUT off", ambient.frequency_hz, ambient.level, Style.AMBIENT)
+        on = Series("Peak, highest of all positions", peak.frequency_hz, peak.level, detector=Detector.PEAK)
+        y_label, shades = limits[0].unit.symbol, limits[0].shades()
+        yield Plot(title=heading(marks), y_label=y_label, series=(off, on, *lines), shades=shades, marks=marks)
 
 
 def patterns(target: Target, finding: Finding) -> Iterator[Plot]:

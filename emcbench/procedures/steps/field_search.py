@@ -1,7 +1,7 @@
 """A radiated test through one path: ambient, prescan, maximisation and finals."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from emcbench.bench.stage import Stage
 from emcbench.core import ranges
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where, place
-from emcbench.core.trace import Array, Detector, Trace
+from emcbench.core.trace import Array, Detector, Trace, highest_of
 from emcbench.core.units import format_hz, format_range
 from emcbench.drivers.roles import Scan
 from emcbench.limits.limit import Limit
@@ -23,7 +23,7 @@ from emcbench.procedures.base import Outcome
 from emcbench.procedures.steps import ambient, field_plots, ground, skirts
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError, joined
 from emcbench.procedures.steps.conditions import Condition
-from emcbench.procedures.steps.field_survey import FieldSurvey, Heights, azimuth_loss_db, on_axis, position, turn_around
+from emcbench.procedures.steps.field_survey import FieldSurvey, Heights, azimuth_loss_db, position, turn_around
 from emcbench.procedures.steps.field_targets import Selection
 from emcbench.procedures.steps.finals import distinct, final_seconds, settle
 from emcbench.procedures.steps.maximise import Maximiser, Target
@@ -92,7 +92,7 @@ class FieldSearch:
                 yield from self._check.floor_gaps(
                     quiet, self._tuned, selection.allowance_at(quiet.frequency_hz), remedy
                 )
-                yield from field_plots.spectra(survey, quiet, self.limit, condition.where)
+                yield from field_plots.spectra(survey.by_polarization(), quiet, [self.limit], condition.where)
                 yield from self._emissions(channel, stage, selection, quiet_at)
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
@@ -112,7 +112,7 @@ class FieldSearch:
                 channel.where = position(polarization, height_m)
                 traces += self._scans(channel, [self._prescan])
         channel.where = where
-        return replace(traces[0], level=np.max([on_axis(trace, traces[0].frequency_hz) for trace in traces], axis=0))
+        return highest_of(traces)
 
     def _survey(self, channel: Channel, stage: Stage, name: str, scans: Sequence[Scan]) -> list[FieldSurvey]:
         channel.bench.schedule.enter(self._step(name, channel.where), self._turns_s(scans))

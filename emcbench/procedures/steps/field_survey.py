@@ -1,7 +1,7 @@
 """The prescan of a radiated test: whole turns of the table at a few heights, and the lobes that they show."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from emcbench.bench.stage import Stage
 from emcbench.core.ports import Polarization
 from emcbench.core.results import Where
-from emcbench.core.trace import Array, Trace
+from emcbench.core.trace import Array, Trace, highest_of
 from emcbench.procedures.steps.channel import Channel
 from emcbench.procedures.steps.traverse import Sample, Traverse
 
@@ -41,8 +41,7 @@ class Turn:
 
     @cached_property
     def highest(self) -> Trace:
-        first = self.samples[0].value
-        return replace(first, level=np.max([on_axis(s.value, first.frequency_hz) for s in self.samples], axis=0))
+        return highest_of([sample.value for sample in self.samples])
 
     def pattern(self, frequency_hz: float) -> tuple[Array, Array]:
         """Level against azimuth, from 0 to 360°."""
@@ -53,13 +52,6 @@ class Turn:
         level = np.array([sample.value.highest_near(frequency_hz, trace.bandwidth_hz / 3) for sample in self.samples])
         order = azimuth_deg.argsort()
         return azimuth_deg[order], level[order]
-
-
-def on_axis(trace: Trace, frequency_hz: Array) -> Array:
-    """Its levels; a change to the fallback path may have brought another instrument, with another step."""
-    if len(trace.frequency_hz) == len(frequency_hz):
-        return trace.level
-    return np.interp(frequency_hz, trace.frequency_hz, trace.level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +83,11 @@ class FieldSurvey:
 
     @cached_property
     def highest(self) -> Trace:
-        return self.highest_of(self.turns)
-
-    def highest_of(self, turns: Sequence[Turn]) -> Trace:
-        first = self.turns[0].highest
-        return replace(first, level=np.max([on_axis(turn.highest, first.frequency_hz) for turn in turns], axis=0))
+        return highest_of([turn.highest for turn in self.turns])
 
     def by_polarization(self) -> Iterator[tuple[Polarization, Trace]]:
         for polarization in dict.fromkeys(turn.polarization for turn in self.turns):
-            yield polarization, self.highest_of([turn for turn in self.turns if turn.polarization is polarization])
+            yield polarization, highest_of([turn.highest for turn in self.turns if turn.polarization is polarization])
 
     def lobes(self, frequency_hz: float, allowance_db: float, floor: float) -> list[Lobe]:
         """The highest, and every other above the floor that the prescan may have read too low to rule out."""

@@ -13,12 +13,13 @@ from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector, Trace
 from emcbench.limits.limit import Limit
 from emcbench.procedures.steps.ambient import noise_floor
-from emcbench.procedures.steps.field_survey import FieldSurvey, on_axis
+from emcbench.procedures.steps.field_survey import FieldSurvey
 from emcbench.procedures.steps.maximise import Target
 from emcbench.procedures.steps.peaks import line_frequency, lobe, peaks, step_of
 from emcbench.procedures.steps.survey import AMBIENT_ALIKE_DB, RECORDED
 
 PROMINENCE_DB = 3.0  # the highest of many scans is smooth
+NOISE_CREST_DB = 4.0  # how far the highest of the prescan's noise lies over the floor of the ambient scan
 BROAD = 8  # bandwidths
 SLICE = 1.2  # a hump is maximised in slices this wide, as a ratio: its best height changes with frequency
 
@@ -46,7 +47,7 @@ class Selection:
     def humps(self) -> list[Range]:
         """Broadband emissions of the EUT that could break the limit, or hide a line that does."""
         peak, width_hz = self.survey.highest, self.limit.band.bandwidth_hz
-        own = (self.bound(peak) > 0) & (peak.level > on_axis(self.ambient, peak.frequency_hz) + AMBIENT_ALIKE_DB)
+        own = (self.bound(peak) > 0) & (peak.level > self.ambient.on(peak) + AMBIENT_ALIKE_DB)
         stretches = ranges.around(peak.frequency_hz[own], width_hz / 2, bridge_hz=width_hz)
         broad = [(start, stop) for start, stop in stretches if stop - start > BROAD * width_hz]
         return ranges.clipped(ranges.merged(broad, bridge_hz=BROAD * width_hz), *self.limit.span)
@@ -70,8 +71,9 @@ class Selection:
             if hump & recorded_humps:
                 continue
             recorded_humps |= hump
-            own = peak.level[index] > self.ambient.highest_near(hz, width_hz / 2) + AMBIENT_ALIKE_DB
-            signal = own or peak.level[index] > self._floor(hz) + AMBIENT_ALIKE_DB
+            rise_db = peak.level[index] - self.ambient.highest_near(hz, width_hz / 2)
+            signal = peak.level[index] > self._floor(hz) + NOISE_CREST_DB
+            own = signal and rise_db > AMBIENT_ALIKE_DB
             # Its maximum may yet be among the highest, if it can reach what the prescan read for the sixth.
             to_reach_db = max([-self.window_db, *highest[RECORDED - 1 : RECORDED]])
             if (own and bound[index] > to_reach_db) or (signal and bound[index] > 0):

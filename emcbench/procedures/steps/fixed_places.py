@@ -99,7 +99,7 @@ class PlaceSequence:
         survey = Survey(self._tuned, self._prescan(channel, "Prescan"), quiet)
         self._weighted_scans(channel, survey)
         yield self._plot(survey, channel.where)
-        if "line" in channel.where and not (survey.prescan.level > quiet.level + QUIET_DB).any():
+        if "line" in channel.where and not (survey.prescan.level > quiet.on(survey.prescan) + QUIET_DB).any():
             at = place(channel.where)
             yield Note(
                 NoteKind.WARNING, f"Nothing on {at} rises above the ambient. Check that the EUT ran and was connected."

@@ -1,7 +1,7 @@
 """Peak maximum hold above 1 GHz, at fixed azimuths and through one or more paths."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +14,10 @@ from emcbench.core.plots import Series
 from emcbench.core.ports import Polarization
 from emcbench.core.ranges import Range
 from emcbench.core.results import Where
-from emcbench.core.trace import Detector, Trace
+from emcbench.core.trace import Detector, Trace, highest_of
 from emcbench.drivers.roles import Sweep
 from emcbench.procedures.steps.channel import Channel, joined, whole_hertz
-from emcbench.procedures.steps.field_survey import on_axis, position
+from emcbench.procedures.steps.field_survey import position
 
 BANDWIDTH_HZ = 1e6
 VIDEO_HZ = 3e6
@@ -96,11 +96,7 @@ class Holds:
         return self.highest_in(POLARIZATIONS)
 
     def highest_in(self, polarizations: Sequence[Polarization]) -> Trace:
-        first = self.taken[0][1]
-        levels = [
-            on_axis(trace, first.frequency_hz) for view, trace in self.taken if view.polarization in polarizations
-        ]
-        return replace(first, level=np.max(levels, axis=0))
+        return highest_of([trace for view, trace in self.taken if view.polarization in polarizations])
 
     def view_of(self, frequency_hz: float) -> View:
         return max(self.taken, key=lambda taken: taken[1].highest_near(frequency_hz, BANDWIDTH_HZ / 4))[0]

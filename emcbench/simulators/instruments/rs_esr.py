@@ -255,17 +255,15 @@ class Esr(Analyzer):
                 continue
             new = slice(stretch.done, int(looks.start_s.searchsorted(now_s - looks.dwell_s, side="right")))
             if new.stop > new.start:
-                self._measure(
-                    stretch, Looks(looks.frequency_hz[new], looks.start_s[new], looks.dwell_s, looks.bandwidth_hz)
-                )
+                self._measure(stretch, looks.part(new))
                 stretch.done = new.stop
 
     def _measure(self, stretch: _Stretch, looks: Looks) -> None:
-        feed = self.world.feed_of(self.name)
+        arrival = self.world.feed_of(self.name).during(*looks.during)
         automatic = range(10 if self.get("protection") else 0, 71, 10)
         for attenuation_db in automatic if stretch.attenuation_db is None else [stretch.attenuation_db]:
             levels, overloaded = FRONT_END.measure(
-                feed, looks, stretch.weightings, attenuation_db, stretch.preamplifier, self.rng
+                arrival, looks, stretch.weightings, attenuation_db, stretch.preamplifier, self.rng
             )
             if not overloaded:
                 break

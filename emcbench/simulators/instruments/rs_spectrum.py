@@ -249,9 +249,9 @@ class Analyzer(ScpiDevice):
 
     def _swept(self, sweeps: sweeping.Sweeps, settings: dict[str, Any]) -> Array:
         during = float(sweeps.starts_s[0]), float(sweeps.starts_s[-1] - sweeps.starts_s[0]) + sweeps.sweep_s
-        feed = self.world.feed_of(self.name)
+        arrival = self.world.feed_of(self.name).during(*during)
         admitted = UNSELECTED.admit(
-            feed, sweeps.frequency_hz, during, settings["attenuation"], settings["preamplifier"]
+            arrival, sweeps.frequency_hz, during, settings["attenuation"], settings["preamplifier"]
         )
         self.questionable.set(RF_OVERLOAD * admitted.overloaded)
         inputs, detector = (admitted.signals, sweeps, admitted.noise_density), settings["swept_detector"]

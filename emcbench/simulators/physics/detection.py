@@ -37,6 +37,14 @@ class Looks:
     dwell_s: float
     bandwidth_hz: float
 
+    @property
+    def during(self) -> tuple[float, float]:
+        """From when, and for how long."""
+        return float(self.start_s[0]), float(self.start_s[-1] - self.start_s[0]) + self.dwell_s
+
+    def part(self, points: slice) -> "Looks":
+        return Looks(self.frequency_hz[points], self.start_s[points], self.dwell_s, self.bandwidth_hz)
+
 
 @dataclass(frozen=True, eq=False)
 class _Pulsed:

@@ -1,8 +1,7 @@
 """A receiver's input: attenuator, preselector and mixer, with their noise and compression."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -50,13 +49,12 @@ def compressed(signals: Sequence[Signal], drive_uv: tuple[float, float], one_db_
     return [signal.scaled(during if isinstance(signal.source, Impulses) else between) for signal in signals]
 
 
-class Feed(Protocol):
-    """What a path delivers to an instrument."""
+@dataclass(frozen=True)
+class Arrival:
+    """What a path delivers to an instrument. Its amplifiers' noise is by frequency, in units of the thermal noise."""
 
-    def signals(self, start_s: float, seconds: float) -> Sequence[Signal]: ...
-
-    def added_noise(self, frequency_hz: Array) -> Array | float:
-        """By its amplifiers, in units of the thermal noise."""
+    signals: Sequence[Signal]
+    added_noise: Callable[[Array], Array | float]
 
 
 @dataclass(frozen=True)
@@ -80,24 +78,30 @@ class FrontEnd:
     preamplifier_noise_figure_db: float = 7.0
 
     def admit(
-        self, feed: Feed, frequency_hz: Array, during: tuple[float, float], attenuation_db: float, preamplifier: bool
+        self,
+        arrival: Arrival,
+        frequency_hz: Array,
+        during: tuple[float, float],
+        attenuation_db: float,
+        preamplifier: bool,
     ) -> Admitted:
         """Through all the filters that these frequencies lie in, from a time on and for so long."""
         to_mixer_db = self.preamplifier_db * preamplifier - attenuation_db
         noise_db = attenuation_db + (self.preamplifier_noise_figure_db if preamplifier else self.noise_figure_db)
         edges_hz = (0.0, *self.preselector_hz, np.inf)
         first, last = np.searchsorted(self.preselector_hz, frequency_hz[[0, -1]])
-        signals = feed.signals(*during)
-        drive_uv = drive(signals, (edges_hz[first], edges_hz[last + 1]), *during)
-        noise = np.full(frequency_hz.shape, 10 ** (noise_db / 10)) + feed.added_noise(frequency_hz)
+        drive_uv = drive(arrival.signals, (edges_hz[first], edges_hz[last + 1]), *during)
+        noise = np.full(frequency_hz.shape, 10 ** (noise_db / 10)) + arrival.added_noise(frequency_hz)
         overloaded = drive_uv[1] > 10 ** ((self.overload_dbuv - to_mixer_db) / 20)
         return Admitted(
-            compressed(signals, drive_uv, self.one_db_point_dbuv - to_mixer_db), THERMAL_DENSITY * noise, overloaded
+            compressed(arrival.signals, drive_uv, self.one_db_point_dbuv - to_mixer_db),
+            THERMAL_DENSITY * noise,
+            overloaded,
         )
 
     def measure(
         self,
-        feed: Feed,
+        arrival: Arrival,
         looks: Looks,
         weightings: Sequence[Weighting],
         attenuation_db: float,
@@ -113,9 +117,8 @@ class FrontEnd:
             at = slice(*filters.searchsorted((number, number + 1)))
             if at.start == at.stop:
                 continue
-            part = Looks(looks.frequency_hz[at], looks.start_s[at], looks.dwell_s, looks.bandwidth_hz)
-            during = float(part.start_s[0]), float(part.start_s[-1] - part.start_s[0]) + part.dwell_s
-            admitted = self.admit(feed, inward_hz[at], during, attenuation_db, preamplifier)
+            part = looks.part(at)
+            admitted = self.admit(arrival, inward_hz[at], part.during, attenuation_db, preamplifier)
             reception = Reception.of(admitted.signals, part, admitted.noise_density)
             parts.append([20 * np.log10(reception.read(weighting, rng)) for weighting in weightings])
             overloaded |= admitted.overloaded

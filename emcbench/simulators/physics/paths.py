@@ -9,7 +9,7 @@ from emcbench.bench.definition import BenchDefinition, Interpolation, PathEntry,
 from emcbench.core.ports import Line
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.detection import Signal
-from emcbench.simulators.physics.front_end import compressed, drive
+from emcbench.simulators.physics.front_end import Arrival, compressed, drive
 
 DC_NETWORK_OHM = 150
 ANTENNA_ROLL_OFF_DB = 60  # a decade
@@ -62,14 +62,14 @@ class Chain:
         ]
         self._known: dict[tuple[int, int, bytes], Array] = {}
 
-    def signals(self, start_s: float, seconds: float) -> Sequence[Signal]:
+    def during(self, start_s: float, seconds: float) -> Arrival:
         """An amplifier has no preselector: whatever reaches it, at any frequency, compresses it."""
         signals = self._leaving
         for one_db_point_dbuv, at_input in self._amplifiers:
             signals = compressed(signals, drive(at_input, (0, np.inf), start_s, seconds), one_db_point_dbuv)
-        return signals
+        return Arrival(signals, self._added_noise)
 
-    def added_noise(self, frequency_hz: Array) -> Array | float:
+    def _added_noise(self, frequency_hz: Array) -> Array | float:
         """Passive parts pass on the thermal noise unchanged, and so add none."""
         added: Array | float = 0.0
         for index, part in enumerate(self._parts):

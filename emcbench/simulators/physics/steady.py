@@ -68,7 +68,10 @@ def highest(lines: Array, noise_power: Array, samples: Array | float, chance: Ar
     exceeded = np.clip(-np.expm1(np.log(chance) / np.maximum(samples, 1.0)), 1e-300, 1 - 1e-9)
     noise = np.sqrt(noise_power)
     # Alone, noise is Rayleigh. On a strong line only its component in phase counts, which is Gaussian.
-    alone, riding = np.sqrt(-np.log(exceeded)), -ndtri(exceeded) / np.sqrt(2)
+    alone = np.sqrt(-np.log(exceeded))
+    if not lines.any():
+        return np.asarray(noise * alone)
+    riding = -ndtri(exceeded) / np.sqrt(2)
     return np.asarray(np.abs(lines + noise * (riding + (alone - riding) * noise / (noise + 2 * lines + 1e-30))))
 
 
