@@ -77,6 +77,7 @@ class Sweep:
     detector: Detector
     hold_s: float
     sweeps: int = 1
+    least_sweep_s: float = 0.0
 
     @property
     def detectors(self) -> tuple[Detector, ...]:

@@ -107,7 +107,13 @@ class SpectrumMode:
         points = max(math.ceil(steps / segments) + 1, FEWEST_POINTS)
         video_hz = request.video_hz if isinstance(request, Sweep) else math.inf
         least_s = SWEEP_FACTOR * span_hz / segments / request.bandwidth_hz / min(request.bandwidth_hz, video_hz)
-        sweep_s = _three_digits(max(least_s, SHORTEST_SWEEP_S, points * point_s if isinstance(request, Scan) else 0))
+        sweep_s = _three_digits(
+            max(
+                least_s,
+                SHORTEST_SWEEP_S,
+                points * point_s if isinstance(request, Scan) else request.least_sweep_s / segments,
+            )
+        )
         count = 1
         if isinstance(request, Sweep):
             count = max(request.sweeps, math.ceil(request.hold_s / segments / sweep_s))

@@ -130,7 +130,7 @@ def settings_pairs(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
 def _time(settings: Mapping[str, Any]) -> str:
     if "dwell_s" in settings:
         return format_seconds(settings["dwell_s"])
-    return f"{settings['sweeps']} sweeps or more" if settings["sweeps"] > 1 else f"{settings['hold_s']:.3g} s"
+    return f"{settings['hold_s']:.3g} s" if settings["hold_s"] else f"{settings['sweeps']} × sweep"
 
 
 def _megahertz(hz: float) -> str:

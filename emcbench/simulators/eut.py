@@ -77,9 +77,9 @@ class SourceEntry(Model):
 
     @model_validator(mode="after")
     def _field_keys_fit(self) -> Self:
-        if self.port not in (Port.ENCLOSURE, Port.MAGNETIC):
-            if given := [key for key in _FIELD_KEYS if getattr(self, key) is not None]:
-                raise ValueError(f"A source at the {self.port} port takes no {' or '.join(given)}. Remove that.")
+        given = [key for key in _FIELD_KEYS if getattr(self, key) is not None]
+        if given and self.port not in (Port.ENCLOSURE, Port.MAGNETIC):
+            raise ValueError(f"A source at the {self.port} port takes no {' or '.join(given)}. Remove that.")
         if self.port is Port.ENCLOSURE and self.polarization in (Polarization.COAXIAL, Polarization.COPLANAR):
             raise ValueError('The polarization of an electric field is "horizontal" or "vertical". Use one.')
         if self.beamwidth is not None and self.beamwidth <= 0:

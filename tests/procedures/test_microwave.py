@@ -207,3 +207,9 @@ def test_the_receivers_spectrum_mode_gives_the_same(desk):
     bench = desk.bench(('instrument = "analyzer"', 'instrument = "receiver"'))
     result = run(desk, B2 | APD, source(7350, 75, period="20 ms", width="6 ms"), bench=bench)
     assert found(result, "apd", verdict="fail")[0].value == pytest.approx(75, abs=0.3)
+
+
+@pytest.mark.parametrize("delay", ["0 s", "0.7 s", "1.4 s"])
+def test_log_av_meets_a_slow_burst_whatever_its_phase(desk, delay):
+    result = run(desk, B2 | {"cycle_time": "2 s"}, source(7350, 78, period="2 s", width="200 ms", delay=delay))
+    assert found(result, "log_average")[0].value == pytest.approx(78, abs=1)  # the video filter rises in 16 ms

@@ -245,3 +245,10 @@ def test_a_saved_field_strength_trace_is_judged(desk, equipment, level, verdict)
         "scan.dat", samples.rs_dat(axis, {"QUASI PEAK": np.full(axis.shape, level)}, rbw=120e3, unit="dBµV/m")
     )
     assert emcbench.evaluate(trace, "cispr11.radiated", GROUP_2 | {"equipment": equipment}).verdict == verdict
+
+
+def test_an_overload_costs_sensitivity_only_in_its_own_zone(desk):
+    result = desk.run(field("150 MHz", 95), field("480 MHz", 33), test=part(140, 490))
+    assert [at(result, mhz).value for mhz in (150, 480)] == pytest.approx([95, 33], abs=0.3)
+    finals = {round(a["frequency_hz"], -6): a["attenuation_db"] for a in acquisitions(result) if "frequency_hz" in a}
+    assert (finals[150e6], finals[480e6]) == (10, 0)

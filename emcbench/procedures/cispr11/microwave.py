@@ -84,7 +84,7 @@ class Microwave(EmissionTest[MicrowaveSettings]):
 
     def prepare(self, setup: Setup) -> Preparation:
         eut, shares = self.settings, self._shares(setup)
-        longest_s = max(LONG_HOLD_S, log_average_sweep((0, 20e6), eut.cycle_time).hold_s)
+        longest_s = max(LONG_HOLD_S, log_average_sweep((0, 20e6), eut.cycle_time).least_sweep_s)
         if 1.15 * longest_s > eut.water_s:
             raise InputError(
                 f"water_time: One measurement of {self.name} can take {format_duration(1.15 * longest_s)}. "

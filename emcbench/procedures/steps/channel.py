@@ -1,6 +1,7 @@
 """An instrument at the end of a path: readings corrected, recorded, and never taken in overload."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -18,6 +19,7 @@ from emcbench.core.trace import Array, Detector, Trace
 from emcbench.drivers.roles import Input, Measurement, Readings, Scan, Spot, Sweep
 from emcbench.limits.limit import Limit
 from emcbench.procedures.steps.peaks import IMPULSE_BANDWIDTH
+from emcbench.procedures.steps.zones import rejoined, split, zones_of
 
 Traces = dict[Detector, Trace]
 
@@ -44,7 +46,6 @@ class Channel:
         self.bench, self.where = bench, where
         self._added_db, self._line, self._requests = added_db, line, requests
         self.desensitised = 0  # how often the attenuation was raised or the path changed; neither is undone
-        self._less_sensitive: list[Input] = []
         self._use(path)
 
     def scan(
@@ -77,40 +78,50 @@ class Channel:
         return replace(finding, correction_db=correction_db, observed_s=observed_s)
 
     def measure(self, request: Measurement) -> Traces:
-        """Repeat it with more attenuation, or on the fallback path, until nothing is overdriven."""
-        while True:
-            readings = self._with_water(request)
-            if readings.overloaded and self._less_sensitive:
-                self._input = self._less_sensitive.pop(0)
-            elif readings.overloaded:
-                raise InvalidReadingError(
-                    f"The receiver is overloaded even with {self._input.attenuation_db:g} dB of attenuation. "
-                    f"Add an attenuator or a filter to the path {self.path.name}."
-                )
-            elif not (part := self._overdriven(request, readings)):
-                correction_db = self._corrections_db(readings.frequency_hz)[0]
-                return {
-                    detector: Trace(
-                        readings.frequency_hz, level + correction_db, self.path.unit, detector, request.bandwidth_hz
-                    )
-                    for detector, level in readings.levels.items()
-                }
-            elif self.path.entry.fallback is not None:
-                self._use(self.bench.setup.paths[self.path.entry.fallback])
-            else:
+        """Repeat it on the fallback path if a part of this one is overdriven."""
+        readings = self._unloaded(request)
+        if part := self._overdriven(request, readings):
+            if self.path.entry.fallback is None:
                 raise InvalidReadingError(
                     f"The level at {part} comes within {BACK_OFF_DB:g} dB of its compression. "
                     f"Put a filter before it, or give the path {self.path.name} a fallback without it."
                 )
+            self._use(self.bench.setup.paths[self.path.entry.fallback])
             self.desensitised += 1
+            return self.measure(request)
+        axis, correction_db = readings.frequency_hz, self._corrections_db(readings.frequency_hz)[0]
+        return {
+            detector: Trace(axis, level + correction_db, self.path.unit, detector, request.bandwidth_hz)
+            for detector, level in readings.levels.items()
+        }
+
+    def _unloaded(self, request: Measurement) -> Readings:
+        """Repeat it with a less sensitive input until the overload ends, in those zones only that need it."""
+        zones, pieces = zones_of(request), split(request)
+        while len(pieces) == 1 or len({self._steps[zone] for zone in zones}) == 1:
+            step = max(self._steps[zone] for zone in zones)
+            readings = self._with_water(request, self._inputs[step])
+            if not readings.overloaded:
+                return readings
+            if len(pieces) > 1:
+                break
+            if step + 1 == len(self._inputs):
+                raise InvalidReadingError(
+                    f"The receiver is overloaded even with {self._inputs[step].attenuation_db:g} dB of attenuation. "
+                    f"Add an attenuator or a filter to the path {self.path.name}."
+                )
+            self._steps |= dict.fromkeys(zones, step + 1)
+            self.desensitised += 1
+        return rejoined([self._unloaded(piece) for piece in pieces])
 
     def _use(self, path: SignalPath) -> None:
         self.path, self.receiver = path, self.bench.setup.receiver_of(path)
-        self._input, *self._less_sensitive = self.bench.setup.inputs_of(path)
+        self._inputs = self.bench.setup.inputs_of(path)
+        self._steps: defaultdict[int, int] = defaultdict(int)  # which input each zone has come to
         self._active = [index for index, part in enumerate(path.transducers) if part.compression_dbuv is not None]
         self._corrected: tuple[Array, list[Array]] = (np.empty(0), [])  # the last frequencies, and their corrections
 
-    def _with_water(self, request: Measurement) -> Readings:
+    def _with_water(self, request: Measurement, setting: Input) -> Readings:
         """A measurement during which the water may have boiled starts again."""
         bench, watered = self.bench, math.isfinite(self.bench.water.lasts_s)
         bench.select(self.path, self._line)
@@ -118,17 +129,17 @@ class Channel:
             bench.request(state)
         for _ in range(2):
             bench.keep_water_for(1.05 * self.receiver.seconds_for(request) if watered else 0.0)
-            readings = self.receiver.measure(request, self._input)
+            readings = self.receiver.measure(request, setting)
             boiled = bench.water.left_s(bench.lab.clock.now()) < 0
-            self._record(request, readings, boiled)
+            self._record(request, setting, readings, boiled)
             if not boiled:
                 return readings
         raise InvalidReadingError(
             "One measurement takes longer than the water lasts. Raise water_time if the load allows."
         )
 
-    def _record(self, request: Measurement, readings: Readings, boiled: bool) -> None:
-        settings = vars(request) | vars(self._input)
+    def _record(self, request: Measurement, setting: Input, readings: Readings, boiled: bool) -> None:
+        settings = vars(request) | vars(setting)
         if isinstance(request, Scan | Sweep):  # the instrument may have picked its own
             settings["step_hz"] = float(readings.frequency_hz[1] - readings.frequency_hz[0])
         overdriven = readings.overloaded or self._overdriven(request, readings)

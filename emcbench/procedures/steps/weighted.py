@@ -1,19 +1,20 @@
 """The two weighted measurements above 1 GHz: Log-AV, and the amplitude probability distribution."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emcbench.core.ranges import Range
-from emcbench.core.trace import Array, Detector, Trace
+from emcbench.core.trace import Array, Detector, Trace, highest_of
 from emcbench.drivers.roles import Capture, Sweep
 from emcbench.procedures.steps.channel import Channel, joined, whole_hertz
 from emcbench.procedures.steps.peak_hold import BANDWIDTH_HZ, Antennas, View
 
 LOG_VIDEO_HZ = 10.0
 LOG_SWEEPS = 5
-LOOKS_PER_CYCLE = 3
+TOP_HZ = 0.35e6  # of the filter, where it is less than a decibel down
+ONE_START_S = 10.0  # longer sweeps are started one by one, so that the water can be changed between them
 APD_SHARE = 0.1
 # 30 s, in captures whose sample spacings differ, so that no keying can stay in step with all of them.
 CAPTURES_S = (9.7, 10.1, 10.3)
@@ -21,10 +22,10 @@ CAPTURE_SAMPLES = 32_001
 
 
 def log_average_sweep(span: Range, cycle_s: float) -> Sweep:
-    hold_s = LOOKS_PER_CYCLE * cycle_s * (span[1] - span[0]) / BANDWIDTH_HZ
-    return Sweep(
-        *whole_hertz(span), BANDWIDTH_HZ / 10, BANDWIDTH_HZ, LOG_VIDEO_HZ, Detector.LOG_AVERAGE, hold_s, LOG_SWEEPS
-    )
+    """So slow that a line stays at the top of the filter for a whole cycle: more sweeps could all miss its bursts."""
+    sweep_s = cycle_s * (span[1] - span[0]) / TOP_HZ
+    step_hz = BANDWIDTH_HZ / 10
+    return Sweep(*whole_hertz(span), step_hz, BANDWIDTH_HZ, LOG_VIDEO_HZ, Detector.LOG_AVERAGE, 0, LOG_SWEEPS, sweep_s)
 
 
 def log_average(antennas: Antennas, span: Range, view: View, cycle_s: float) -> tuple[Trace, float]:
@@ -32,7 +33,8 @@ def log_average(antennas: Antennas, span: Range, view: View, cycle_s: float) -> 
     traces, seconds = [], 0.0
     for channel, part in antennas.over(span, view):
         sweep = log_average_sweep(part, cycle_s)
-        traces.append(channel.measure(sweep)[Detector.LOG_AVERAGE])
+        starts = [sweep] if sweep.least_sweep_s <= ONE_START_S else [replace(sweep, sweeps=1)] * LOG_SWEEPS
+        traces.append(highest_of([channel.measure(start)[Detector.LOG_AVERAGE] for start in starts]))
         seconds += channel.receiver.seconds_for(sweep)
     return joined(traces), round(seconds)
 
