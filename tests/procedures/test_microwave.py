@@ -213,3 +213,9 @@ def test_the_receivers_spectrum_mode_gives_the_same(desk):
 def test_log_av_meets_a_slow_burst_whatever_its_phase(desk, delay):
     result = run(desk, B2 | {"cycle_time": "2 s"}, source(7350, 78, period="2 s", width="200 ms", delay=delay))
     assert found(result, "log_average")[0].value == pytest.approx(78, abs=1)  # the video filter rises in 16 ms
+
+
+def test_log_av_averages_decibels_and_not_volts(desk):
+    # On for 30 %: 0.3 · 76 + 0.7 · 29 of noise is 43, with 7 dB of ripple. A linear average would read 65.5.
+    result = run(desk, B2, source(7350, 76, period="20 ms", width="6 ms"))
+    assert found(result, "log_average")[0].value == pytest.approx(50, abs=2)
