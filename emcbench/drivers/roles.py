@@ -86,16 +86,17 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Capture:
-    """Evenly spaced samples of the envelope at one frequency."""
+    """Evenly spaced samples of the envelope at one frequency. On peak, each is the highest of its share of the time."""
 
     frequency_hz: float
     bandwidth_hz: float
     dwell_s: float
     samples: int
+    detector: Detector = Detector.APD
 
     @property
     def detectors(self) -> tuple[Detector, ...]:
-        return (Detector.APD,)
+        return (self.detector,)
 
 
 Measurement = Scan | Spot | Sweep | Capture

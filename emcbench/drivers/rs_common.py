@@ -10,11 +10,13 @@ from emcbench.core.ports import Line
 from emcbench.core.schema import Model
 from emcbench.core.trace import Detector
 from emcbench.drivers.link import Link
-from emcbench.drivers.roles import Input, Measurement, Readings, Receiver, Scan, Spot
+from emcbench.drivers.roles import Input, Measurement, Readings, Receiver, Scan, Spot, Sweep
 from emcbench.drivers.scpi import Scpi, Value, Word
 
 DETECTORS = {Detector.PEAK: "POS", Detector.QUASI_PEAK: "QPE", Detector.AVERAGE: "CAV"}
 BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
+ORDINARY_BANDWIDTHS_HZ = (100, 300, 500, *(step * hz for hz in (1e3, 10e3, 100e3) for step in (1, 2, 3, 5)))  # 3 dB
+AC_COUPLED_FROM_HZ = 10e6
 ATTENUATIONS_DB = tuple(range(0, 71, 10))
 TWO_LINES, FOUR_LINES = (Line.L1, Line.N), (Line.L1, Line.L2, Line.L3, Line.N)
 NETWORKS = {"ENV216": TWO_LINES, "ESH3Z5": TWO_LINES, "ENV432": FOUR_LINES, "ENV4200": FOUR_LINES, "ESH2Z5": FOUR_LINES}
@@ -43,6 +45,15 @@ def known_model(model: str, models: Iterable[str]) -> str:
 def settling_s(request: Scan | Spot) -> float:
     """Five time constants of the meter, for quasi-peak and CISPR average."""
     return 0.0 if request.detectors == (Detector.PEAK,) else 0.8 if request.bandwidth_hz < 100e3 else 0.5
+
+
+def input_for(request: Measurement) -> dict[str, Value]:
+    """The filter's type, and the coupling: the blocking capacitor would take some of a low frequency away."""
+    lowest_hz = request.start_hz if isinstance(request, Scan | Sweep) else request.frequency_hz
+    return {
+        "INP:COUP": "DC" if lowest_hz < AC_COUPLED_FROM_HZ else "AC",
+        "BAND:TYPE": CISPR_FILTER if request.bandwidth_hz in BANDWIDTHS_HZ else "NORM",
+    }
 
 
 class RohdeSchwarz(Receiver[R]):

@@ -10,11 +10,12 @@ from emcbench.drivers.roles import Abilities, Input, Measurement, Readings, Scan
 from emcbench.drivers.rs_common import (
     ATTENUATIONS_DB,
     BANDWIDTHS_HZ,
-    CISPR_FILTER,
     DETECTORS,
     NETWORKS,
+    ORDINARY_BANDWIDTHS_HZ,
     ModelOptions,
     RohdeSchwarz,
+    input_for,
     known_model,
     settling_s,
 )
@@ -32,7 +33,7 @@ RANGES_HZ = {
     "ESW44": (2.0, 44e9),
 }
 SPECTRUM_POINTS = 32_001
-FFT_SPAN_HZ = {200: 150e3, 9e3: 30e6}  # estimates of what a time-domain scan observes at once
+FFT_SPAN_HZ = {100: 150e3, 200: 150e3, 1e3: 150e3, 9e3: 30e6}  # estimates of what a time-domain scan observes at once
 WIDE_FFT_SPAN_HZ = 24.6e6
 
 
@@ -59,7 +60,7 @@ class Esr(RohdeSchwarz[EsrOptions]):
         return Abilities(
             range_hz=RANGES_HZ[self.options.model],
             detectors=tuple(Detector),
-            bandwidths_hz=BANDWIDTHS_HZ,
+            bandwidths_hz=(*BANDWIDTHS_HZ, *ORDINARY_BANDWIDTHS_HZ),
             attenuations_db=ATTENUATIONS_DB,
             longest_dwell_s=100,
             most_samples=SPECTRUM_POINTS,
@@ -80,14 +81,14 @@ class Esr(RohdeSchwarz[EsrOptions]):
         self.enter_mode("REC")
         return self._scan(request, setting) if isinstance(request, Scan) else self._spot(request, setting)
 
-    def _common(self, setting: Input) -> dict[str, Value]:
+    def _common(self, request: Scan | Spot, setting: Input) -> dict[str, Value]:
         return {
             **self.network,
             "INIT1:CONT": False,
             "INIT2:CONT": False,
             "DISP:BARG:TCO": False,
             "CALC:UNIT:POW": "DBUV",
-            "BAND:TYPE": CISPR_FILTER,
+            **input_for(request),
             "BAND:AUTO": False,
             **_protection(setting),
         }
@@ -95,7 +96,7 @@ class Esr(RohdeSchwarz[EsrOptions]):
     def _spot(self, spot: Spot, setting: Input) -> Readings:
         self.scpi.set(
             {
-                **self._common(setting),
+                **self._common(spot, setting),
                 "FORM": Word("ASC", ("ASC",)),
                 "FREQ:MODE": Word("CW", ("CW", "FIX")),
                 "FREQ:CENT": round(spot.frequency_hz),
@@ -116,7 +117,7 @@ class Esr(RohdeSchwarz[EsrOptions]):
         stepping: dict[str, Value] = {"FREQ:MODE": "SCAN", "SWE:SPAC": "LIN", "SCAN1:STEP": round(scan.step_hz)}
         self.scpi.set(
             {
-                **self._common(setting),
+                **self._common(scan, setting),
                 "FORM": "REAL,32",
                 "SCAN:RANG:COUN": 1,
                 **({"FREQ:MODE": "TDOM"} if self.options.time_domain else stepping),

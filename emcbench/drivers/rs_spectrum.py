@@ -13,11 +13,12 @@ from emcbench.drivers.roles import Abilities, Capture, Input, Measurement, Readi
 from emcbench.drivers.rs_common import (
     ATTENUATIONS_DB,
     BANDWIDTHS_HZ,
-    CISPR_FILTER,
     DETECTORS,
     NETWORKS,
+    ORDINARY_BANDWIDTHS_HZ,
     ModelOptions,
     RohdeSchwarz,
+    input_for,
     known_model,
     settling_s,
 )
@@ -41,6 +42,7 @@ MODELS = {
         f"FPL10{name}": (top_hz, 100_001) for name, top_hz in (("03", 3e9), ("07", 7.5e9), ("14", 14e9), ("26", 26.5e9))
     },
 }
+LOWEST_HZ = {"FSW": 2.0, "FSV": 10.0, "FPL": 5e3}
 FEWEST_POINTS = 101
 LONGEST_SWEEP_S = 10_000
 MOST_SWEEPS = 200_000
@@ -86,14 +88,16 @@ class SpectrumMode:
             highest = levels[request.detector][0].max(keepdims=True)
             return Readings(np.array([request.frequency_hz]), {request.detector: highest}, overloaded)
         if isinstance(request, Capture):
-            return Readings(np.array([request.frequency_hz]), {Detector.APD: levels[Detector.APD][0]}, overloaded)
+            return Readings(
+                np.array([request.frequency_hz]), {request.detector: levels[request.detector][0]}, overloaded
+            )
         joined = {detector: _joined(parts) for detector, parts in levels.items()}
         return Readings(_joined(axes[request.detectors[0]]), joined, overloaded)
 
     def _passes(self, request: Measurement) -> list[_Pass]:
         if isinstance(request, Capture):
             hz = round(request.frequency_hz)
-            return [_Pass(hz, hz, request.samples, request.dwell_s, 1, Detector.APD)]
+            return [_Pass(hz, hz, request.samples, request.dwell_s, 1, request.detector)]
         if isinstance(request, Spot):  # in zero span nothing waits for the detector to settle
             hz = round(request.frequency_hz)
             return [_Pass(hz, hz, FEWEST_POINTS, request.dwell_s + settling_s(request), 1, request.detector)]
@@ -145,7 +149,7 @@ class SpectrumMode:
             "CALC:UNIT:POW": "DBUV",
             **tuning,
             **(detector if video else {}),
-            "BAND:TYPE": CISPR_FILTER,
+            **input_for(request),
             "BAND:RES": request.bandwidth_hz,
             **video,
             **detector,
@@ -198,9 +202,9 @@ class Analyzer(RohdeSchwarz[AnalyzerOptions]):
     def abilities(self) -> Abilities:
         top_hz, most_points = MODELS[self.options.model]
         return Abilities(
-            range_hz=(9e3, top_hz),
+            range_hz=(LOWEST_HZ[self.options.model[:3]], top_hz),
             detectors=tuple(Detector),
-            bandwidths_hz=BANDWIDTHS_HZ,
+            bandwidths_hz=(*BANDWIDTHS_HZ, *ORDINARY_BANDWIDTHS_HZ),
             attenuations_db=tuple(db for db in ATTENUATIONS_DB if db <= 40 or not self.options.model.startswith("FPL")),
             longest_dwell_s=LONGEST_SWEEP_S // (FEWEST_POINTS + 10),
             most_samples=most_points,

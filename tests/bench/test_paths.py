@@ -129,7 +129,7 @@ def test_a_table_that_cannot_serve_is_refused_with_its_key(desk, table, keys, me
             RADIATED,
             "no path goes on from 30 MHz",
         ),
-        (('"FSW26"', '"FPL1007"'), {"procedure": "cispr11.microwave", "group": 2}, "analyzer covers 9 kHz to 7.5 GHz"),
+        (('"FSW26"', '"FPL1007"'), {"procedure": "cispr11.microwave", "group": 2}, "analyzer covers 5 kHz to 7.5 GHz"),
         (("name =", "name ="), {"cycle_time": "2 min"}, "dwells 100 s at most"),
     ],
 )

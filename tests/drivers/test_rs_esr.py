@@ -11,8 +11,8 @@ from tests.support import ADDRESS, client, tone
 SPOT = Spot(1e6, 9e3, 1, Detector.QUASI_PEAK)
 SCAN = Scan(990e3, 1010e3, 4500, 9e3, 0.1, (Detector.PEAK, Detector.AVERAGE))
 NETWORK = ["INP:LISN:TYPE ENV216", "INP:LISN:PHAS L1", "INP:LISN:FILT:HPAS OFF"]
-COMMON = ["INIT1:CONT OFF", "INIT2:CONT OFF", "DISP:BARG:TCO OFF", "CALC:UNIT:POW DBUV", "BAND:TYPE CISPR"]
-COMMON += ["BAND:AUTO OFF", "INP:ATT:PROT ON"]
+COMMON = ["INIT1:CONT OFF", "INIT2:CONT OFF", "DISP:BARG:TCO OFF", "CALC:UNIT:POW DBUV", "INP:COUP DC"]
+COMMON += ["BAND:TYPE CISPR", "BAND:AUTO OFF", "INP:ATT:PROT ON"]
 
 
 class Rig:
@@ -170,7 +170,7 @@ def test_the_messages_of_a_log_average_sweep_in_spectrum_mode(desk):
     rig.driver.measure(Sweep(4.89e9, 4.91e9, 100e3, 1e6, 10, Detector.LOG_AVERAGE, 0, sweeps=5), Input(0, True))
     assert rig.sent() == [
         *("INST:SEL SAN", "INP:ATT:PROT OFF", "INIT:CONT OFF", "FORM REAL,32", "CALC:UNIT:POW DBUV"),
-        *("FREQ:STAR 4890000000", "FREQ:STOP 4910000000", "SWE:TYPE SWE", "DET1 POS", "BAND:TYPE CISPR"),
+        *("FREQ:STAR 4890000000", "FREQ:STOP 4910000000", "SWE:TYPE SWE", "DET1 POS", "INP:COUP AC", "BAND:TYPE CISPR"),
         *("BAND:RES 1000000", "BAND:VID 10", "BAND:VID:TYPE LOG", "DISP:TRAC1:MODE MAXH", "SWE:POIN 201"),
         *(
             "SWE:TIME 6",

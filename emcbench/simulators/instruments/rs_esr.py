@@ -31,7 +31,7 @@ from emcbench.simulators.physics.pulses import Weighting
 
 TOP_HZ = {"3": 3.6e9, "7": 7e9, "8": 8e9, "26": 26.5e9, "44": 44e9}
 PRESELECTOR_HZ = (150e3, 30e6, 80e6, 130e6, 180e6, 230e6, 300e6, 425e6, 570e6, 715e6, 860e6, 1e9, 7e9)
-FRONT_END = FrontEnd(noise_figure_db=13, preselector_hz=PRESELECTOR_HZ)
+FRONT_END = FrontEnd(noise_figure_db=13, preselector_hz=PRESELECTOR_HZ, skirts_hz={150e3: 100e3})
 MOST_POINTS = 4_000_000
 SETTLING_METER_TIMES = 5
 TUNING_S = 100e-6
@@ -259,7 +259,7 @@ class Esr(Analyzer):
                 stretch.done = new.stop
 
     def _measure(self, stretch: _Stretch, looks: Looks) -> None:
-        arrival = self.world.feed_of(self.name).during(*looks.during)
+        arrival = self.arrival(*looks.during)
         automatic = range(10 if self.get("protection") else 0, 71, 10)
         for attenuation_db in automatic if stretch.attenuation_db is None else [stretch.attenuation_db]:
             levels, overloaded = FRONT_END.measure(

@@ -25,7 +25,7 @@ from emcbench.simulators.instruments.syntax import (
     single,
 )
 from emcbench.simulators.physics import sweeping
-from emcbench.simulators.physics.front_end import FrontEnd
+from emcbench.simulators.physics.front_end import Arrival, FrontEnd
 from emcbench.simulators.physics.pulses import Weighting
 from emcbench.simulators.world import World
 
@@ -75,6 +75,7 @@ class Analyzer(ScpiDevice):
         ("CALCulate#:UNIT:POWer", "unit", Keyword("DBUV", "DBM"), "DBM"),
         ("INPut:ATTenuation", "attenuation", ATTENUATION, 10),
         ("INPut:ATTenuation:AUTO", "auto_attenuation", Flag(), True),
+        ("INPut:COUPling", "coupling", Keyword("AC", "DC"), "AC"),
         ("INPut:GAIN:STATe", "preamplifier", Flag(), False),
         ("INPut:LISN[:TYPE]", "network", Keyword("OFF", "ENV216", "ESH3Z5", *FOUR_LINE_NETWORKS), "OFF"),
         ("INPut:LISN:PHASe", "line", Keyword("L1", "L2", "L3", "N"), "L1"),
@@ -200,6 +201,10 @@ class Analyzer(ScpiDevice):
             return block(levels.astype("<f4").tobytes())
         return ",".join(f"{level:.7E}" for level in levels)
 
+    def arrival(self, start_s: float, seconds: float) -> Arrival:
+        arrival = self.world.feed_of(self.name).during(start_s, seconds)
+        return arrival.blocked() if self.get("coupling") == "AC" else arrival
+
     def catch_up(self) -> None:
         """Compute the trace once its last sweep has ended."""
         running = self._sweeping
@@ -249,9 +254,8 @@ class Analyzer(ScpiDevice):
 
     def _swept(self, sweeps: sweeping.Sweeps, settings: dict[str, Any]) -> Array:
         during = float(sweeps.starts_s[0]), float(sweeps.starts_s[-1] - sweeps.starts_s[0]) + sweeps.sweep_s
-        arrival = self.world.feed_of(self.name).during(*during)
         admitted = UNSELECTED.admit(
-            arrival, sweeps.frequency_hz, during, settings["attenuation"], settings["preamplifier"]
+            self.arrival(*during), sweeps.frequency_hz, during, settings["attenuation"], settings["preamplifier"]
         )
         self.questionable.set(RF_OVERLOAD * admitted.overloaded)
         inputs, detector = (admitted.signals, sweeps, admitted.noise_density), settings["swept_detector"]

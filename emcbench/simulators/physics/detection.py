@@ -82,7 +82,7 @@ class Reception:
             return
         drop, keying = source.keying.filtered(looks.bandwidth_hz) if source.keying else (1.0, None)
         middle_s = looks.start_s[points] + looks.dwell_s / 2
-        gain = drop * signal.gain(tuned_hz, middle_s)
+        gain = drop * signal.gain(tuned_hz.clip(*source.span), middle_s)  # the path acts on the source's own frequency
         content = source.in_filter(source.heard_at(tuned_hz, middle_s), looks.bandwidth_hz, gain)
         if keying is None and isinstance(content, Mix):
             self.steady.add_at(points, content)

@@ -1,7 +1,7 @@
 """A receiver's input: attenuator, preselector and mixer, with their noise and compression."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from emcbench.simulators.physics.pulses import Weighting
 from emcbench.simulators.physics.sources import Impulses
 
 THERMAL_DENSITY = 4.0e-21 * 50 * 1e12  # kT₀ in 50 Ω, in µV²/Hz
+BLOCKING_CORNER_HZ = 3e3
 _SHARPNESS = 4  # of the knee
 
 
@@ -56,6 +57,16 @@ class Arrival:
     signals: Sequence[Signal]
     added_noise: Callable[[Array], Array | float]
 
+    def blocked(self) -> "Arrival":
+        """Behind the capacitor of an AC-coupled input."""
+
+        def behind(signal: Signal) -> Signal:
+            if signal.source.span[0] > 1000 * BLOCKING_CORNER_HZ:
+                return signal
+            return Signal(signal.source, lambda hz, s: signal.gain(hz, s) * hz / np.hypot(hz, BLOCKING_CORNER_HZ))
+
+        return Arrival([behind(signal) for signal in self.signals], self.added_noise)
+
 
 @dataclass(frozen=True)
 class Admitted:
@@ -72,6 +83,7 @@ class FrontEnd:
 
     noise_figure_db: float
     preselector_hz: tuple[float, ...]  # the edges of its filters
+    skirts_hz: Mapping[float, float] = field(default_factory=dict)  # how far down a filter reaches from its edge
     overload_dbuv: float = 104.0
     one_db_point_dbuv: float = 110.0
     preamplifier_db: float = 20.0
@@ -90,7 +102,9 @@ class FrontEnd:
         noise_db = attenuation_db + (self.preamplifier_noise_figure_db if preamplifier else self.noise_figure_db)
         edges_hz = (0.0, *self.preselector_hz, np.inf)
         first, last = np.searchsorted(self.preselector_hz, frequency_hz[[0, -1]])
-        drive_uv = drive(arrival.signals, (edges_hz[first], edges_hz[last + 1]), *during)
+        drive_uv = drive(
+            arrival.signals, (self.skirts_hz.get(edges_hz[first], edges_hz[first]), edges_hz[last + 1]), *during
+        )
         noise = np.full(frequency_hz.shape, 10 ** (noise_db / 10)) + arrival.added_noise(frequency_hz)
         overloaded = drive_uv[1] > 10 ** ((self.overload_dbuv - to_mixer_db) / 20)
         return Admitted(
