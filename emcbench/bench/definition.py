@@ -11,7 +11,17 @@ from pyvisa.rname import InvalidResourceName, parse_resource_name
 
 from emcbench.core.errors import InputError, located, suggest
 from emcbench.core.ports import Line, Port
-from emcbench.core.schema import Choice, Frequency, Level, Model, PositiveDecibels, Several, lower_keys, reading
+from emcbench.core.schema import (
+    Capacitance,
+    Choice,
+    Frequency,
+    Level,
+    Model,
+    PositiveDecibels,
+    Several,
+    lower_keys,
+    reading,
+)
 from emcbench.core.trace import Trace
 from emcbench.core.units import DBM_TO_DBUV, Unit, format_range
 from emcbench.formats.contents import Hints
@@ -26,6 +36,15 @@ class Role(Choice):
     ANTENNA_FACTOR = "antenna_factor"
     MAGNETIC_FACTOR = "magnetic_factor"
     TRANSFER_IMPEDANCE = "transfer_impedance"
+    CLAMP_FACTOR = "clamp_factor"
+
+
+class Use(Choice):
+    """What a path is kept for."""
+
+    CARRIER = "carrier"  # it stands a signalling carrier, which a limiter would clip
+    HIGH_PASS = "high_pass"  # it rejects such a carrier
+    INJECTION = "injection"  # it leads from a generator to the EUT's terminals
 
 
 class Interpolation(Choice):
@@ -94,6 +113,7 @@ class TransducerEntry(Calibrated):
     interpolation: Interpolation = Interpolation.LOG
     compression: Level | None = None  # the input level at which an active part loses 1 dB
     noise_figure: PositiveDecibels | None = None
+    coupling_capacitor: Capacitance | None = None  # of an AMN whose table leaves it out
 
     @property
     def compression_dbuv(self) -> float | None:
@@ -107,6 +127,10 @@ class TransducerEntry(Calibrated):
             raise ValueError('Give either file = "table.csv", or files = { L = "l.csv", N = "n.csv" }.')
         if self.compression is not None and self.compression.unit not in (Unit.DBUV, Unit.DBM):
             raise ValueError("compression: Give the level at the part's input in dBuV or dBm.")
+        if self.coupling_capacitor is not None and self.role is not Role.LOSS:
+            raise ValueError(
+                'coupling_capacitor: This key belongs to an AMN, whose role is "loss". Correct one of them.'
+            )
         return self
 
 
@@ -118,6 +142,8 @@ class PathEntry(Model):
     network: str | None = None  # an AMN that the instrument switches
     turntable: str | None = None
     mast: str | None = None
+    slide: str | None = None
+    use: Use | None = None
     least_attenuation: PositiveDecibels = 10.0
     preamplifier: bool = False  # the instrument's own
     fallback: str | None = None  # the path to change to if a part of this one is overdriven
@@ -134,7 +160,7 @@ class BenchFile(Model):
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
         for name, path in self.paths.items():
-            references = dict.fromkeys(("instrument", "turntable", "mast"), ("instrument", self.instruments))
+            references = dict.fromkeys(("instrument", "turntable", "mast", "slide"), ("instrument", self.instruments))
             for key, (kind, known) in (references | {"fallback": ("path", self.paths)}).items():
                 if (wanted := getattr(path, key)) is not None and wanted not in known:
                     raise ValueError(f'paths.{name}.{key}: There is no {kind} "{wanted}". {suggest(wanted, known)}')

@@ -129,6 +129,70 @@ class ChangeWater(Request):
         return "Change the oven's load for 1 l of water at 20 °C, and start it again at full power."
 
 
+@dataclass(frozen=True)
+class ConnectGenerator(Request):
+    path: str
+    instrument: str
+    parts: tuple[str, ...]
+
+    @property
+    def prompt(self) -> str:
+        return f"Connect the path {self.path}: {', then '.join((self.instrument, *reversed(self.parts), 'the EUT'))}."
+
+
+@dataclass(frozen=True)
+class SetSupply(Request):
+    share: float
+
+    @property
+    def prompt(self) -> str:
+        return f"Set the EUT's supply to {self.share:.0%} of its rated voltage."
+
+
+@dataclass(frozen=True)
+class ConnectUnits(Request):
+    count: int
+
+    @property
+    def prompt(self) -> str:
+        return (
+            "Leave one unit of the EUT connected."
+            if self.count == 1
+            else "Connect a second, identical unit in parallel."
+        )
+
+
+@dataclass(frozen=True)
+class MeasureSide(Request):
+    """Of common-mode signalling (IEC 61000-3-8 6.2.1)."""
+
+    utility: bool
+
+    @property
+    def prompt(self) -> str:
+        if self.utility:
+            return "Measure on the utility's side of the network: between the points A and A1."
+        return "Measure on the consumer's side of the network: from the points B and B1 to earth."
+
+
+@dataclass(frozen=True)
+class FitClamp(Request):
+    lead: str
+
+    @property
+    def prompt(self) -> str:
+        return f'Put the absorbing clamp on the lead "{self.lead}", facing the EUT. Unplug the others, or fit ferrites.'
+
+
+@dataclass(frozen=True)
+class MoveClamp(Request):
+    distance_m: float
+
+    @property
+    def prompt(self) -> str:
+        return f"Move the clamp to {100 * self.distance_m:g} cm from where it is next to the EUT."
+
+
 class Operator(Protocol):
     def serve(self, request: Request) -> None:
         """Return once it is done."""

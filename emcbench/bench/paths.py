@@ -20,6 +20,7 @@ from emcbench.formats.transducers import read_transducer
 
 # A passive part's table may dip this far under zero through the noise of its calibration.
 LOWEST_LOSS_DB = -0.2
+RECEIVER_OHM = 50
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ EFFECTS = {
     Role.CORRECTION: Effect(+1),
     Role.ANTENNA_FACTOR: Effect(+1, Unit.DB_M, Unit.DBUV_M),
     Role.MAGNETIC_FACTOR: Effect(+1, Unit.DBS_M, Unit.DBUA_M),
+    Role.CLAMP_FACTOR: Effect(+1, Unit.DB, Unit.DBPW),
     Role.TRANSFER_IMPEDANCE: Effect(-1, Unit.DBOHM, Unit.DBUA),
 }
 _ROLE_WORDS = {
@@ -53,6 +55,7 @@ class Transducer:
     stop_hz: float | None = None
     interpolation: Interpolation = Interpolation.LOG
     compression_dbuv: float | None = None
+    capacitor_f: float | None = None
 
     def __post_init__(self) -> None:
         wanted = EFFECTS[self.role].table_unit
@@ -94,7 +97,11 @@ class Transducer:
         x, known = frequency_hz, values.frequency_hz
         if self.interpolation is Interpolation.LOG:
             x, known = np.log(np.maximum(x, 1)), np.log(np.maximum(known, 1))
-        return EFFECTS[self.role].sign * np.interp(x, known, values.level)
+        table_db = EFFECTS[self.role].sign * np.interp(x, known, values.level)
+        if self.capacitor_f is None:
+            return table_db
+        reactance_ohm = 1 / (2 * np.pi * frequency_hz * self.capacitor_f)  # in series with the receiver
+        return np.asarray(table_db + 10 * np.log10(1 + (reactance_ohm / RECEIVER_OHM) ** 2))
 
 
 def role_stated(table: Table) -> Role | None:

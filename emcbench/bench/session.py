@@ -15,6 +15,7 @@ from emcbench.bench.water import START_UP_S, WaterLoad
 from emcbench.core.clock import Clock, SystemClock
 from emcbench.core.errors import InputError, RunError
 from emcbench.core.ports import Line
+from emcbench.drivers.generators import Generator
 from emcbench.drivers.link import Link
 from emcbench.drivers.motion import Axis, Positioner
 
@@ -69,7 +70,7 @@ class Bench:
 
     def make_safe(self) -> None:
         """Stop every instrument, once. The bench is not used afterwards."""
-        self._unsafe.sort(key=lambda name: isinstance(self.setup.drivers[name], Positioner))  # motion first
+        self._unsafe.sort(key=lambda name: isinstance(self.setup.drivers[name], Positioner | Generator))  # these first
         while self._unsafe:
             # The error that ended the run is the one to report, and a second Ctrl-C must not leave a motor running.
             with suppress(RunError, KeyboardInterrupt):
@@ -115,7 +116,7 @@ class Bench:
 
     def _axes(self) -> list[Axis]:
         positioners = [driver for driver in self.setup.drivers.values() if isinstance(driver, Positioner)]
-        return [axis for driver in positioners for axis in (driver.turntable, driver.mast) if axis]
+        return [axis for driver in positioners for axis in (driver.turntable, driver.mast, driver.slide) if axis]
 
     def _served_by_device(self, request: Request) -> bool:
         if isinstance(request, SelectLine) and (network := self.setup.paths[request.path].entry.network):

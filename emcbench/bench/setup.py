@@ -5,7 +5,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from emcbench.bench.definition import BenchDefinition, InstrumentEntry
+import numpy as np
+
+from emcbench.bench.definition import BenchDefinition, InstrumentEntry, Use
 from emcbench.bench.paths import SignalPath, Transducer, unit_through
 from emcbench.core.errors import InputError, located, suggest
 from emcbench.core.ports import Line, Port
@@ -13,7 +15,8 @@ from emcbench.core.ranges import Range
 from emcbench.core.schema import known_only
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range, format_seconds
-from emcbench.drivers.motion import MastKeys, Positioner, TurntableKeys
+from emcbench.drivers.generators import Generator
+from emcbench.drivers.motion import MastKeys, Positioner, SlideKeys, TurntableKeys
 from emcbench.drivers.registry import DRIVERS
 from emcbench.drivers.roles import Driver, Input, Receiver
 
@@ -33,6 +36,8 @@ class Need:
     paths: Sequence[str] = ()  # that the plan names; none: any
     turns: bool = False
     heights_m: Range | None = None
+    slide_m: float | None = None
+    use: Use | None = None  # a path that is kept for this goes before the others
 
 
 class Setup:
@@ -49,7 +54,14 @@ class Setup:
             with self.at(f"transducers.{name}"):
                 tables = definition.tables[name]
                 self.transducers[name] = Transducer(
-                    name, entry.role, tables, entry.start, entry.stop, entry.interpolation, entry.compression_dbuv
+                    name,
+                    entry.role,
+                    tables,
+                    entry.start,
+                    entry.stop,
+                    entry.interpolation,
+                    entry.compression_dbuv,
+                    entry.coupling_capacitor,
                 )
         for name, path in keys.paths.items():
             with self.at(f"paths.{name}"):
@@ -69,15 +81,49 @@ class Setup:
             raise InputError(f"{path.entry.instrument} is no receiver. End the path at one.")
         return driver
 
-    def travel_of(self, path: SignalPath) -> tuple[TurntableKeys | None, MastKeys | None]:
+    def generator_of(self, path: SignalPath) -> Generator[Any]:
+        driver = self.drivers[path.entry.instrument]
+        if not isinstance(driver, Generator):
+            raise InputError(f'{path.entry.instrument} is no generator. Feed a path with use = "injection" from one.')
+        return driver
+
+    def injection_for(self, user: str, port: Port, span: Range, level_dbuv: float, name: str | None) -> SignalPath:
+        """The path that brings a generator's tone to the EUT at this level."""
+        paths = {key: p for key, p in self.paths.items() if p.entry.use is Use.INJECTION and p.entry.port is port}
+        with self.at("paths"):
+            wanted = f'port = "{port}" and use = "injection"'
+            if not paths:
+                raise InputError(f"{user} needs a path from a generator, with {wanted}. Add one.")
+            if name is None and len(paths) > 1:
+                raise InputError(f'Several paths have {wanted}. Choose with injection_path = "{next(iter(paths))}".')
+            if name is not None and name not in paths:
+                raise InputError(f'There is no path "{name}" with {wanted}. {suggest(name, paths)}')
+        path = paths[name or next(iter(paths))]
+        with self.at(f"paths.{path.name}"):
+            for part in path.transducers:
+                part.require(span, (), user)
+            generator, needed = self.generator_of(path), level_dbuv + path.correction_db(np.linspace(*span, 50))
+            if not generator.range_hz[0] <= span[0] <= span[1] <= generator.range_hz[1]:
+                raise InputError(f"{user} needs {format_range(*span)}, beyond {path.entry.instrument}. Use another.")
+            if not generator.levels_dbuv[0] <= needed.min() <= needed.max() <= generator.levels_dbuv[1]:
+                raise InputError(
+                    f"{user} needs {needed.max():.1f} dBµV from {path.entry.instrument}, which may give "
+                    "{:.1f} to {:.1f}. Change the path's loss, or max_level if that is safe.".format(
+                        *generator.levels_dbuv
+                    )
+                )
+        return path
+
+    def travel_of(self, path: SignalPath) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]:
         """None for an axis that is moved by hand."""
         found: list[Any] = []
-        for index, (axis, name) in enumerate((("turntable", path.entry.turntable), ("mast", path.entry.mast))):
+        for index, axis in enumerate(("turntable", "mast", "slide")):
+            name = getattr(path.entry, axis)
             driver = self.drivers.get(name or "")
             found.append(driver.travel[index] if isinstance(driver, Positioner) else None)
             if name is not None and found[-1] is None:
                 raise InputError(f"{axis}: {name} has no {axis}. Name a positioner that has one, or remove this key.")
-        return found[0], found[1]
+        return found[0], found[1], found[2]
 
     def inputs_of(self, path: SignalPath) -> list[Input]:
         """The instrument's input settings on a path, from the most sensitive on."""
@@ -91,16 +137,22 @@ class Setup:
         return [path] if path.entry.fallback is None else [path, self.paths[path.entry.fallback]]
 
     def candidates(self, need: Need) -> list[SignalPath]:
-        """The paths for the port and unit. One that is another's fallback is taken only if the plan names it."""
-        paths = {name: p for name, p in self.paths.items() if p.entry.port is need.port and p.unit is need.unit}
+        """The paths for the port and unit. A fallback, or one kept for another use, is taken only if it is named."""
+        paths = {
+            name: p
+            for name, p in self.paths.items()
+            if p.entry.port is need.port and p.unit is need.unit and p.entry.use is not Use.INJECTION
+        }
         with self.at("paths"):
             wanted = f'port = "{need.port}" that gives {need.unit}'
-            if not paths:
+            if not any(need.paths or path.entry.use in (None, need.use) for path in paths.values()):
                 raise InputError(f"{need.user} needs a path with {wanted}. Add one.")
             if unknown := [name for name in need.paths if name not in paths]:
                 raise InputError(f'There is no path "{unknown[0]}" with {wanted}. {suggest(unknown[0], paths)}')
         fallbacks = {path.entry.fallback for path in paths.values()}
-        return [paths[name] for name in need.paths or [name for name in paths if name not in fallbacks]]
+        if need.paths:
+            return [paths[name] for name in need.paths]
+        return [path for name, path in paths.items() if name not in fallbacks and path.entry.use in (None, need.use)]
 
     def fitting(self, need: Need, paths: Sequence[SignalPath]) -> list[SignalPath]:
         """Those of the paths that can do the whole job: at least one."""
@@ -119,7 +171,11 @@ class Setup:
 
     def path_for(self, need: Need) -> SignalPath:
         """The one path that can do the job."""
-        first, *others = self.fitting(need, self.candidates(need))
+        paths = self.candidates(need)
+        # A path for another band is not at fault, so it is named only if none comes near.
+        near = [path for path in paths if path.range_hz[0] < need.span[1] and path.range_hz[1] > need.span[0]]
+        fit = self.fitting(need, near or paths)
+        first, *others = [path for path in fit if path.entry.use is need.use] or fit
         if others:
             names = " and ".join(path.name for path in (first, *others))
             raise InputError(f'The paths {names} can each serve {need.user}. Choose with path = "{first.name}".')
@@ -145,6 +201,9 @@ class Setup:
         return shares
 
     def _check(self, path: SignalPath) -> None:
+        if path.entry.use is Use.INJECTION:
+            self.generator_of(path)
+            return
         self.inputs_of(path)
         self.travel_of(path)
         for other in self.with_fallback(path)[1:]:
@@ -164,7 +223,7 @@ class Setup:
                 "Use another instrument, or narrow the test with start and stop."
             )
         lacks = [f"{detector.label} detector" for detector in need.detectors if detector not in can.detectors]
-        lacks += [] if need.bandwidth_hz in can.bandwidths_hz else [f"{format_hz(need.bandwidth_hz)} CISPR filter"]
+        lacks += [] if need.bandwidth_hz in can.bandwidths_hz else [f"{format_hz(need.bandwidth_hz)} filter"]
         if lacks:
             raise InputError(f"{name} has no {lacks[0]}, which {need.user} needs. Use another instrument.")
         if need.dwell_s > can.longest_dwell_s:
@@ -172,7 +231,9 @@ class Setup:
                 f"{name} dwells {format_seconds(can.longest_dwell_s)} at most, but cycle_time calls for "
                 f"{format_seconds(need.dwell_s)}. Run the EUT in a shorter cycle, or use another instrument."
             )
-        turntable, mast = self.travel_of(path)
+        turntable, mast, slide = self.travel_of(path)
+        if need.slide_m and slide and (slide.lowest > 0 or slide.highest < need.slide_m):
+            raise InputError(f"{need.user} moves the clamp from 0 to {need.slide_m:g} m. Widen the slide's travel.")
         if need.turns and turntable and turntable.highest - turntable.lowest < 360:
             raise InputError(f"{need.user} needs a full turn. Widen the turntable's lowest and highest to 360 deg.")
         if need.heights_m and mast and not mast.lowest <= need.heights_m[0] <= need.heights_m[1] <= mast.highest:

@@ -1,9 +1,9 @@
-"""The turntable, mast and polarisation of a path: by motor where there is one, else by the operator."""
+"""The turntable, mast, polarisation and slide of a path: by motor where there is one, else by the operator."""
 
 from collections.abc import Callable
 from typing import Protocol
 
-from emcbench.bench.operator import Request, SetAzimuth, SetHeight, SetPolarization
+from emcbench.bench.operator import MoveClamp, Request, SetAzimuth, SetHeight, SetPolarization
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.core.ports import Polarization
@@ -42,6 +42,13 @@ class _ByHand:
 
     def wait(self) -> None:
         """The operator has answered only once it was there."""
+
+
+def slide_of(bench: Bench, path: SignalPath) -> Mover:
+    """What moves the absorbing clamp."""
+    bench.forget(MoveClamp)
+    driver = bench.setup.drivers.get(path.entry.slide or "")
+    return (driver.slide if isinstance(driver, Positioner) else None) or _ByHand(bench, MoveClamp, 3, 0.0)
 
 
 class Stage:

@@ -10,6 +10,7 @@ class Port(Choice):
     DC = "dc"
     ENCLOSURE = "enclosure"  # the electric field
     MAGNETIC = "magnetic"
+    CABLE = "cable"  # the power that a lead carries away
 
 
 class Site(Choice):

@@ -43,6 +43,7 @@ APPARENT_POWER = Dimension("an apparent power", "30 kVA", {"VA": "1", "kVA": "1e
 ANGLE = Dimension("an angle", "90 deg", {"deg": "1", "°": "1", "degrees": "1"})
 TURNING_SPEED = Dimension("a speed of rotation", "6 deg/s", {"deg/s": "1", "°/s": "1", "rpm": "6"})
 SPEED = Dimension("a speed", "20 cm/s", {"cm/s": "1e-2", "m/s": "1"})
+CAPACITANCE = Dimension("a capacitance", "0.47 uF", {"nF": "1e-9", "uF": "1e-6"})
 RATIO = Dimension("a number of decibels", "3.2 dB", {"dB": "1"})
 
 

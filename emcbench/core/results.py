@@ -78,6 +78,7 @@ class NoteKind(StrEnum):
     CLAUSE = "clause"
     RULING = "ruling"
     DECISION = "decision"  # a branch taken in the standard's sequence
+    MARKING = "marking"  # what the standard wants on the equipment or in its manual
     REMARK = "remark"
 
 
@@ -163,6 +164,10 @@ def place(where: Where) -> str:
         "polarization": "{}",
         "loop": "loop {}",
         "operating_mode": "{}",
+        "clamp_m": "clamp at {:.2f} m",
+        "supply": "{:g} × rated voltage",
+        "units": "{} in parallel",
+        "side": "{} side",
     }
     return ", ".join(
         f"{'with' if value else 'without'} {key.replace('_', ' ')}"

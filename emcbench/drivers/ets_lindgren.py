@@ -11,7 +11,7 @@ from emcbench.core.errors import InputError, InstrumentError
 from emcbench.core.ports import Polarization
 from emcbench.core.schema import Choice, Model
 from emcbench.drivers.link import Framing, Link
-from emcbench.drivers.motion import Axis, MastKeys, Motor, Positioner, TurntableKeys
+from emcbench.drivers.motion import Axis, AxisKeys, MastKeys, Motor, Positioner, SlideKeys, TurntableKeys
 
 FAULTS = {
     1: "parameters lost",
@@ -113,6 +113,7 @@ class _EmControlMotor(_EtsMotor):
 class _Axes(Model):
     turntable: TurntableKeys | None = None
     mast: MastKeys | None = None
+    slide: SlideKeys | None = None  # the controller drives it as it would a mast
 
 
 A = TypeVar("A", bound=_Axes)
@@ -120,12 +121,12 @@ A = TypeVar("A", bound=_Axes)
 
 class _Ets(Positioner[A]):
     @property
-    def travel(self) -> tuple[TurntableKeys | None, MastKeys | None]:
-        return self.options.turntable, self.options.mast
+    def travel(self) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]:
+        return self.options.turntable, self.options.mast, self.options.slide
 
     def attach(self, link: Link) -> None:
         self._motors: list[Motor] = []
-        self.turntable, self.mast = (self._axis(link, keys) if keys else None for keys in self.travel)
+        self.turntable, self.mast, self.slide = (self._axis(link, keys) if keys else None for keys in self.travel)
 
     def make_safe(self) -> None:
         with ExitStack() as stops:  # one that fails does not keep the other moving
@@ -133,21 +134,24 @@ class _Ets(Positioner[A]):
                 stops.callback(motor.stop)
 
     @abstractmethod
-    def _motor(self, link: Link, keys: TurntableKeys | MastKeys) -> Motor: ...
+    def _motor(self, link: Link, keys: AxisKeys) -> Motor: ...
 
-    def _axis(self, link: Link, keys: TurntableKeys | MastKeys) -> Axis:
+    def _axis(self, link: Link, keys: AxisKeys) -> Axis:
         self._motors.append(motor := self._motor(link, keys))
         motor.stop()
         motor.fault()  # reading clears an old fault, which would bar all motion
         motor.position()
-        return Axis(f"{link.name} ({'mast' if isinstance(keys, MastKeys) else 'turntable'})", motor, keys, link.clock)
+        kind = "mast" if isinstance(keys, MastKeys) else "slide" if isinstance(keys, SlideKeys) else "turntable"
+        return Axis(f"{link.name} ({kind})", motor, keys, link.clock)
 
 
 class Options2090(_Axes):
     @model_validator(mode="after")
     def _one_device(self) -> Self:
-        if (self.turntable is None) == (self.mast is None):
-            raise ValueError("Each device of a 2090 has an address of its own. Give either turntable or mast.")
+        if sum(keys is not None for keys in (self.turntable, self.mast, self.slide)) != 1:
+            raise ValueError(
+                "Each device of a 2090 has an address of its own. Give either turntable or mast, or slide."
+            )
         return self
 
 
@@ -158,8 +162,8 @@ class Controller2090(_Ets[Options2090]):
     def framing(self) -> Framing:
         return Framing(device_clear=False)
 
-    def _motor(self, link: Link, keys: TurntableKeys | MastKeys) -> Motor:
-        mast = isinstance(keys, MastKeys)
+    def _motor(self, link: Link, keys: AxisKeys) -> Motor:
+        mast = not isinstance(keys, TurntableKeys)
         if "2090" not in link.identity or ("-TT" if mast else "-TWR") in link.identity.upper():
             raise InputError(
                 f'{link.address} answers "{link.identity}", which is no {"mast" if mast else "turntable"} on a 2090. '
@@ -185,6 +189,10 @@ class CardMast(MastKeys):
     device: Annotated[str, AfterValidator(_slot_and_letter)]
 
 
+class CardSlide(SlideKeys):
+    device: Annotated[str, AfterValidator(_slot_and_letter)]
+
+
 class ReplyEnd(Choice):
     LF = "lf"
     CR = "cr"
@@ -193,13 +201,14 @@ class ReplyEnd(Choice):
 class EmCenterOptions(_Axes):
     turntable: CardTurntable | None = None
     mast: CardMast | None = None
+    slide: CardSlide | None = None
     reply_end: ReplyEnd = ReplyEnd.LF
 
     @model_validator(mode="after")
     def _distinct_devices(self) -> Self:
-        devices = [keys.device for keys in (self.turntable, self.mast) if keys]
+        devices = [keys.device for keys in (self.turntable, self.mast, self.slide) if keys]
         if not devices or len(set(devices)) < len(devices):
-            raise ValueError("Give a turntable, a mast or both, each with a device of its own.")
+            raise ValueError("Give a turntable, a mast or a slide, or several, each with a device of its own.")
         return self
 
 
@@ -211,12 +220,12 @@ class EmCenter(_Ets[EmCenterOptions]):
         read_end = "\r" if self.options.reply_end is ReplyEnd.CR else "\n"
         return Framing(write_end="\r", read_end=read_end, device_clear=False, baud_rate=115_200)
 
-    def _motor(self, link: Link, keys: TurntableKeys | MastKeys) -> Motor:
-        assert isinstance(keys, CardTurntable | CardMast)
+    def _motor(self, link: Link, keys: AxisKeys) -> Motor:
+        assert isinstance(keys, CardTurntable | CardMast | CardSlide)
         card = link.query(f"{keys.device}*IDN?") if "EMCENTER" in link.identity.upper() else link.identity
         if "EMCONTROL" not in card.upper():
             raise InputError(
                 f'{link.address} answers "{card}", which is no EMControl card as device {keys.device}. '
                 "Correct the device, the driver or the address."
             )
-        return _EmControlMotor(link, keys.device, mast=isinstance(keys, MastKeys))
+        return _EmControlMotor(link, keys.device, mast=not isinstance(keys, TurntableKeys))

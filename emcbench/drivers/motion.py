@@ -1,4 +1,4 @@
-"""Turntables and masts: travel limits, and what counts as having arrived."""
+"""Turntables, masts and slides: travel limits, and what counts as having arrived."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from pydantic import model_validator
 from emcbench.core.clock import Clock
 from emcbench.core.errors import InstrumentError
 from emcbench.core.ports import Polarization
-from emcbench.core.schema import Angle, Duration, Length, Model, Speed, TurningSpeed
+from emcbench.core.schema import Angle, Duration, Length, Model, Offset, Speed, TurningSpeed
 from emcbench.drivers.roles import Driver, M
 
 HOLD_S = 0.5  # a motor starts late, so being idle means nothing until it has lasted
@@ -40,6 +40,17 @@ class MastKeys(_Travel):
     highest: Length
     speed: Speed
     polarization_time: Duration | None = None  # None: the antenna is turned by hand
+
+
+class SlideKeys(_Travel):
+    """Of an absorbing clamp, from where it is next to the EUT."""
+
+    lowest: Offset
+    highest: Length
+    speed: Speed
+
+
+AxisKeys = TurntableKeys | MastKeys | SlideKeys
 
 
 class Motor(ABC):
@@ -79,7 +90,7 @@ class _Move:
 class Axis:
     """A motor within the bench's travel limits. A move is started, and then asked after until it has arrived."""
 
-    def __init__(self, name: str, motor: Motor, keys: TurntableKeys | MastKeys, clock: Clock) -> None:
+    def __init__(self, name: str, motor: Motor, keys: AxisKeys, clock: Clock) -> None:
         self.name, self.keys, self._motor, self._clock = name, keys, motor, clock
         self.tolerance, self._unit = (0.5, "°") if isinstance(keys, TurntableKeys) else (0.01, " m")
         self._move: _Move | None = None
@@ -142,12 +153,13 @@ class Axis:
 
 
 class Positioner(Driver[M]):
-    """A controller of a turntable, a mast, or both. The axes exist once it is attached."""
+    """A controller of a turntable, a mast or a slide, or several. The axes exist once it is attached."""
 
     role = "positioner"
     turntable: Axis | None = None
     mast: Axis | None = None
+    slide: Axis | None = None
 
     @property
     @abstractmethod
-    def travel(self) -> tuple[TurntableKeys | None, MastKeys | None]: ...
+    def travel(self) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]: ...

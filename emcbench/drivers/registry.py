@@ -10,6 +10,8 @@ DRIVERS: Registry[type[Driver[Any]]] = Registry(
     {
         "rs_esr": "emcbench.drivers.rs_esr:Esr",
         "rs_fsw": "emcbench.drivers.rs_spectrum:Analyzer",
+        "rs_smb": "emcbench.drivers.rs_smb:Smb",
+        "keysight_33500": "emcbench.drivers.keysight_33500:Keysight33500",
         "ets_2090": "emcbench.drivers.ets_lindgren:Controller2090",
         "ets_emcenter": "emcbench.drivers.ets_lindgren:EmCenter",
     },

@@ -42,6 +42,14 @@ def known_model(model: str, models: Iterable[str]) -> str:
     return plain_name(model)
 
 
+def require_identity(link: Link, model: str) -> None:
+    maker, _, rest = link.identity.partition(",")
+    if not maker.upper().startswith("ROHDE") or plain_name(rest.partition(",")[0]) != model:
+        raise InputError(
+            f'{link.address} answers "{link.identity}", which is no R&S {model}. Correct the model or the address.'
+        )
+
+
 def settling_s(request: Scan | Spot) -> float:
     """Five time constants of the meter, for quasi-peak and CISPR average."""
     return 0.0 if request.detectors == (Detector.PEAK,) else 0.8 if request.bandwidth_hz < 100e3 else 0.5
@@ -60,12 +68,7 @@ class RohdeSchwarz(Receiver[R]):
     _mode = ""
 
     def attach(self, link: Link) -> None:
-        maker, _, rest = link.identity.partition(",")
-        if not maker.upper().startswith("ROHDE") or plain_name(rest.partition(",")[0]) != self.options.model:
-            raise InputError(
-                f'{link.address} answers "{link.identity}", which is no R&S {self.options.model}. '
-                "Correct the model or the address."
-            )
+        require_identity(link, self.options.model)
         self.scpi = Scpi(link)
         self.network: dict[str, Value] = {}
         self.scpi.retrying(self._restore, lambda: None)

@@ -14,6 +14,7 @@ class Band:
 
 
 BANDS = (
+    Band("3 to 9 kHz", 3e3, 9e3, 100, 80, 150),  # of the signalling standards
     Band("A", 9e3, 150e3, 200, 100, 300),
     Band("B", 150e3, 30e6, 9e3, 8e3, 10e3),
     Band("C/D", 30e6, 1e9, 120e3, 100e3, 500e3),

@@ -14,6 +14,24 @@ PROCEDURES: Registry[type[Procedure[Any]]] = Registry(
         "cispr11.microwave": "emcbench.procedures.cispr11.microwave:Microwave",
         "cispr11.in_situ": "emcbench.procedures.cispr11.in_situ:InSitu",
         "cispr11.frequency": "emcbench.procedures.cispr11.frequency:OperatingFrequency",
+        "en50065.output": "emcbench.procedures.signalling.output:Output",
+        "en50065.band_in_use": "emcbench.procedures.signalling.band_in_use:BandInUse",
+        "en50065.spectral_distribution": "emcbench.procedures.signalling.distribution:SpectralDistribution",
+        "en50065.access_timing": "emcbench.procedures.signalling.access_timing:AccessTiming",
+        "en50065.conducted": "emcbench.procedures.signalling.conducted:Conducted",
+        "en50065.radiated": "emcbench.procedures.signalling.radiated:Radiated",
+        "en50065.disturbance_power": "emcbench.procedures.signalling.power:DisturbancePower",
+        "iec61000_3_8.output": "emcbench.procedures.signalling.output:IecOutput",
+        "iec61000_3_8.conducted": "emcbench.procedures.signalling.conducted:IecConducted",
+        "iec61000_3_8.radiated": "emcbench.procedures.signalling.radiated:IecRadiated",
+        "iec61000_3_8.disturbance_power": "emcbench.procedures.signalling.power:IecDisturbancePower",
     },
 )
-STANDARDS: Registry[type[Standard]] = Registry("standard", {"cispr11": "emcbench.procedures.cispr11.selection:Cispr11"})
+STANDARDS: Registry[type[Standard]] = Registry(
+    "standard",
+    {
+        "cispr11": "emcbench.procedures.cispr11.selection:Cispr11",
+        "en50065": "emcbench.procedures.signalling.selection:En50065",
+        "iec61000_3_8": "emcbench.procedures.signalling.selection:Iec6100038",
+    },
+)

@@ -29,7 +29,7 @@ def instruments_of(preparation: Preparation) -> list[str]:
     names = [
         name
         for e in entries
-        for name in ((e.instrument, e.turntable, e.mast) if preparation.moves else (e.instrument,))
+        for name in ((e.instrument, e.turntable, e.mast, e.slide) if preparation.moves else (e.instrument,))
     ]
     return [name for name in dict.fromkeys(names) if name is not None]
 

@@ -10,12 +10,25 @@ from pydantic import Field, model_validator
 
 from emcbench.core.errors import located
 from emcbench.core.ports import Line, Polarization, Port
-from emcbench.core.schema import Angle, Choice, Decibels, Delay, Duration, Frequency, Length, Level, Model, Several
+from emcbench.core.schema import (
+    Angle,
+    Choice,
+    Decibels,
+    Delay,
+    Duration,
+    Frequency,
+    Length,
+    Level,
+    Model,
+    Offset,
+    Several,
+)
 from emcbench.core.units import DBM_TO_DBUV, Unit, amplitude
 from emcbench.formats.text import File
 from emcbench.simulators.physics.paths import DC_NETWORK_OHM
 from emcbench.simulators.physics.site import Radiator
 from emcbench.simulators.physics.sources import Drift, Impulses, Keying, Lines, Noise, Source
+from emcbench.simulators.signalling import SignallingEntry
 
 MOST_HARMONICS = 100_000
 LEAST_SPACING_HZ = 1e3
@@ -25,6 +38,7 @@ _TO_PORT_UNIT_DB = {
     Port.DC: {Unit.DBUV: 0.0, Unit.DBUA: 20 * math.log10(DC_NETWORK_OHM)},
     Port.ENCLOSURE: {Unit.DBUV_M: 0.0},
     Port.MAGNETIC: {Unit.DBUA_M: 0.0},
+    Port.CABLE: {Unit.DBPW: 0.0},
 }
 
 
@@ -66,6 +80,9 @@ class SourceEntry(Model):
     ambient: bool = False
     operating_modes: Several[str] | None = None
     with_hand: Decibels = 0.0
+    with_supply: Decibels = 0.0
+    lead: str | None = None
+    crest: Offset | None = None
     harmonics: Several[Level] | None = None
     drift: Frequency | None = None
     boils_after: Duration | None = None
@@ -80,6 +97,8 @@ class SourceEntry(Model):
         given = [key for key in _FIELD_KEYS if getattr(self, key) is not None]
         if given and self.port not in (Port.ENCLOSURE, Port.MAGNETIC):
             raise ValueError(f"A source at the {self.port} port takes no {' or '.join(given)}. Remove that.")
+        if self.port is not Port.CABLE and (self.lead, self.crest) != (None, None):
+            raise ValueError('Only a source with port = "cable" takes lead or crest. Remove that.')
         if self.port is Port.ENCLOSURE and self.polarization in (Polarization.COAXIAL, Polarization.COPLANAR):
             raise ValueError('The polarization of an electric field is "horizontal" or "vertical". Use one.')
         if self.beamwidth is not None and self.beamwidth <= 0:
@@ -114,9 +133,12 @@ class SourceEntry(Model):
         if self.level.unit not in _TO_PORT_UNIT_DB[self.port]:
             raise ValueError(f"A level at the {self.port} port is in {' or '.join(_TO_PORT_UNIT_DB[self.port])}.")
         if not all(
-            LEVEL_RANGE_DB[0] <= db <= LEVEL_RANGE_DB[1] for db in (self.level.value, self.with_hand, self.slope or 0)
+            LEVEL_RANGE_DB[0] <= db <= LEVEL_RANGE_DB[1]
+            for db in (self.level.value, self.with_hand, self.with_supply, self.slope or 0)
         ):
-            raise ValueError("Keep level, slope and with_hand between {} and {} dB.".format(*LEVEL_RANGE_DB))
+            raise ValueError(
+                "Keep level, slope, with_supply and with_hand between {} and {} dB.".format(*LEVEL_RANGE_DB)
+            )
         if any(line.port is not self.port for line in self.lines or ()):
             raise ValueError(
                 f"Not all of {', '.join(self.lines or ())} are lines of a {self.port} port. Correct lines."
@@ -162,6 +184,7 @@ class SourceEntry(Model):
 class EutFile(Model):
     format: Literal[1] = 1
     source: tuple[SourceEntry, ...] = ()
+    signalling: SignallingEntry | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The state of the virtual lab: the EUT, the site, the cabling, and the operator who changes them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from emcbench.core.trace import Array
 from emcbench.core.units import amplitude
 from emcbench.simulators.eut import EutFile, SourceEntry
 from emcbench.simulators.physics.detection import Gain, Signal
+from emcbench.simulators.physics.modem import Injected
 from emcbench.simulators.physics.motor import Motor
 from emcbench.simulators.physics.paths import Chain, share_on
-from emcbench.simulators.physics.site import CROSS_POLAR, FREE_SPACE_OHM
+from emcbench.simulators.physics.site import CROSS_POLAR, FREE_SPACE_OHM, standing_wave
+from emcbench.simulators.signalling import Modem
 
 # How long a person takes, in seconds.
 OPERATOR_S: dict[type[operator.Request], float] = {
@@ -24,14 +27,24 @@ OPERATOR_S: dict[type[operator.Request], float] = {
     operator.SetAzimuth: 15,
     operator.SetHeight: 15,
     operator.SetPolarization: 15,
+    operator.MoveClamp: 10,
+    operator.SetSupply: 20,
     operator.SetOperatingMode: 20,
     operator.ChangeWater: 40,
     operator.ArtificialHand: 60,
     operator.ConnectPath: 60,
+    operator.ConnectGenerator: 60,
+    operator.ConnectUnits: 60,
+    operator.MeasureSide: 60,
+    operator.FitClamp: 60,
     operator.SetUpSite: 60,
     operator.PlaceAntenna: 300,
 }
 _NO_PATH = PathEntry.model_construct(port=Port.MAINS, instrument="", transducers=())
+
+
+def _unchanged(frequency_hz: Array, _: Array) -> Array:
+    return np.ones(frequency_hz.shape)
 
 
 class World:
@@ -42,6 +55,13 @@ class World:
         self.before_change: list[Callable[[], None]] = []  # instruments finish what they measured until now
         self.turntable, self.mast, self.tilt = Motor(0.0), Motor(1.0), Motor(0.0)  # tilt: 1 is vertical
         self._sources = [(entry, entry.source(rng)) for entry in eut.source]
+        self.slide, self._lead = Motor(0.0), ""
+        self._crests_m = {id(entry): rng.uniform(0, 5) for entry in eut.source if entry.port is Port.CABLE}
+        self.modem = Modem(eut.signalling, clock, rng) if eut.signalling else None
+        self._supply, self._units, self._utility = 1.0, 1, False
+        self.outputs: dict[str, Injected | None] = {}  # of the generators
+        self._injecting: PathEntry | None = None
+        self._injected: Injected | None = None  # as it arrives at the EUT's terminals
         self._on_since_s: float | None = 0.0
         self._heated_s = 0.0  # of an oven's water, until it was last switched on
         self._hand, self._loop = False, Polarization.COAXIAL
@@ -72,6 +92,19 @@ class World:
                 self._hand = request.applied
             case operator.ConnectPath():
                 self._paths[request.instrument] = request.path
+            case operator.ConnectGenerator():
+                self._injecting = self.bench.keys.paths[request.path]
+                self.inject(request.instrument, self.outputs.get(request.instrument))
+            case operator.SetSupply():
+                self._supply = request.share
+            case operator.ConnectUnits():
+                self._units = request.count
+            case operator.MeasureSide():
+                self._utility = request.utility
+            case operator.FitClamp():
+                self._lead = request.lead
+            case operator.MoveClamp():
+                self.slide.put(now_s, request.distance_m)
             case operator.SelectLine():
                 self._lines[request.path] = request.line
             case operator.SetUpSite():
@@ -95,6 +128,16 @@ class World:
             if path.instrument == instrument and path.network == network:
                 self._lines[name] = line
 
+    def inject(self, instrument: str, tone: Injected | None) -> None:
+        """A generator's output, from now on."""
+        self.outputs[instrument] = tone
+        if (path := self._injecting) and path.instrument == instrument:
+            self._changing()
+            gain = Chain(self.bench, path, None, []).gain_at(tone.frequency_hz) if tone else 0.0
+            self._injected = tone and replace(tone, amplitude=tone.amplitude * gain)
+            if self.modem:
+                self.modem.hear(self._injected)
+
     def feed_of(self, instrument: str) -> Chain:
         if instrument not in self._feeds:
             name = self._paths.get(instrument, "")
@@ -104,8 +147,20 @@ class World:
                 for entry, source in self._sources
                 if line and (strength := self._strength(entry)) and (gain := self._coupling(entry, path.port, line))
             ]
+            if line and path.port is Port.MAINS:
+                entering += self._signalling(line)
             self._feeds[instrument] = Chain(self.bench, path, line, entering)
         return self._feeds[instrument]
+
+    def _signalling(self, line: Line) -> Iterator[Signal]:
+        """The modem, and a generator's tone."""
+        if self._injected:
+            yield Signal(self._injected.source(), _unchanged)
+        if (modem := self.modem) and modem.keys.transmits and self._on_since_s is not None:
+            keys = modem.keys
+            more_db = keys.with_supply * (self._supply - 1) * 10 + keys.with_second_unit * (self._units - 1)
+            if strength := share_on(line, keys.lines) * amplitude(more_db + keys.utility_side * self._utility):
+                yield Signal(modem.source, _unchanged).scaled(strength)
 
     def _coupling(self, entry: SourceEntry, port: Port, line: Line) -> Gain | None:
         """From a source to the start of a path, in that path's unit."""
@@ -134,10 +189,16 @@ class World:
             )
             return np.asarray(np.ones(frequency_hz.shape) * spread / FREE_SPACE_OHM)
 
+        def along_the_lead(frequency_hz: Array, time_s: Array) -> Array:
+            crest_m = self._crests_m[id(entry)] if entry.crest is None else entry.crest
+            return standing_wave(frequency_hz, self.slide.at(time_s), crest_m)
+
         if (entry.port, port) == (Port.ENCLOSURE, Port.MAGNETIC):
             return as_a_wave
         if entry.port is not port:
             return None
+        if port is Port.CABLE:
+            return along_the_lead if entry.lead in (None, self._lead) else None
         if port in (Port.MAINS, Port.DC):
             return conducted if share_on(line, entry.lines) else None
         return from_afar if entry.ambient else electric if port is Port.ENCLOSURE else magnetic
@@ -153,7 +214,8 @@ class World:
         if entry.ambient:
             return 1.0
         in_mode = entry.operating_modes is None or self._mode in entry.operating_modes
-        return amplitude(entry.with_hand * self._hand) if self._on_since_s is not None and in_mode else 0.0
+        more_db = entry.with_hand * self._hand + entry.with_supply * (self._supply - 1) * 10
+        return amplitude(more_db) if self._on_since_s is not None and in_mode else 0.0
 
     def _changing(self) -> None:
         for catch_up in self.before_change:

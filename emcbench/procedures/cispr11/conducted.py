@@ -16,7 +16,8 @@ from emcbench.limits.cispr11.equipment import STANDARD, Edition
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, used_paths, with_services
+from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
+from emcbench.procedures.emission import used_paths
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 
 RECORD_WINDOW_DB = 20.0  # 7.7.2

@@ -23,7 +23,8 @@ from emcbench.drivers.roles import Sweep
 from emcbench.limits.cispr11.equipment import Group, IsmBand, Kind
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.cispr11.common import OperatingSettings, used_paths
+from emcbench.procedures.cispr11.common import OperatingSettings
+from emcbench.procedures.emission import used_paths
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError, whole_hertz
 from emcbench.procedures.steps.peaks import filter_loss_db
 

@@ -17,8 +17,9 @@ from emcbench.core.units import Unit
 from emcbench.limits.cispr11.in_situ import Part, in_situ_parts
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
-from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, used_paths, with_services
+from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.radiated import LOOP_FOOT_M, U_CISPR_GROUND_PLANE_DB
+from emcbench.procedures.emission import used_paths
 from emcbench.procedures.steps.field_search import RECORD_WINDOW_DB
 from emcbench.procedures.steps.field_survey import position
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence

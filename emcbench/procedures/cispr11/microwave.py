@@ -22,8 +22,9 @@ from emcbench.limits.cispr11.equipment import Edition
 from emcbench.limits.cispr11.microwave import peak_limit, satellite_band, weighted_limit
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
-from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, used_paths, with_services
+from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.decision_tree import DecisionTree
+from emcbench.procedures.emission import used_paths
 from emcbench.procedures.steps.ambient import AmbientCheck
 from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.field_plots import spectra

@@ -1,115 +1,36 @@
 """Field strength on a test site up to 1 GHz: CISPR 11 6.2.2, 6.3.2.3, 7.3.4 and 8.3."""
 
-from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any
 
-from pydantic import model_validator
-
-from emcbench.bench.operator import SetUpSite
-from emcbench.bench.session import Bench
-from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
 from emcbench.core.ports import Polarization, Port, Site
 from emcbench.core.results import Finding, Note, NoteKind
-from emcbench.core.schema import Angle, Length, Several
 from emcbench.limits.cispr11.equipment import STANDARD
 from emcbench.limits.cispr11.radiated import electric_limit, magnetic_distances, magnetic_limit
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, used_paths, with_services
-from emcbench.procedures.steps.field_search import FieldSearch
-from emcbench.procedures.steps.field_survey import NARROWEST_LOBE_DEG, Heights
-from emcbench.procedures.steps.ground import HEIGHTS_M, prescan_heights
+from emcbench.procedures.base import Procedure
+from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest
+from emcbench.procedures.field import ElectricFieldKeys, ElectricFieldTest, FieldKeys, FieldTest
+from emcbench.procedures.steps.field_survey import Heights
 
 U_CISPR_GROUND_PLANE_DB, U_CISPR_FAR_DB = 6.3, 5.3
 LOOP_FOOT_M = 1.0  # 7.3.4.1
 
 
-class FieldSettings(EmissionSettings):
-    site: Site = Site.SAC
-    distance: Length | None = None
-    azimuth_step: Angle = NARROWEST_LOBE_DEG
-
-    @model_validator(mode="after")
-    def _step_finds_lobes(self) -> Self:
-        if not 2 <= self.azimuth_step <= 30:
-            raise ValueError("azimuth_step: Use 2 to 30 deg. With a wider step the prescan misses narrow lobes.")
-        return self
+class FieldSettings(EmissionSettings, FieldKeys):
+    pass
 
 
-class RadiatedSettings(FieldSettings):
-    eut_height: Length = 2.0
-    antenna_height: Length = 1.0
-    prescan_heights: Several[Length] = ()
-
-    @model_validator(mode="after")
-    def _heights_are_scanned(self) -> Self:
-        if not all(HEIGHTS_M[0] <= metres <= HEIGHTS_M[1] for metres in self.prescan_heights):
-            raise ValueError("prescan_heights: The antenna moves between 1 and 4 m (7.3.4.2.2). Keep within that.")
-        return self
+class RadiatedSettings(EmissionSettings, ElectricFieldKeys):
+    pass
 
 
-F = TypeVar("F", bound=FieldSettings)
-
-
-class _FieldTest(EmissionTest[F]):
-    port: ClassVar[Port]
-    search: ClassVar[type[FieldSearch]] = FieldSearch
-
-    @property
-    @abstractmethod
-    def distance_m(self) -> float: ...
-
-    @property
-    @abstractmethod
-    def heights(self) -> Heights:
-        """Of the prescan, for each polarisation."""
-
-    @property
-    def eut_height_m(self) -> float | None:
-        """None unless the antenna is scanned in height."""
-        return None
-
-    def prepare(self, setup: Setup) -> Preparation:
-        searches = self._searches(setup)
-        steps = [step for search in searches for step in search.steps()]
-        return Preparation(used_paths(setup, (search.path for search in searches)), steps, moves=True)
-
-    def run(self, bench: Bench) -> Iterator[Outcome]:
-        for search in self._searches(bench.setup):
-            yield from with_services(search.run(bench))
-
-    def _searches(self, setup: Setup) -> list[FieldSearch]:
-        """One for each antenna's share of the band."""
-        eut, limit, fixed_m = self.settings, self.measured, next(iter(self.heights.values()))[0]
-        need = self.need(limit, self.port, turns=True, heights_m=HEIGHTS_M if self.eut_height_m else (fixed_m, fixed_m))
-        return [
-            self.search(
-                setup=setup,
-                path=path,
-                limit=limit.within(*span),
-                site=SetUpSite(eut.site, self.distance_m),
-                heights=self.heights,
-                eut_height_m=self.eut_height_m,
-                azimuth_step_deg=eut.azimuth_step,
-                conditions=eut.conditions(),
-                cycle_s=eut.cycle_time,
-                added_db=self.added_db(limit),
-                rulings=self.rulings,
-            )
-            for path, span in setup.paths_for(need)
-        ]
-
-
-class Radiated(_FieldTest[RadiatedSettings]):
-    """The maximum over azimuth, both polarisations and, over a ground plane, 1 to 4 m of height."""
-
+class Radiated(EmissionTest[RadiatedSettings], ElectricFieldTest[RadiatedSettings]):
     name = "cispr11.radiated"
     Settings = RadiatedSettings
-    port = Port.ENCLOSURE
 
     @property
     def title(self) -> str:
@@ -124,17 +45,6 @@ class Radiated(_FieldTest[RadiatedSettings]):
     @property
     def distance_m(self) -> float:
         return self.settings.distance or (3.0 if self.settings.site is Site.FAR else 10.0)
-
-    @property
-    def eut_height_m(self) -> float | None:
-        return self.settings.eut_height if self.settings.site.has_ground_plane else None
-
-    @property
-    def heights(self) -> Heights:
-        eut = self.settings
-        given = tuple(sorted(eut.prescan_heights)) if eut.site.has_ground_plane else (eut.antenna_height,)
-        both = (Polarization.HORIZONTAL, Polarization.VERTICAL)
-        return {polarization: given or prescan_heights(self.distance_m, polarization) for polarization in both}
 
     def limits(self) -> Sequence[Limit]:
         return [self._limit]
@@ -154,7 +64,7 @@ class Radiated(_FieldTest[RadiatedSettings]):
         return electric_limit(self.settings, self.settings.site, self.distance_m)
 
 
-class Magnetic(_FieldTest[FieldSettings]):
+class Magnetic(EmissionTest[FieldSettings], FieldTest[FieldSettings]):
     """A vertical loop with its foot at 1 m. Loop and EUT are turned."""
 
     name = "cispr11.magnetic"

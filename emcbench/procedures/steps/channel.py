@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 
@@ -46,6 +47,7 @@ class Channel:
         self.bench, self.where = bench, where
         self._added_db, self._line, self._requests = added_db, line, requests
         self.desensitised = 0  # how often the attenuation was raised or the path changed; neither is undone
+        self._steps: defaultdict[int, int]  # which input each zone has come to
         self._use(path)
 
     def scan(
@@ -95,6 +97,18 @@ class Channel:
             for detector, level in readings.levels.items()
         }
 
+    @contextmanager
+    def less_sensitive(self) -> Iterator[float]:
+        """For a while, with the next setting of the input. It gives the attenuation that is added, which may be 0."""
+        steps, desensitised = self._steps.copy(), self.desensitised
+        present = max(steps.values(), default=0)
+        following = min(present + 1, len(self._inputs) - 1)
+        self._steps = defaultdict(lambda: following)
+        try:
+            yield self._inputs[following].attenuation_db - self._inputs[present].attenuation_db
+        finally:
+            self._steps, self.desensitised = steps, desensitised
+
     def _unloaded(self, request: Measurement) -> Readings:
         """Repeat it with a less sensitive input until the overload ends, in those zones only that need it."""
         zones, pieces = zones_of(request), split(request)
@@ -117,7 +131,7 @@ class Channel:
     def _use(self, path: SignalPath) -> None:
         self.path, self.receiver = path, self.bench.setup.receiver_of(path)
         self._inputs = self.bench.setup.inputs_of(path)
-        self._steps: defaultdict[int, int] = defaultdict(int)  # which input each zone has come to
+        self._steps = defaultdict(int)
         self._active = [index for index, part in enumerate(path.transducers) if part.compression_dbuv is not None]
         self._corrected: tuple[Array, list[Array]] = (np.empty(0), [])  # the last frequencies, and their corrections
 

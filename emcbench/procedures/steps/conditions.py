@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from emcbench.bench.operator import ArtificialHand, SetOperatingMode, SwitchEut
+from emcbench.bench.operator import ArtificialHand, ConnectUnits, SetOperatingMode, SetSupply, SwitchEut
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.core.results import Where
@@ -17,10 +17,17 @@ class Condition:
     hand: bool | None = None
     warm_up_s: float = 0.0
     water_s: float = math.inf  # how long an oven's water load lasts
+    supply: float | None = None  # as a share of the rated voltage
+    units: int | None = None
 
     @property
     def where(self) -> Where:
-        keys = {"operating_mode": self.operating_mode, "artificial_hand": self.hand}
+        keys = {
+            "operating_mode": self.operating_mode,
+            "artificial_hand": self.hand,
+            "supply": self.supply,
+            "units": self.units,
+        }
         return {key: value for key, value in keys.items() if value is not None}
 
     def steps(self) -> list[Step]:
@@ -30,6 +37,10 @@ class Condition:
         bench.water.lasts_s = self.water_s
         if self.hand or bench.has_asked(ArtificialHand):
             bench.request(ArtificialHand(applied=bool(self.hand)))
+        if self.supply or bench.has_asked(SetSupply):
+            bench.request(SetSupply(self.supply or 1.0))
+        if self.units or bench.has_asked(ConnectUnits):
+            bench.request(ConnectUnits(self.units or 1))
         started = bench.request(SwitchEut(on=True))
         if self.operating_mode is not None:
             started |= bench.request(SetOperatingMode(self.operating_mode))

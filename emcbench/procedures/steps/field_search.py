@@ -55,7 +55,7 @@ class FieldSearch:
     conditions: Sequence[Condition]
     cycle_s: float
     added_db: float
-    rulings: Mapping[str, str]  # the texts of "ambient" and "ism_skirt"
+    rulings: Mapping[str, str]  # the texts of "ambient" and "skirt"
 
     def __post_init__(self) -> None:
         self._tuned, self._width_hz = self.limit.as_tuned(), self.limit.band.bandwidth_hz
@@ -225,7 +225,7 @@ class FieldSearch:
 
         if edge_hz := skirts.exempt_edge(finding, peak, self._tuned):
             yield skirts.beside_band(channel, finding, edge_hz, peak, self._tuned, narrow_survey)
-            yield Note(NoteKind.RULING, self.rulings["ism_skirt"])
+            yield Note(NoteKind.RULING, self.rulings["skirt"])
         else:
             # The ambient was scanned at the prescan's heights only.
             bound = np.inf if noisier else ambient.at_most(selection.ambient, hz) + ambient.CLEARANCE_DB
@@ -246,7 +246,7 @@ class FieldSearch:
         return Traverse(self.azimuth_step_deg, seconds, scans[0].dwell_s, closed=True)
 
     def _turns_s(self, scans: Sequence[Scan]) -> float:
-        turntable, _ = self.setup.travel_of(self.path)
+        turntable = self.setup.travel_of(self.path)[0]
         return sum(map(len, self.heights.values())) * self._turn(scans).takes_s(
             360, turntable.speed if turntable else None
         )

@@ -47,8 +47,9 @@ class PlaceSequence:
     cycle_s: float
     added_db: float
     window_db: float
-    rulings: Mapping[str, str]  # the texts of "ambient" and "ism_skirt"
+    rulings: Mapping[str, str]  # the texts of "ambient" and "skirt"
     rise_allowed: bool = False
+    exempt_band: str = "the ISM band"
     _ambients: list[Trace] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -98,14 +99,23 @@ class PlaceSequence:
     def _place(self, channel: Channel, quiet: Trace) -> Iterator[Outcome]:
         survey = Survey(self._tuned, self._prescan(channel, "Prescan"), quiet)
         self._weighted_scans(channel, survey)
-        yield self._plot(survey, channel.where)
-        if "line" in channel.where and not (survey.prescan.level > quiet.on(survey.prescan) + QUIET_DB).any():
+        yield self.plot(survey, channel.where)
+        findings = distinct([*self._finals(channel, survey)], self._bandwidth_hz / 4)
+        yield from self.cross_checks(channel, survey, findings)
+        for finding in findings:
+            yield from self._attributed(channel, survey, finding)
+
+    def cross_checks(self, channel: Channel, survey: Survey, findings: Sequence[Finding]) -> Iterator[Note]:
+        """Whatever casts doubt on the measurement at a place."""
+        if "line" in channel.where and not (survey.prescan.level > survey.ambient.on(survey.prescan) + QUIET_DB).any():
             at = place(channel.where)
             yield Note(
                 NoteKind.WARNING, f"Nothing on {at} rises above the ambient. Check that the EUT ran and was connected."
             )
-        for finding in distinct([*self._finals(channel, survey)], self._bandwidth_hz / 4):
-            yield from self._attributed(channel, survey, finding)
+
+    def exempt_edge(self, finding: Finding, survey: Survey) -> float | None:
+        """The edge of the band whose exempt emission a failing reading may be the skirt of."""
+        return skirts.exempt_edge(finding, survey.prescan, self._tuned)
 
     def _attributed(self, channel: Channel, survey: Survey, finding: Finding) -> Iterator[Outcome]:
         """A reading over the limit may be the skirt of an exempt emission, or the ambient."""
@@ -122,9 +132,11 @@ class PlaceSequence:
                 for dwell_s in (self._timing.watch_s, self._timing.final_s)
             ]
 
-        if edge_hz := skirts.exempt_edge(finding, survey.prescan, self._tuned):
-            yield skirts.beside_band(channel, finding, edge_hz, survey.prescan, self._tuned, narrow_scan)
-            yield Note(NoteKind.RULING, self.rulings["ism_skirt"])
+        if edge_hz := self.exempt_edge(finding, survey):
+            yield skirts.beside_band(
+                channel, finding, edge_hz, survey.prescan, self._tuned, narrow_scan, self.exempt_band
+            )
+            yield Note(NoteKind.RULING, self.rulings["skirt"])
         elif finding.verdict is not Verdict.FAIL:
             yield finding.remarked("Much the same with the EUT off.") if survey.is_ambient(hz) else finding
         else:
@@ -137,7 +149,7 @@ class PlaceSequence:
         spans = survey.suspect_ranges()
         if self._timing.at_once and (spans or survey.excess.max() > -self.window_db):
             spans = [self._tuned.span]  # it takes no longer, and ranks every emission by its own detectors
-        width_hz, detectors = self._bandwidth_hz, (Detector.PEAK, *self._tuned.detectors)
+        width_hz, detectors = self._bandwidth_hz, tuple(dict.fromkeys((Detector.PEAK, *self._tuned.detectors)))
         settings = (width_hz / 4, width_hz, self._timing.weighted_scan_s, detectors)
         if spans:
             seconds = sum(self._receiver.seconds_for(Scan(start, stop, *settings)) for start, stop in spans)
@@ -169,13 +181,14 @@ class PlaceSequence:
     def _final_seconds(self) -> float:
         return final_seconds(self._receiver, self._tuned, self._timing)
 
-    def _plot(self, survey: Survey, where: Where) -> Plot:
+    def plot(self, survey: Survey, where: Where) -> Plot:
         series = [
             Series("Peak, EUT off", survey.ambient.frequency_hz, survey.ambient.level, Style.AMBIENT),
             Series("Peak", survey.prescan.frequency_hz, survey.prescan.level, detector=Detector.PEAK),
         ]
         for detector in self._tuned.detectors if survey.weighted else ():
-            series.append(Series.of_pieces([scan[detector] for scan in survey.weighted]))
+            if detector is not Detector.PEAK:
+                series.append(Series.of_pieces([scan[detector] for scan in survey.weighted]))
         return Plot(
             title=heading(where),
             y_label=self.limit.unit.symbol,

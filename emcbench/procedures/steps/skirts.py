@@ -37,14 +37,20 @@ def exempt_edge(finding: Finding, prescan: Trace, limit: Limit) -> float | None:
 
 
 def beside_band(
-    channel: Channel, finding: Finding, edge_hz: float, prescan: Trace, limit: Limit, narrow_scan: NarrowScan
+    channel: Channel,
+    finding: Finding,
+    edge_hz: float,
+    prescan: Trace,
+    limit: Limit,
+    narrow_scan: NarrowScan,
+    band: str = "the ISM band",
 ) -> Finding:
     """Judge what lies outside the band from a narrow scan. That can prove a pass, and nothing else."""
     assert finding.frequency_hz is not None
     bandwidth_hz, outward = limit.band.bandwidth_hz, np.sign(finding.frequency_hz - edge_hz)
     narrow_hz = NARROWER_HZ.get(bandwidth_hz)
     doubt = finding.in_doubt(
-        f"At {format_hz(finding.frequency_hz)} the filter's skirt shows an emission from inside the ISM band. "
+        f"At {format_hz(finding.frequency_hz)} the filter's skirt shows an emission from inside {band}. "
         "Put a filter that rejects it into the path, and measure again."
     )
     masked_hz = finding.frequency_hz + outward * np.linspace(0, REACH * bandwidth_hz, 8 * REACH + 1)
@@ -60,7 +66,7 @@ def beside_band(
     if bound > finding.limit:
         return doubt
     remarks = (
-        f"At most this lies outside the ISM band, summed from a {format_hz(narrow_hz)} scan.",
+        f"At most this lies outside {band}, summed from a {format_hz(narrow_hz)} scan.",
         f"The skirt of the emission inside it reads {finding.value:.1f}.",
     )
     outside = limit.judge(bound, finding.frequency_hz, Detector.PEAK, finding.where, finding.detector)

@@ -27,10 +27,14 @@ INVALID_COMMAND, BAD_PARAMETER, TOO_HIGH, TOO_LOW, HARDWARE = 3, 5, 6, 7, 8
 class Axis:
     """One device of a controller, in degrees or centimetres. Its soft limits are those of the bench."""
 
-    def __init__(self, world: World, keys: Mapping[str, Any], *, mast: bool) -> None:
+    def __init__(self, world: World, keys: Mapping[str, Any], kind: str) -> None:
+        mast = kind != "turntable"  # to the controller, a slide is one
         keys = {key.casefold(): value for key, value in keys.items()}
         self.world, self.mast, self.device = world, mast, str(keys.get("device", "")).upper()
-        self.motor, self._scale = (world.mast, 100) if mast else (world.turntable, 1)
+        self.motor, self._scale = (
+            {"turntable": world.turntable, "mast": world.mast, "slide": world.slide}[kind],
+            100 if mast else 1,
+        )
         self.lowest, self.highest = (
             (LENGTH if mast else ANGLE).parse(keys[key]) * self._scale for key in ("lowest", "highest")
         )
@@ -102,9 +106,7 @@ class _Controller(Device):
     def __init__(self, name: str, world: World, rng: np.random.Generator) -> None:
         super().__init__(name, world, rng)
         self.axes = [
-            Axis(world, self.options[kind], mast=kind == "mast")
-            for kind in ("turntable", "mast")
-            if kind in self.options
+            Axis(world, self.options[kind], kind) for kind in ("turntable", "mast", "slide") if kind in self.options
         ]
 
     def connect(self, *, socket: bool) -> Connection:

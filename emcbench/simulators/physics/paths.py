@@ -40,12 +40,16 @@ class _Part:
     range_hz: tuple[float, float] | None  # of an antenna, which is deaf beyond it
     noise_figure_db: float | None
     one_db_point_dbuv: float | None
+    capacitor_f: float | None
 
     def db(self, frequency_hz: Array, decades: Array) -> Array:
         db = np.interp(decades if self.logarithmic else frequency_hz, self.axis, self.passed_db)
         if self.range_hz and frequency_hz.size:
             low, high = np.log10(self.range_hz)
             db -= ANTENNA_ROLL_OFF_DB * np.maximum(np.maximum(low - decades, decades - high), 0)
+        if self.capacitor_f:  # it and the receiver's 50 Ω divide the voltage
+            current = 2j * np.pi * frequency_hz.clip(1) * self.capacitor_f
+            db += 20 * np.log10(np.abs(50 * current / (1 + 50 * current)))
         return db
 
 
@@ -68,6 +72,10 @@ class Chain:
         for one_db_point_dbuv, at_input in self._amplifiers:
             signals = compressed(signals, drive(at_input, (0, np.inf), start_s, seconds), one_db_point_dbuv)
         return Arrival(signals, self._added_noise)
+
+    def gain_at(self, frequency_hz: float) -> float:
+        """Of voltage, in either direction."""
+        return float(self._gain(np.array([frequency_hz]), 0, len(self._parts))[0])
 
     def _added_noise(self, frequency_hz: Array) -> Array | float:
         """Passive parts pass on the thermal noise unchanged, and so add none."""
@@ -107,6 +115,7 @@ def _part(bench: BenchDefinition, name: str, line: Line | None) -> _Part:
         (hz[0], hz[-1]) if antenna else None,
         entry.noise_figure,
         entry.compression_dbuv,
+        entry.coupling_capacitor,
     )
 
 
@@ -117,5 +126,5 @@ def _passed_db(role: Role, table_db: Array) -> Array:
             return table_db
         case Role.TRANSFER_IMPEDANCE:  # the probe sees the current that the port drives through the network
             return np.asarray(table_db - 20 * np.log10(DC_NETWORK_OHM))
-        case Role.LOSS | Role.CORRECTION | Role.ANTENNA_FACTOR | Role.MAGNETIC_FACTOR:
+        case Role.LOSS | Role.CORRECTION | Role.ANTENNA_FACTOR | Role.MAGNETIC_FACTOR | Role.CLAMP_FACTOR:
             return -table_db

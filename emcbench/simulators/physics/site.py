@@ -9,12 +9,19 @@ from emcbench.core.ports import Polarization
 from emcbench.core.trace import Array
 
 LIGHT_M_S = 299_792_458.0
+LEAD_REFLECTION = 0.7
 FREE_SPACE_OHM = 376.73
 BACK_LOBE = 0.1  # of the main lobe's field
 CROSS_POLAR = 0.1
 EDGE_ON_LOOP = 0.5  # beside a small loop the field is half of that on its axis
 _SCANNED_M = np.linspace(1, 4, 301)
 _GRID_HZ = np.concatenate([np.geomspace(9e3, 100e6, 60, endpoint=False), np.arange(100e6, 1.5e9, 4e6)])
+
+
+def standing_wave(frequency_hz: Array, clamp_m: Array, crest_m: float) -> Array:
+    """What an absorbing clamp takes from a lead, as a share of what it takes on a crest."""
+    turn = np.exp(4j * np.pi * frequency_hz * (clamp_m - crest_m) / 299_792_458)
+    return np.asarray(np.abs(1 + LEAD_REFLECTION * turn) / (1 + LEAD_REFLECTION))
 
 
 @dataclass(frozen=True)

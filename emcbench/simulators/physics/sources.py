@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import erf
 
-from emcbench.core.trace import Array
+from emcbench.core.trace import Array, Mask
 from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH, cispr_bandwidth
 from emcbench.simulators.physics.steady import Mix
 
 REACH = 3.0  # bandwidths; further out the Gaussian filter is over 200 dB down
 NOISE_CREST = 3.0
-_SHAPE = 4 * math.log(2)  # the filter passes exp(−SHAPE·(offset/bandwidth)²): half at half the bandwidth
+SHAPE = 4 * math.log(2)  # the filter passes exp(−SHAPE·(offset/bandwidth)²): half at half the bandwidth
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class Keying:
             return np.asarray(periods * self.width_s + np.minimum(rest_s, self.width_s))
 
         return until(start_s + dwell_s) - until(start_s)
+
+    def is_on(self, time_s: Array) -> Mask:
+        return np.asarray((time_s - self.delay_s) % self.period_s < self.width_s)
 
     def filtered(self, bandwidth_hz: float) -> tuple[float, "Keying"]:
         """A burst too short for the filter comes out lower and longer, with the same area: the drop, and the burst."""
@@ -88,10 +91,11 @@ class Source(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Lines(Source):
-    """A tone, or an ascending comb of them."""
+    """A tone, or an ascending comb of them. `adding` is the norm: 1 in phase, 2 by power, infinite one at a time."""
 
     frequency_hz: Array
     amplitude: Array
+    adding: float = 1
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -104,11 +108,18 @@ class Lines(Source):
         steps = np.arange(max(counts.max(), 1))[:, np.newaxis]
         index = np.minimum(first + steps, len(self.frequency_hz) - 1)
         amplitude = np.where(steps < counts, self.amplitude[index], 0.0)
-        return _mix_of(amplitude * gain, (self.frequency_hz[index] - tuned_hz) / bandwidth_hz)
+        offset = (self.frequency_hz[index] - tuned_hz) / bandwidth_hz
+        if self.adding == 1:
+            return _mix_of(amplitude * gain, offset)
+        level = gain * np.linalg.norm(amplitude * passed(offset), self.adding, axis=0)
+        return Mix(level, level, level**2, np.zeros(level.shape))
 
     def crests(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:
         inside = (self.frequency_hz >= start_hz) & (self.frequency_hz <= stop_hz)
-        return self.frequency_hz[inside], self.amplitude[inside]
+        amplitude = self.amplitude[inside]
+        if self.adding != 1 and amplitude.size:
+            amplitude = amplitude * np.linalg.norm(amplitude, self.adding) / amplitude.sum()
+        return self.frequency_hz[inside], amplitude
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,7 +134,7 @@ class Broadband(Source):
     def span(self) -> tuple[float, float]:
         return self.start_hz, self.stop_hz
 
-    def _share(self, tuned_hz: Array, bandwidth_hz: float, shape: float) -> Array:
+    def share(self, tuned_hz: Array, bandwidth_hz: float, shape: float) -> Array:
         """How much of the filter's curve lies between the edges."""
         scale = math.sqrt(shape) / bandwidth_hz
         return np.asarray(erf((self.stop_hz - tuned_hz) * scale) - erf((self.start_hz - tuned_hz) * scale)) / 2
@@ -141,7 +152,7 @@ class Noise(Broadband):
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
         widths = bandwidth_hz / cispr_bandwidth(tuned_hz, bandwidth_hz)
-        return Mix.of_noise((self.amplitude * gain) ** 2 * widths * self._share(tuned_hz, bandwidth_hz, 2 * _SHAPE))
+        return Mix.of_noise((self.amplitude * gain) ** 2 * widths * self.share(tuned_hz, bandwidth_hz, 2 * SHAPE))
 
     def crests(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:
         centre_hz, widths = self._slices(start_hz, stop_hz)
@@ -159,9 +170,7 @@ class Impulses(Broadband):
         line = self._line_amplitude(cispr_bandwidth(tuned_hz, bandwidth_hz)) * gain
         if self.rate_hz <= bandwidth_hz / 2:
             lines_in_filter = IMPULSE_BANDWIDTH * bandwidth_hz / self.rate_hz
-            return Train(
-                line * lines_in_filter * self._share(tuned_hz, bandwidth_hz, _SHAPE), self.rate_hz, self.delay_s
-            )
+            return Train(line * lines_in_filter * self.share(tuned_hz, bandwidth_hz, SHAPE), self.rate_hz, self.delay_s)
         line_hz = (np.round(tuned_hz / self.rate_hz) + np.arange(-4, 5)[:, np.newaxis]) * self.rate_hz
         present = (line_hz >= self.start_hz) & (line_hz <= self.stop_hz)
         return _mix_of(line * present, (line_hz - tuned_hz) / bandwidth_hz)
@@ -174,13 +183,13 @@ class Impulses(Broadband):
     def _line_amplitude(self, cispr_hz: Array) -> Array:
         """The peak is all the lines in the filter, in phase."""
         spacing = self.rate_hz / cispr_hz
-        few = 1 + 2 * sum(np.exp(-_SHAPE * (n * spacing) ** 2) for n in (1, 2, 3))
+        few = 1 + 2 * sum(np.exp(-SHAPE * (n * spacing) ** 2) for n in (1, 2, 3))
         return np.asarray(self.amplitude / np.where(spacing > 0.5, few, IMPULSE_BANDWIDTH / spacing))
 
 
 def passed(offset: Array) -> Array:
     """The share of a line that the filter passes, so many bandwidths from its centre."""
-    return np.asarray(np.exp(-_SHAPE * np.minimum(offset**2, 50)))
+    return np.asarray(np.exp(-SHAPE * np.minimum(offset**2, 50)))
 
 
 def _mix_of(amplitude: Array, offset: Array) -> Mix:

@@ -188,7 +188,7 @@ def _instant(signals: Sequence[Signal], tuned_hz: Array, times_s: Array, bandwid
         gain = signal.gain(tuned_hz[at], times_s[at])
         if source.keying:
             drop, keying = source.keying.filtered(bandwidth_hz)
-            gain = gain * drop * ((times_s[at] - keying.delay_s) % keying.period_s < keying.width_s)
+            gain = gain * drop * keying.is_on(times_s[at])
         content = source.in_filter(source.heard_at(tuned_hz[at], times_s[at]), bandwidth_hz, gain)
         if isinstance(content, Train):
             apart_s = (times_s[at] - content.delay_s + 0.5 / content.rate_hz) % (

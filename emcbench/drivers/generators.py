@@ -1,0 +1,129 @@
+"""Signal generators: what procedures may ask of one, and the rules that keep its output safe."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TypeVar
+
+from pydantic import field_validator
+
+from emcbench.core.errors import InstrumentError
+from emcbench.core.ranges import Range
+from emcbench.core.schema import Level, Model
+from emcbench.core.units import DBM_TO_DBUV, Unit
+from emcbench.drivers.link import Link
+from emcbench.drivers.roles import Driver
+from emcbench.drivers.scpi import Scpi, Value
+
+
+@dataclass(frozen=True)
+class Tone:
+    """A sine, with its r.m.s. level in 50 Ω. With a width it is one burst, and with a period too it repeats."""
+
+    frequency_hz: float
+    level_dbuv: float
+    width_s: float | None = None
+    period_s: float | None = None
+
+    @property
+    def single(self) -> bool:
+        return self.width_s is not None and self.period_s is None
+
+
+class GeneratorOptions(Model):
+    model: str
+    max_level: Level
+
+    @field_validator("max_level")
+    @classmethod
+    def _in_50_ohm(cls, level: Level) -> Level:
+        if level.unit not in (Unit.DBUV, Unit.DBM):
+            raise ValueError("Give the most that the path and the EUT may be fed, in dBuV or dBm.")
+        return level
+
+    @property
+    def max_dbuv(self) -> float:
+        return self.max_level.value + (DBM_TO_DBUV if self.max_level.unit is Unit.DBM else 0.0)
+
+
+G = TypeVar("G", bound=GeneratorOptions)
+
+
+class Generator(Driver[G]):
+    role = "generator"
+
+    @property
+    @abstractmethod
+    def range_hz(self) -> Range: ...
+
+    @property
+    @abstractmethod
+    def least_dbuv(self) -> float: ...
+
+    @property
+    def levels_dbuv(self) -> Range:
+        return self.least_dbuv, self.options.max_dbuv
+
+    @abstractmethod
+    def send(self, tone: Tone) -> None:
+        """Switch the output on with this tone. A single burst has begun by the time that this returns."""
+
+    @abstractmethod
+    def off(self) -> None: ...
+
+    def make_safe(self) -> None:
+        self.off()
+
+
+class ScpiGenerator(Generator[G]):
+    """Settings change only while the output is off, and are read back before it goes on."""
+
+    output: str  # the command that switches it
+    trigger: str
+    _tone: Tone | None = None
+
+    @abstractmethod
+    def require_model(self, link: Link) -> None: ...
+
+    @abstractmethod
+    def settings(self, tone: Tone) -> dict[str, Value]: ...
+
+    def attach(self, link: Link) -> None:
+        self.require_model(link)
+        self.scpi = Scpi(link)
+        self.scpi.retrying(self._restore, lambda: None)
+        self.off()
+
+    def send(self, tone: Tone) -> None:
+        lowest_dbuv, highest_dbuv = self.levels_dbuv
+        if not lowest_dbuv <= tone.level_dbuv <= highest_dbuv:
+            raise InstrumentError(
+                f"{self.scpi.link.name}: {tone.level_dbuv:.2f} dBµV is outside {lowest_dbuv:.0f} dBµV to max_level, "
+                f"{highest_dbuv:.2f} dBµV. Change the loss of its path, or max_level if that is safe."
+            )
+
+        def start() -> None:
+            if tone != self._tone:
+                self.scpi.set({self.output: False})
+                self.scpi.set(self.settings(tone))
+                self.scpi.set({self.output: True})
+                self._tone = tone
+            if tone.single:
+                self.scpi.link.write(self.trigger)
+                self.scpi.check_errors()
+
+        self.scpi.retrying(start, self._restore)
+
+    def off(self) -> None:
+        self._tone = None
+        self.scpi.retrying(lambda: self.scpi.set({self.output: False}, again=True), self._restore)
+
+    def _restore(self) -> None:
+        self._tone = None
+        self.scpi.reset()
+
+
+def stepped_up(value: float, step: float, most: float) -> float:
+    """To the instrument's resolution: upwards, so that a threshold is reached, unless that would pass the maximum."""
+    steps = math.ceil(value / step - 1e-6)
+    return round(min(steps, math.floor(most / step + 1e-6)) * step, 12)

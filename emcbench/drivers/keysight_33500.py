@@ -1,0 +1,67 @@
+"""Keysight 33500B, on its first channel."""
+
+import math
+
+from pydantic import field_validator
+
+from emcbench.core.errors import InputError, suggest
+from emcbench.core.ranges import Range
+from emcbench.core.units import amplitude
+from emcbench.drivers.generators import GeneratorOptions, ScpiGenerator, Tone, stepped_up
+from emcbench.drivers.link import Link
+from emcbench.drivers.scpi import Value
+
+MODELS = tuple(f"335{number}B" for number in ("09", "10", "11", "12", "19", "20", "21", "22"))
+BURSTS_UP_TO_HZ = 6e6
+LEAST_DBUV = 51.0  # 1 mV from peak to peak
+DIGITS = 4
+
+
+class Options33500(GeneratorOptions):
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, model: str) -> str:
+        if model.strip().upper() not in MODELS:
+            raise ValueError(f'This driver does not know "{model}". {suggest(model, MODELS)}')
+        return model.strip().upper()
+
+
+class Keysight33500(ScpiGenerator[Options33500]):
+    Options = Options33500
+    output, trigger = "OUTP1", "*TRG"
+
+    @property
+    def range_hz(self) -> Range:
+        return 1.0, BURSTS_UP_TO_HZ
+
+    @property
+    def least_dbuv(self) -> float:
+        return LEAST_DBUV
+
+    def require_model(self, link: Link) -> None:
+        if [part.strip().upper() for part in link.identity.split(",")][1:2] != [self.options.model]:
+            raise InputError(
+                f'{link.address} answers "{link.identity}", which is no {self.options.model}. '
+                "Correct the model or the address."
+            )
+
+    def settings(self, tone: Tone) -> dict[str, Value]:
+        volts, most_volts = (amplitude(dbuv) / 1e6 for dbuv in (tone.level_dbuv, self.options.max_dbuv))
+        # A burst that is on lengthens its period whenever another setting no longer fits.
+        self.scpi.set({"SOUR1:BURS:STAT": False})
+        settings: dict[str, Value] = {
+            "SOUR1:FUNC": "SIN",
+            "SOUR1:FREQ": round(tone.frequency_hz),
+            "OUTP1:LOAD": 50,  # it rescales the level, so it goes first
+            "SOUR1:VOLT:UNIT": "VRMS",
+            "SOUR1:VOLT": stepped_up(volts, 10.0 ** (math.floor(math.log10(volts)) + 1 - DIGITS), most_volts),
+        }
+        if tone.width_s is not None:
+            settings |= {
+                "SOUR1:BURS:MODE": "TRIG",
+                "SOUR1:BURS:NCYC": round(tone.width_s * tone.frequency_hz),
+                **({} if tone.period_s is None else {"SOUR1:BURS:INT:PER": round(tone.period_s, 6)}),
+                "TRIG1:SOUR": "BUS" if tone.single else "IMM",
+                "SOUR1:BURS:STAT": True,
+            }
+        return settings

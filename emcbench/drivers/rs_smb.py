@@ -1,0 +1,57 @@
+"""Rohde & Schwarz SMB100A, SMC100A and SMBV. Bursts need the pulse modulator and generator options."""
+
+from pydantic import field_validator
+
+from emcbench.core.ranges import Range
+from emcbench.core.units import DBM_TO_DBUV
+from emcbench.drivers.generators import GeneratorOptions, ScpiGenerator, Tone, stepped_up
+from emcbench.drivers.link import Link
+from emcbench.drivers.rs_common import known_model, require_identity
+from emcbench.drivers.scpi import Value, Word
+
+# Of the smallest frequency option.
+RANGES_HZ = {"SMB100A": (9e3, 1.1e9), "SMC100A": (9e3, 1.1e9), "SMBV100A": (9e3, 3.2e9), "SMBV100B": (8e3, 3e9)}
+LEAST_DBM = -120
+LEVEL_STEP_DB = 0.01
+SINGLE_RESERVE_S = 0.01  # the period must exceed the width, also where it is not used
+
+
+class SmbOptions(GeneratorOptions):
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, model: str) -> str:
+        return known_model(model, RANGES_HZ)
+
+
+class Smb(ScpiGenerator[SmbOptions]):
+    Options = SmbOptions
+    output, trigger = "OUTP:STAT", ":SOUR:PULM:TRIG:IMM"
+
+    @property
+    def range_hz(self) -> Range:
+        return RANGES_HZ[self.options.model]
+
+    @property
+    def least_dbuv(self) -> float:
+        return LEAST_DBM + DBM_TO_DBUV
+
+    def require_model(self, link: Link) -> None:
+        require_identity(link, self.options.model)
+
+    def settings(self, tone: Tone) -> dict[str, Value]:
+        level_dbm, most_dbm = tone.level_dbuv - DBM_TO_DBUV, self.options.max_dbuv - DBM_TO_DBUV
+        settings: dict[str, Value] = {
+            "UNIT:POW": "DBM",
+            "SOUR:POW:LEV:IMM:OFFS": 0,
+            "SOUR:FREQ:MODE": Word("CW", ("CW", "FIX")),
+            "SOUR:FREQ:CW": round(tone.frequency_hz),
+            "SOUR:POW": stepped_up(level_dbm, LEVEL_STEP_DB, most_dbm),
+        }
+        if tone.width_s is not None:
+            settings |= {
+                "SOUR:PULM:SOUR": "INT",
+                "SOUR:PULM:PER": round(tone.period_s or tone.width_s + SINGLE_RESERVE_S, 6),
+                "SOUR:PULM:WIDT": round(tone.width_s, 6),
+                "SOUR:PULM:TRIG:MODE": "SING" if tone.single else "AUTO",
+            }
+        return settings | {"SOUR:PULM:STAT": tone.width_s is not None}

@@ -1,0 +1,140 @@
+"""A test against limit lines, of whichever standard."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Self, TypeVar
+
+from pydantic import model_validator
+
+from emcbench.bench.paths import SignalPath
+from emcbench.bench.setup import Need, Setup
+from emcbench.core.errors import InputError
+from emcbench.core.ports import Port
+from emcbench.core.results import Finding, Note, NoteKind, Verdict
+from emcbench.core.schema import Duration, Frequency, Model, Several
+from emcbench.core.trace import Detector, Trace
+from emcbench.core.units import format_range
+from emcbench.limits.limit import Limit
+from emcbench.procedures.base import Outcome, Procedure
+from emcbench.procedures.steps.conditions import Condition
+from emcbench.procedures.steps.evaluation import evaluate_traces
+from emcbench.procedures.steps.timing import Timing
+
+
+class OperatingKeys(Model):
+    cycle_time: Duration = 0.1
+    operating_modes: Several[str] = ()
+    path: Several[str] = ()
+
+    @model_validator(mode="after")
+    def _modes_have_names(self) -> Self:
+        if len(set(self.operating_modes)) < len(self.operating_modes) or "" in self.operating_modes:
+            raise ValueError("operating_modes: Give each mode a name of its own.")
+        return self
+
+    def conditions(self) -> list[Condition]:
+        modes: Iterable[str | None] = self.operating_modes or (None,)
+        return [Condition(mode) for mode in modes]
+
+
+class SpanKeys(OperatingKeys):
+    start: Frequency | None = None
+    stop: Frequency | None = None
+
+
+L = TypeVar("L", bound=SpanKeys)
+
+
+class LimitTest(Procedure[L]):
+    """The first of `limits` is the one that a saved trace is judged on."""
+
+    @property
+    @abstractmethod
+    def rulings(self) -> dict[str, str]:
+        """Those that the shared steps may come to apply."""
+
+    def added_db(self, limit: Limit) -> float:
+        """What the standard has added to every reading."""
+        return 0.0
+
+    def annotated(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+        """With whatever the standard has to remark on a finding."""
+        return iter(outcomes)
+
+    def validate(self) -> None:
+        if not any(self.narrowed(limit) for limit in self.limits()) or not self._ends_inside():
+            raise InputError(
+                f"start, stop: {self.limits()[0].source} covers {format_range(*self._span)} here. "
+                "Keep start and stop inside that, in order, two bandwidths or more apart, and not within one ISM band."
+            )
+
+    def narrowed(self, limit: Limit) -> Limit | None:
+        """The part of a limit between `start` and `stop`, if there is enough of it to measure."""
+        part = limit.within(self.settings.start or 0.0, self.settings.stop or math.inf)
+        tuned = part.as_tuned() if part.segments else part
+        return part if tuned.segments and tuned.span[1] - tuned.span[0] >= 2 * part.band.bandwidth_hz else None
+
+    @property
+    def measured(self) -> Limit:
+        limit = self.narrowed(self.limits()[0])
+        assert limit is not None
+        return limit
+
+    def need(self, limit: Limit, port: Port, **more: Any) -> Need:
+        need = Need(
+            user=self.name,
+            port=port,
+            unit=limit.unit,
+            span=limit.span,
+            bandwidth_hz=limit.band.bandwidth_hz,
+            detectors=(Detector.PEAK, *limit.detectors),
+            dwell_s=Timing(self.settings.cycle_time).watch_s,
+            paths=self.settings.path,
+        )
+        return replace(need, **more)
+
+    def span_gaps(self) -> Iterator[Note]:
+        eut = self.settings
+        if (span := (eut.start or self._span[0], eut.stop or self._span[1])) != self._span:
+            yield Note(
+                NoteKind.GAP,
+                f"Only {format_range(*span)} is measured, of {format_range(*self._span)}. "
+                "Remove start and stop for a verdict on the whole band.",
+            )
+
+    def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
+        """Where the standard gives a reading over the limit a second chance, that reading decides nothing."""
+        limit, unseen = self.measured, "the other lines" if self.measured.unit in ("dBuV", "dBuA") else "the search"
+        yield Note(
+            NoteKind.WARNING,
+            f"A saved trace does not show {unseen}, the dwell, the ambient or an overload. "
+            "The verdict holds for this file alone.",
+        )
+        for outcome in self.annotated(evaluate_traces(traces, self.judged_in_a_file(limit), self.added_db(limit))):
+            if (
+                isinstance(outcome, Finding)
+                and outcome.verdict is Verdict.FAIL
+                and (chance := self.second_chance(outcome))
+            ):
+                outcome = outcome.in_doubt(chance)
+            yield outcome
+
+    def judged_in_a_file(self, limit: Limit) -> Limit:
+        return limit
+
+    def second_chance(self, finding: Finding) -> str | None:
+        return None
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        return min(limit.span[0] for limit in self.limits()), max(limit.span[1] for limit in self.limits())
+
+    def _ends_inside(self) -> bool:
+        return all(self._span[0] <= hz <= self._span[1] for hz in (self.settings.start, self.settings.stop) if hz)
+
+
+def used_paths(setup: Setup, paths: Iterable[SignalPath]) -> list[SignalPath]:
+    """With their fallbacks, each once."""
+    return list({option.name: option for path in paths for option in setup.with_fallback(path)}.values())

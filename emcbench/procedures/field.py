@@ -1,0 +1,114 @@
+"""A field strength test on a test site, of whichever standard."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar, Self, TypeVar
+
+from pydantic import model_validator
+
+from emcbench.bench.operator import SetUpSite
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.ports import Polarization, Port, Site
+from emcbench.core.schema import Angle, Length, Several
+from emcbench.procedures.base import Outcome, Preparation
+from emcbench.procedures.emission import LimitTest, SpanKeys, used_paths
+from emcbench.procedures.steps.field_search import FieldSearch
+from emcbench.procedures.steps.field_survey import NARROWEST_LOBE_DEG, Heights
+from emcbench.procedures.steps.ground import HEIGHTS_M, prescan_heights
+
+
+class FieldKeys(SpanKeys):
+    site: Site = Site.SAC
+    distance: Length | None = None
+    azimuth_step: Angle = NARROWEST_LOBE_DEG
+
+    @model_validator(mode="after")
+    def _step_finds_lobes(self) -> Self:
+        if not 2 <= self.azimuth_step <= 30:
+            raise ValueError("azimuth_step: Use 2 to 30 deg. With a wider step the prescan misses narrow lobes.")
+        return self
+
+
+class ElectricFieldKeys(FieldKeys):
+    eut_height: Length = 2.0
+    antenna_height: Length = 1.0
+    prescan_heights: Several[Length] = ()
+
+    @model_validator(mode="after")
+    def _heights_are_scanned(self) -> Self:
+        if not all(HEIGHTS_M[0] <= metres <= HEIGHTS_M[1] for metres in self.prescan_heights):
+            raise ValueError(
+                "prescan_heights: The antenna moves between 1 and 4 m (CISPR 11 7.3.4.2.2). Keep within that."
+            )
+        return self
+
+
+F = TypeVar("F", bound=FieldKeys)
+E = TypeVar("E", bound=ElectricFieldKeys)
+
+
+class FieldTest(LimitTest[F]):
+    port: ClassVar[Port]
+    search: ClassVar[type[FieldSearch]] = FieldSearch
+
+    @property
+    @abstractmethod
+    def distance_m(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def heights(self) -> Heights:
+        """Of the prescan, for each polarisation."""
+
+    @property
+    def eut_height_m(self) -> float | None:
+        """None unless the antenna is scanned in height."""
+        return None
+
+    def prepare(self, setup: Setup) -> Preparation:
+        searches = self._searches(setup)
+        steps = [step for search in searches for step in search.steps()]
+        return Preparation(used_paths(setup, (search.path for search in searches)), steps, moves=True)
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        for search in self._searches(bench.setup):
+            yield from self.annotated(search.run(bench))
+
+    def _searches(self, setup: Setup) -> list[FieldSearch]:
+        """One for each antenna's share of the band."""
+        eut, limit, fixed_m = self.settings, self.measured, next(iter(self.heights.values()))[0]
+        need = self.need(limit, self.port, turns=True, heights_m=HEIGHTS_M if self.eut_height_m else (fixed_m, fixed_m))
+        return [
+            self.search(
+                setup=setup,
+                path=path,
+                limit=limit.within(*span),
+                site=SetUpSite(eut.site, self.distance_m),
+                heights=self.heights,
+                eut_height_m=self.eut_height_m,
+                azimuth_step_deg=eut.azimuth_step,
+                conditions=eut.conditions(),
+                cycle_s=eut.cycle_time,
+                added_db=self.added_db(limit),
+                rulings=self.rulings,
+            )
+            for path, span in setup.paths_for(need)
+        ]
+
+
+class ElectricFieldTest(FieldTest[E]):
+    """The maximum over azimuth, both polarisations and, over a ground plane, 1 to 4 m of height."""
+
+    port = Port.ENCLOSURE
+
+    @property
+    def eut_height_m(self) -> float | None:
+        return self.settings.eut_height if self.settings.site.has_ground_plane else None
+
+    @property
+    def heights(self) -> Heights:
+        eut = self.settings
+        given = tuple(sorted(eut.prescan_heights)) if eut.site.has_ground_plane else (eut.antenna_height,)
+        both = (Polarization.HORIZONTAL, Polarization.VERTICAL)
+        return {polarization: given or prescan_heights(self.distance_m, polarization) for polarization in both}

@@ -1,0 +1,202 @@
+"""The range over which a modem detects that the band is in use: EN 50065-1 Annex A."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from emcbench.bench.paths import SignalPath
+from emcbench.bench.schedule import Step
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.plots import Axis, Plot, Series, Shade, Style
+from emcbench.core.ports import Port
+from emcbench.core.results import Note, NoteKind, Where, place
+from emcbench.core.trace import Array
+from emcbench.core.units import Unit, format_hz
+from emcbench.limits.tables import ruling
+from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.emission import used_paths
+from emcbench.procedures.signalling.common import BAND_C_CENTRE_HZ, BUSY_DBUV, BandCTest, K, SignallingKeys, checked
+from emcbench.procedures.steps.activity import LONGEST_GAP_S, Envelope, captured
+from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Spectrum
+from emcbench.procedures.steps.channel import Channel, InvalidReadingError
+from emcbench.procedures.steps.injection import RECOVERY_S, Injector, injecting
+from emcbench.procedures.steps.peaks import filter_loss_db
+
+BAND_HZ, DETECTED_HZ = (125e3, 140e3), (131.5e3, 133.5e3)
+STEP_HZ = LISTENING_HZ = 200.0
+TONE_S, WATCHED_S, SAMPLE_S = 1.0, 0.9, 0.001
+MISSED = 1e-4  # the chance that a modem which is deaf to a tone starts in none of the attempts
+MOST_ATTEMPTS = 300
+THRESHOLD_DB = 8.0  # under the modem's level, and as much over the tone's
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class ToneKeys(SignallingKeys):
+    injection_path: str | None = None
+
+    @property
+    def watch_s(self) -> float:
+        """Long enough for two starts."""
+        return round(4 * max(self.cycle_time, 1.2), 1)
+
+
+class ToneTest(BandCTest[K]):
+    """A test in which a generator occupies the band."""
+
+    def injection(self, setup: Setup, name: str | None) -> SignalPath:
+        return setup.injection_for(self.name, Port.MAINS, BAND_HZ, BUSY_DBUV, name)
+
+
+@dataclass(frozen=True)
+class Attempts:
+    """At one frequency of the tone."""
+
+    tone_hz: float
+    made: int
+    transmitted: bool
+
+
+@dataclass
+class _Stepper:
+    channel: Channel
+    injector: Injector
+    spectrum: Spectrum
+    watch_s: float
+
+    def side(self, direction: int) -> list[Attempts]:
+        """Outwards from the centre, until it transmits or the band ends."""
+        steps: list[Attempts] = []
+        for number in range(38):
+            steps.append(self._step(BAND_C_CENTRE_HZ + direction * (number + 0.5) * STEP_HZ))
+            if steps[-1].transmitted:
+                break
+        return steps
+
+    def cycle_s(self, listen_hz: float, threshold: float) -> float:
+        """The longest time between its starts, with no tone."""
+        starts_s = self._listen(listen_hz, self.watch_s).transmissions(threshold).fresh_starts_s
+        if len(starts_s) < 2:
+            raise InvalidReadingError(
+                f"Alone, the modem does not start twice in {self.watch_s:g} s, so its silence proves nothing. "
+                "Make it transmit again and again, and set cycle_time to the longest time between its starts."
+            )
+        return float(np.diff(starts_s).max())
+
+    def listener(self, tone_hz: float) -> tuple[float, float]:
+        """Where the modem is heard and the tone is not, on the other side if it can be, and the threshold there."""
+        trace = self.spectrum.trace
+        leak = BUSY_DBUV - filter_loss_db(trace.frequency_hz - tone_hz, LISTENING_HZ)
+        usable = (trace.level >= self.spectrum.highest - DOWN_DB) & (trace.level >= leak + 2 * THRESHOLD_DB)
+        opposite = (trace.frequency_hz - BAND_C_CENTRE_HZ) * (tone_hz - BAND_C_CENTRE_HZ) < 0
+        if not usable.any():
+            raise InvalidReadingError(
+                f"The modem's signal cannot be told from a tone at {format_hz(tone_hz)}. Set it to its highest level."
+            )
+        merit: Array = trace.level + np.minimum(trace.level - leak, 60) + 200 * opposite
+        best = int(np.where(usable, merit, -np.inf).argmax())
+        return float(trace.frequency_hz[best]), float(trace.level[best]) - THRESHOLD_DB
+
+    def _step(self, tone_hz: float) -> Attempts:
+        schedule, (listen_hz, threshold) = self.channel.bench.schedule, self.listener(tone_hz)
+        cycle_s, missed = self.cycle_s(listen_hz, threshold), 1.0
+        for made in count(1):
+            sent_s = schedule.now()
+            self.injector.send(tone_hz, TONE_S)
+            ends_by_s = schedule.now() + TONE_S
+            starts_s = self._listen(listen_hz, WATCHED_S).transmissions(threshold).fresh_starts_s
+            # Only what lies under the tone counts, however late the capture began.
+            under_s = min(sent_s + TONE_S - (schedule.now() - WATCHED_S), WATCHED_S)
+            # The rests vary, so that the attempts meet the modem at all phases of its cycle.
+            schedule.sleep(max(ends_by_s - schedule.now(), 0) + RECOVERY_S + made * GOLDEN % 1 * cycle_s)
+            if (starts_s < under_s).any():
+                return Attempts(tone_hz, made, transmitted=True)
+            missed *= min(max(1 - (under_s - LONGEST_GAP_S) / cycle_s, math.sqrt(MISSED) / 2), 1)
+            if missed < MISSED:
+                self.cycle_s(listen_hz, threshold)  # it was the tone that kept it silent
+                return Attempts(tone_hz, made, transmitted=False)
+            if made == MOST_ATTEMPTS:
+                break
+        raise InvalidReadingError(
+            f"{MOST_ATTEMPTS} attempts at {format_hz(tone_hz)} prove nothing. Make the modem transmit more often."
+        )
+
+    def _listen(self, listen_hz: float, seconds: float) -> Envelope:
+        return captured(self.channel, listen_hz, LISTENING_HZ, seconds, SAMPLE_S)
+
+
+class BandInUse(ToneTest[ToneKeys]):
+    name = "en50065.band_in_use"
+    Settings = ToneKeys
+
+    @property
+    def title(self) -> str:
+        return "Band-in-use detection"
+
+    @property
+    def method(self) -> str:
+        return "5.3 and Annex A"
+
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        yield from super().notes(plan)
+        yield Note(NoteKind.RULING, ruling(self.standard, "false_busy"))
+        remark = f"Each step is repeated until a deaf modem would have been missed with a chance under {MISSED:g}."
+        yield Note(NoteKind.REMARK, remark)
+
+    def prepare(self, setup: Setup) -> Preparation:
+        search, eut = self.searcher(setup), self.settings
+        ambient, finding = search.steps()
+        each = [finding, *(Step(f"Tone, {side} side", 8 * (2 * eut.watch_s + 5)) for side in ("lower", "upper"))]
+        paths = [*used_paths(setup, [search.path]), self.injection(setup, eut.injection_path)]
+        return Preparation(paths, [ambient, *each * len(eut.conditions())])
+
+    def measure(self, bench: Bench, search: CarrierSearch, where: Where) -> Iterator[Outcome]:
+        sighting, eut = search.find(bench, where), self.settings
+        channel, spectrum = sighting.channel, search.spectrum(sighting)
+        with injecting(bench, self.injection(bench.setup, eut.injection_path), BUSY_DBUV) as injector:
+            stepper, steps = _Stepper(channel, injector, spectrum, eut.watch_s), []
+            stepper.cycle_s(*stepper.listener(BAND_HZ[0]))
+            yield injector.level(channel, BAND_C_CENTRE_HZ, eut.watch_s)
+            for side, direction, limit_hz in zip(("lower", "upper"), (-1, 1), DETECTED_HZ, strict=True):
+                bench.schedule.enter(f"Tone, {side} side")
+                steps += stepper.side(direction)
+                last, clause = steps[-1], f"{self.rules.name} Annex A"
+                remark = (
+                    "The first tone under which it transmits."
+                    if last.transmitted
+                    else "It holds off up to the band's edge."
+                )
+                finding = checked(
+                    f"band_in_use_{side}",
+                    clause,
+                    last.tone_hz,
+                    limit_hz,
+                    Unit.HZ,
+                    channel.where,
+                    remark,
+                    least=direction > 0,
+                )
+                yield replace(finding, frequency_hz=last.tone_hz)
+        yield _plot(steps, channel.where)
+
+
+def _plot(steps: Sequence[Attempts], where: Where) -> Plot:
+    def series(label: str, transmitted: bool, style: Style) -> Series:
+        alike = [step for step in steps if step.transmitted is transmitted]
+        return Series(
+            label, np.array([step.tone_hz for step in alike]), np.array([float(s.made) for s in alike]), style
+        )
+
+    both = (series("It holds off", False, Style.POINTS), series("It transmits", True, Style.RESULT))
+    return Plot(
+        title=f"Steps of the tone, {place(where)}",
+        x_label="Frequency of the tone",
+        y_label="Attempts made",
+        axis=Axis.FREQUENCY,
+        series=tuple(one for one in both if one.x.size),
+        shades=(Shade("Must hold off", *DETECTED_HZ),),
+    )

@@ -1,0 +1,93 @@
+"""Disturbance power with the absorbing clamp, in place of the field strength."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.ports import Port
+from emcbench.core.results import Finding, Note, NoteKind, Verdict
+from emcbench.core.schema import Several
+from emcbench.core.trace import Trace
+from emcbench.limits.limit import Limit
+from emcbench.limits.signalling import IEC
+from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.emission import used_paths
+from emcbench.procedures.signalling.common import DisturbanceKeys, DisturbanceTest
+from emcbench.procedures.signalling.radiated import UNHEARD, IecRadiated
+from emcbench.procedures.steps.clamp import TRAVEL_M, ClampSearch
+
+NEAR_DB = 3.0
+
+
+class PowerKeys(DisturbanceKeys):
+    leads: Several[str] = ("mains",)  # those over 25 cm
+
+    @model_validator(mode="after")
+    def _leads_have_names(self) -> Self:
+        if not self.leads or "" in self.leads or len(set(self.leads)) < len(self.leads):
+            raise ValueError("leads: List each lead over 25 cm, with a name of its own.")
+        return self
+
+
+class DisturbancePower(DisturbanceTest[PowerKeys]):
+    name = "en50065.disturbance_power"
+    Settings = PowerKeys
+
+    @property
+    def title(self) -> str:
+        return "Disturbance power"
+
+    def limits(self) -> Sequence[Limit]:
+        return [self.rules.disturbance_power()]
+
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        yield from super().notes(plan)
+        yield UNHEARD
+        yield Note(NoteKind.REMARK, "This test stands in for the field strength, which decides in case of doubt.")
+
+    def prepare(self, setup: Setup) -> Preparation:
+        search = self._search(setup)
+        return Preparation(used_paths(setup, [search.path]), search.steps(), moves=True)
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        return self._search(bench.setup).run(bench)
+
+    def _search(self, setup: Setup) -> ClampSearch:
+        eut, limit = self.settings, self.measured
+        return ClampSearch(
+            setup=setup,
+            path=setup.path_for(self.need(limit, Port.CABLE, slide_m=TRAVEL_M)),
+            limit=limit,
+            leads=eut.leads,
+            conditions=eut.conditions(),
+            cycle_s=eut.cycle_time,
+            ambient_ruling=self.rulings["ambient"],
+        )
+
+
+class IecDisturbancePower(DisturbancePower):
+    name = "iec61000_3_8.disturbance_power"
+    standard = IEC
+    _field_is_measured = False
+
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        self._field_is_measured = any(isinstance(test, IecRadiated) for test in plan)
+        return super().notes(plan)
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        return self._confirmed(super().run(bench))
+
+    def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
+        return self._confirmed(super().evaluate(traces))
+
+    def _confirmed(self, outcomes: Iterator[Outcome]) -> Iterator[Outcome]:
+        for outcome in outcomes:
+            yield outcome
+            near = isinstance(outcome, Finding) and outcome.verdict is Verdict.PASS and outcome.margin < NEAR_DB
+            if near and not self._field_is_measured:
+                yield Note(
+                    NoteKind.GAP, f"The power is near its limit, so 7.3 calls for {IecRadiated.name}. Add that test."
+                )

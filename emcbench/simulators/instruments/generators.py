@@ -1,0 +1,121 @@
+"""Rohde & Schwarz SMB100A, SMC100A and SMBV, and Keysight 33500B."""
+
+import math
+import re
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from emcbench.simulators.instruments.scpi import Call, Commands, ScpiDevice
+from emcbench.simulators.instruments.syntax import DECIBELS, HERTZ, SECONDS, Flag, Keyword, Number, ScpiError
+from emcbench.simulators.physics.modem import Injected
+from emcbench.simulators.world import World
+
+OFFSET_DBM = 106.9897  # dBµV in 50 Ω
+
+
+class _Generator(ScpiDevice):
+    """Every change of a setting starts the output anew."""
+
+    maker = ""
+
+    def __init__(self, name: str, world: World, rng: np.random.Generator) -> None:
+        super().__init__(name, world, rng)
+        model = re.sub(r"[\s-]", "", str(self.options.get("model", ""))).upper()
+        self.identity = f"{self.maker},{model},simulated,4.00"
+
+    @abstractmethod
+    def sine(self) -> tuple[float, float]:
+        """Its frequency, and its r.m.s. level in 50 Ω in µV."""
+
+    @abstractmethod
+    def bursts(self) -> tuple[float, float]:
+        """Their width and period. Both are infinite for a steady tone, and the period for a triggered burst."""
+
+    def reset(self) -> None:
+        super().reset()
+        self._emit()
+
+    def change(self, name: str, suffix: int, value: Any) -> None:
+        super().change(name, suffix, value)
+        self._emit()
+
+    def _emit(self, triggered: bool = False) -> None:
+        width_s, period_s = self.bursts()
+        waits = math.isfinite(width_s) and math.isinf(period_s)
+        if triggered and not waits:
+            raise ScpiError(-221)
+        on = self.get("output") and (triggered or not waits)
+        self.world.inject(self.name, Injected(*self.sine(), self.world.clock.now(), width_s, period_s) if on else None)
+
+
+class Smb(_Generator):
+    maker = "Rohde&Schwarz"
+    commands = Commands(ScpiDevice.commands)
+    commands.settings(
+        ("OUTPut#[:STATe]", "output", Flag(), False),
+        ("UNIT:POWer", "unit", Keyword("DBM"), "DBM"),
+        ("[SOURce#:]FREQuency[:CW]", "frequency", Number(9e3, 1.1e9, HERTZ, step=0.001), 1e9),
+        ("[SOURce#:]FREQuency:MODE", "mode", Keyword("CW", same={"FIXed": "CW"}), "CW"),
+        ("[SOURce#:]POWer[:LEVel][:IMMediate][:AMPLitude]", "level", Number(-145, 30, {"DBM": 1}, step=0.01), -30),
+        ("[SOURce#:]POWer[:LEVel][:IMMediate]:OFFSet", "offset", Number(-100, 100, DECIBELS), 0),
+        ("[SOURce#:]PULM:SOURce", "pulse_source", Keyword("INTernal", "EXTernal"), "INT"),
+        ("[SOURce#:]PULM:PERiod", "period", Number(20e-9, 100, SECONDS), 10e-6),
+        ("[SOURce#:]PULM:WIDTh", "width", Number(10e-9, 100, SECONDS), 2e-6),
+        ("[SOURce#:]PULM:TRIGger:MODE", "trigger", Keyword("AUTO", "SINGle"), "AUTO"),
+        ("[SOURce#:]PULM:STATe", "pulsed", Flag(), False),
+    )
+
+    def sine(self) -> tuple[float, float]:
+        return self.get("frequency"), 10 ** ((self.get("level") - self.get("offset") + OFFSET_DBM) / 20)
+
+    def bursts(self) -> tuple[float, float]:
+        if not self.get("pulsed"):
+            return math.inf, math.inf
+        repeats = self.get("trigger") == "AUTO" and self.get("pulse_source") == "INT"
+        return min(self.get("width"), self.get("period")), self.get("period") if repeats else math.inf
+
+    @commands.on("[SOURce#:]PULM:TRIGger:IMMediate")
+    def _trigger(self, _: Call) -> None:
+        self._emit(triggered=True)
+
+
+class Keysight33500(_Generator):
+    maker = "Agilent Technologies"
+    commands = Commands(ScpiDevice.commands)
+    commands.settings(
+        ("OUTPut#", "output", Flag(), False),
+        ("OUTPut#:LOAD", "load", Number(1, 10e3), 50),
+        ("[SOURce#:]FUNCtion", "function", Keyword("SINusoid"), "SIN"),
+        ("[SOURce#:]FREQuency", "frequency", Number(1e-6, 20e6, HERTZ), 1e3),
+        ("[SOURce#:]VOLTage", "level", Number(3.5e-4, 10), 0.1),
+        ("[SOURce#:]VOLTage:UNIT", "unit", Keyword("VPP", "VRMS"), "VPP"),
+        ("[SOURce#:]BURSt:MODE", "mode", Keyword("TRIGgered", "GATed"), "TRIG"),
+        ("[SOURce#:]BURSt:NCYCles", "cycles", Number(1, 1e8, step=1), 1),
+        ("[SOURce#:]BURSt:INTernal:PERiod", "period", Number(1e-6, 8000, SECONDS), 0.01),
+        ("[SOURce#:]BURSt:STATe", "pulsed", Flag(), False),
+        ("TRIGger#:SOURce", "trigger", Keyword("IMMediate", "BUS"), "IMM"),
+    )
+
+    def change(self, name: str, suffix: int, value: Any) -> None:
+        super().change(name, suffix, float(f"{value:.4g}") if name == "level" else value)
+        width_s, period_s = self.bursts()
+        if width_s > period_s:
+            super().change("period", 1, width_s + 1e-6)
+            raise ScpiError(-221)
+
+    def sine(self) -> tuple[float, float]:
+        """The level that is set holds for the load that is set. The source stays 50 Ω."""
+        volts = self.get("level") / (1 if self.get("unit") == "VRMS" else math.sqrt(8))
+        return self.get("frequency"), 1e6 * volts * (self.get("load") + 50) / self.get("load") / 2
+
+    def bursts(self) -> tuple[float, float]:
+        if not self.get("pulsed"):
+            return math.inf, math.inf
+        repeats = self.get("trigger") == "IMM" and self.get("mode") == "TRIG"
+        return self.get("cycles") / self.get("frequency"), self.get("period") if repeats else math.inf
+
+    @commands.on("*TRG")
+    def _trigger(self, _: Call) -> None:
+        self._emit(triggered=True)

@@ -1,0 +1,143 @@
+"""A mains signalling modem that always has something to send: when it transmits, and its spectrum."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emcbench.core.clock import Clock
+from emcbench.core.trace import Array, Mask
+from emcbench.simulators.physics.sources import SHAPE, Broadband, Keying, Lines
+from emcbench.simulators.physics.steady import Mix
+
+NEVER_AGAIN_S = 1e6
+FALSE_BUSY_S = 1.1
+LONGEST_BREAK_S = 0.08  # of a busy band that still counts as lasting
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flat(Broadband):
+    """A signal of constant envelope whose power is spread evenly. `amplitude` is that of the whole."""
+
+    def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
+        noise_bandwidth_hz = bandwidth_hz * math.sqrt(math.pi / (2 * SHAPE))
+        passed = self.share(tuned_hz, bandwidth_hz, 2 * SHAPE) * noise_bandwidth_hz / (self.stop_hz - self.start_hz)
+        level = self.amplitude * gain * np.sqrt(passed)
+        return Mix(level, level, level**2, np.zeros(level.shape))
+
+    def crests(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:
+        low_hz, high_hz = max(start_hz, self.start_hz), min(stop_hz, self.stop_hz)
+        if high_hz <= low_hz:
+            return np.empty(0), np.empty(0)
+        share = (high_hz - low_hz) / (self.stop_hz - self.start_hz)
+        return np.array([(low_hz + high_hz) / 2]), np.array([self.amplitude * math.sqrt(share)])
+
+
+@dataclass(frozen=True)
+class Injected:
+    """A generator's output from a time on: bursts of a width, or, where that is infinite, a steady tone."""
+
+    frequency_hz: float
+    amplitude: float
+    since_s: float
+    width_s: float = math.inf
+    period_s: float = math.inf
+
+    def source(self) -> Lines:
+        keying = (
+            Keying(min(self.period_s, NEVER_AGAIN_S), self.width_s, self.since_s) if self.width_s < math.inf else None
+        )
+        return Lines(keying=keying, frequency_hz=np.array([self.frequency_hz]), amplitude=np.array([self.amplitude]))
+
+    def burst_after(self, time_s: float) -> tuple[float, float]:
+        """The first that has not ended by then."""
+        start_s = self.since_s
+        if start_s + self.width_s <= time_s:
+            if math.isinf(self.period_s):
+                return math.inf, math.inf
+            start_s += self.period_s * (math.floor((time_s - start_s - self.width_s) / self.period_s + 1e-9) + 1)
+        return start_s, start_s + self.width_s
+
+
+@dataclass(kw_only=True)
+class Access:
+    """The access protocol, as a state machine that is brought up to the clock whenever it is looked at."""
+
+    clock: Clock
+    rng: np.random.Generator
+    burst_s: float
+    pause_s: float
+    backoffs_s: Sequence[float]
+    detect_s: float
+    false_busy: bool
+    starts_s: list[float] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._heard: Injected | None = None
+        self._rested_s = self.rng.uniform(0, self.burst_s + self.pause_s)  # when its own pause ends
+        self._waited_s = -math.inf  # when its back-off ends
+        self._busy_s = (-math.inf, -math.inf)  # the last stretch of busy band, short breaks included
+
+    def hear(self, tone: Injected | None) -> None:
+        """From now on, this is what its detector responds to."""
+        self.advance()
+        now_s = self.clock.now()
+        if self._heard and (start_s := self._heard.burst_after(self._busy_s[1])[0]) + self.detect_s <= now_s:
+            self._was_busy(start_s, now_s)
+        self._heard = tone if tone and tone.width_s >= self.detect_s else None
+
+    def advance(self) -> None:
+        now_s = self.clock.now()
+        while True:
+            on_s, off_s = self._heard.burst_after(self._busy_s[1]) if self._heard else (math.inf, math.inf)
+            start_s = max(self._rested_s, self._waited_s)
+            if start_s > on_s + self.detect_s:
+                start_s = self._ignoring_from(on_s)
+                if start_s >= off_s:
+                    if off_s > now_s:
+                        return
+                    self._was_busy(on_s, off_s)
+                    continue
+            if start_s > now_s:
+                return
+            self.starts_s.append(start_s)
+            self._rested_s, self._waited_s = start_s + self.burst_s + self.pause_s, -math.inf
+
+    def _began(self, on_s: float) -> float:
+        return self._busy_s[0] if on_s - self._busy_s[1] <= LONGEST_BREAK_S else on_s
+
+    def _ignoring_from(self, on_s: float) -> float:
+        """The 1.1 s start again after each of its own transmissions."""
+        if not self.false_busy:
+            return math.inf
+        return max(max(self._began(on_s), self._rested_s - self.pause_s) + FALSE_BUSY_S, self._rested_s, on_s)
+
+    def _was_busy(self, on_s: float, off_s: float) -> None:
+        self._busy_s = self._began(on_s), off_s
+        self._waited_s = off_s + self.backoffs_s[int(self.rng.integers(len(self.backoffs_s)))]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transmissions(Keying):
+    """Keyed by the access protocol. The weighting detectors take it to run freely, with the period and the width."""
+
+    access: Access
+
+    def on_time(self, start_s: Array, dwell_s: float) -> Array:
+        self.access.advance()
+        known = self.access.starts_s
+        starts_s = np.array([-math.inf, *known[bisect.bisect(known, float(start_s.min()) - self.width_s) :]])
+
+        def until(time_s: Array) -> Array:
+            last = starts_s.searchsorted(time_s, side="right") - 1
+            return np.asarray(last * self.width_s + np.minimum(time_s - starts_s[last], self.width_s))
+
+        return until(start_s + dwell_s) - until(start_s)
+
+    def is_on(self, time_s: Array) -> Mask:
+        return self.on_time(time_s, 1e-6) > 5e-7
+
+    def filtered(self, bandwidth_hz: float) -> tuple[float, Keying]:
+        return super().filtered(bandwidth_hz)[0], self
