@@ -50,12 +50,14 @@ def bench_text(*, stepped: bool = False) -> str:
 
 
 def run_case(case: Case, seed: int) -> emcbench.Result:
+    plan = toml_table("[eut]", case.eut) + toml_table("[[test]]", case.test)
+    eut = "".join(toml_table("[[source]]", source) for source in case.sources)
+    return run_texts(plan, eut, seed, stepped=case.stepped)
+
+
+def run_texts(plan_text: str, eut_text: str, seed: int, *, stepped: bool = False) -> emcbench.Result:
     with tempfile.TemporaryDirectory() as name:
-        files = {
-            "plan": toml_table("[eut]", case.eut) + toml_table("[[test]]", case.test),
-            "simulate": "".join(toml_table("[[source]]", source) for source in case.sources),
-            "bench": bench_text(stepped=case.stepped),
-        }
+        files = {"plan": plan_text, "simulate": eut_text, "bench": bench_text(stepped=stepped)}
         for role, text in files.items():
             Path(name, role).write_text(text, encoding="utf-8")
         plan, simulate, bench = (Path(name, role) for role in files)
@@ -82,12 +84,9 @@ def tally(scored: Callable[[int], Score], default_count: int) -> int:
         scores = list(pool.map(scored, range(count), chunksize=5))
     for outcome, number in sorted(Counter(score.outcome for score in scores).items()):
         print(f"{number:5d}  {outcome}")
-    errors = sorted((score.error_db, score.seed) for score in scores if score.error_db is not None)
-    print(
-        "Least margin found, less the true one: {:+.2f} dB (seed {}) to {:+.2f} dB (seed {})".format(
-            *errors[0], *errors[-1]
-        )
-    )
+    if errors := sorted((score.error_db, score.seed) for score in scores if score.error_db is not None):
+        spread = "{:+.2f} dB (seed {}) to {:+.2f} dB (seed {})".format(*errors[0], *errors[-1])
+        print(f"Least margin found, less the true one: {spread}")
     if wrong := [score.seed for score in scores if not score.sound]:
         print(f"Wrong: seeds {wrong}")
     return int(bool(wrong))

@@ -50,6 +50,14 @@ def found(result, detector=None, near_hz=None, verdict=None, within_hz=4500, **w
     ]
 
 
+def checks(result, check):
+    return [finding for finding in result.findings if finding.check == check]
+
+
+def failed(result):
+    return {finding.check for finding in result.findings if finding.verdict == "fail"}
+
+
 def reasons(result):
     return " ".join(reason for test in result.tests for reason in test.reasons)
 
@@ -84,8 +92,9 @@ class Desk(ExitStack):
         tables = (toml_table("[[test]]", {"procedure": "cispr11.conducted", **test}) for test in tests)
         return self.write("plan.toml", toml_table("[eut]", eut) + "".join(tables))
 
-    def eut(self, *sources):
-        return self.write("eut.toml", "".join(toml_table("[[source]]", source) for source in sources))
+    def eut(self, *sources, modem=None):
+        tables = [toml_table("[[source]]", source) for source in sources]
+        return self.write("eut.toml", "".join(tables) + ("" if modem is None else toml_table("[signalling]", modem)))
 
     def bench(self, *changes, stepped=False):
         """The shipped bench, with pairs of old and new text."""
@@ -104,14 +113,22 @@ class Desk(ExitStack):
         tables = {"[instruments.receiver]": receiver, "[transducers.wire]": wire, "[paths.mains]": path}
         return self.write("bare.toml", "".join(toml_table(*table) for table in tables.items()))
 
-    def run(self, *sources, eut=CLASS_B, test=None, tests=None, bench=None, stepped=False, seed=1):
+    def run(self, *sources, eut=CLASS_B, test=None, tests=None, bench=None, stepped=False, seed=1, modem=None):
         plan = self.plan(eut, tests or [test or {}])
         bench = bench or self.bench(stepped=stepped)
-        return emcbench.run(plan, bench=bench, simulate=self.eut(*sources), seed=seed, out=self.new_folder())
+        return emcbench.run(
+            plan, bench=bench, simulate=self.eut(*sources, modem=modem), seed=seed, out=self.new_folder()
+        )
 
-    def lab(self, *sources, bench=None, seed=1):
+    def signal(self, test, *sources, carrier="132.5 kHz", keys=None, bench=None, stepped=False, **modem):
+        """One signalling test of a modem. `keys` are the plan's."""
+        procedure, eut = test if "." in test else f"en50065.{test}", {"carrier": carrier, **(keys or {})}
+        modem = {"carrier": carrier, "level": "118 dBuV", **modem}
+        return self.run(*sources, eut=eut, test={"procedure": procedure}, bench=bench, stepped=stepped, modem=modem)
+
+    def lab(self, *sources, bench=None, seed=1, modem=None):
         definition = BenchDefinition.read(bench or self.bare_bench())
-        return self.enter_context(VirtualLab(definition, EutFile.parse({"source": sources}), seed))
+        return self.enter_context(VirtualLab(definition, EutFile.parse({"source": sources, "signalling": modem}), seed))
 
     def run_in(self, virtual, plan, bench, operator=None, out=None):
         """Where the test tampers with the lab, or the lab differs from the bench file."""

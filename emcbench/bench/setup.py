@@ -5,8 +5,6 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from emcbench.bench.definition import BenchDefinition, InstrumentEntry, Use
 from emcbench.bench.paths import SignalPath, Transducer, unit_through
 from emcbench.core.errors import InputError, located, suggest
@@ -86,33 +84,6 @@ class Setup:
         if not isinstance(driver, Generator):
             raise InputError(f'{path.entry.instrument} is no generator. Feed a path with use = "injection" from one.')
         return driver
-
-    def injection_for(self, user: str, port: Port, span: Range, level_dbuv: float, name: str | None) -> SignalPath:
-        """The path that brings a generator's tone to the EUT at this level."""
-        paths = {key: p for key, p in self.paths.items() if p.entry.use is Use.INJECTION and p.entry.port is port}
-        with self.at("paths"):
-            wanted = f'port = "{port}" and use = "injection"'
-            if not paths:
-                raise InputError(f"{user} needs a path from a generator, with {wanted}. Add one.")
-            if name is None and len(paths) > 1:
-                raise InputError(f'Several paths have {wanted}. Choose with injection_path = "{next(iter(paths))}".')
-            if name is not None and name not in paths:
-                raise InputError(f'There is no path "{name}" with {wanted}. {suggest(name, paths)}')
-        path = paths[name or next(iter(paths))]
-        with self.at(f"paths.{path.name}"):
-            for part in path.transducers:
-                part.require(span, (), user)
-            generator, needed = self.generator_of(path), level_dbuv + path.correction_db(np.linspace(*span, 50))
-            if not generator.range_hz[0] <= span[0] <= span[1] <= generator.range_hz[1]:
-                raise InputError(f"{user} needs {format_range(*span)}, beyond {path.entry.instrument}. Use another.")
-            if not generator.levels_dbuv[0] <= needed.min() <= needed.max() <= generator.levels_dbuv[1]:
-                raise InputError(
-                    f"{user} needs {needed.max():.1f} dBµV from {path.entry.instrument}, which may give "
-                    "{:.1f} to {:.1f}. Change the path's loss, or max_level if that is safe.".format(
-                        *generator.levels_dbuv
-                    )
-                )
-        return path
 
     def travel_of(self, path: SignalPath) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]:
         """None for an axis that is moved by hand."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,111 +16,25 @@ from emcbench.core.units import Unit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.signalling.band_in_use import TONE_S, ToneKeys, ToneTest
-from emcbench.procedures.signalling.common import BAND_C_CENTRE_HZ, BUSY_DBUV, checked
+from emcbench.procedures.signalling.band_c import BUSY_DBUV, CENTRE_HZ, ToneTest
+from emcbench.procedures.signalling.common import checked
+from emcbench.procedures.signalling.trials import APART_DB, CAPTURE_S, PULSED_STARTS, REACTION_S, Trials, Watcher
 from emcbench.procedures.steps import backoff
-from emcbench.procedures.steps.activity import Envelope, Stretches, captured
+from emcbench.procedures.steps.activity import Envelope
 from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Sighting
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
+from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.injection import Injector, injecting
 
-LONGEST_S, LEAST_PAUSE_S, PULSE_S, LEAST_VALUES = 1.0, 0.125, 0.004, 7
-CAPTURE_S, SAMPLE_S, FREE_S = 8.0, 0.00025, 60.0
+LONGEST_S, LEAST_PAUSE_S, LEAST_VALUES = 1.0, 0.125, 7
+FREE_S = 60.0
 FILTERS_HZ = (10e3, 30e3, 100e3)
-APART_DB = 6.0  # between the modem and the tone, and between the tone and the noise
 TRIALS = 210  # thirty for each of seven values
 SUSPECT, UNEVEN = 0.05, 0.001
 WIDEST_HOLE_S = 0.010
-REST_S = 0.2  # between two tones: time for any lawful back-off
-PULSE_PERIODS_S = (0.2317, 0.2473, 0.2639)  # no cycle of a modem keeps step with all of them
-PULSED_STARTS = 60
-REACTION_S = 0.010  # from the start of a tone, in which a modem may still begin
 
 
-@dataclass
-class _Watcher:
-    """Tells the modem from the tone by level, and keeps every transmission that it saw."""
-
-    channel: Channel
-    bandwidth_hz: float
-    threshold: float = math.inf
-    seen: list[Stretches] = field(default_factory=list)
-
-    def capture(self, seconds: float = CAPTURE_S) -> Envelope:
-        return captured(self.channel, BAND_C_CENTRE_HZ, self.bandwidth_hz, seconds, SAMPLE_S)
-
-    def modem(self, envelope: Envelope) -> Stretches:
-        self.seen.append(envelope.transmissions(self.threshold))
-        return self.seen[-1]
-
-    def tones(self, envelope: Envelope) -> Stretches:
-        """Where the tone is alone."""
-        found = envelope.stretches((envelope.level > BUSY_DBUV - APART_DB) & (envelope.level <= self.threshold))
-        return found.part(found.lengths_s >= 0.75 * PULSE_S)
-
-    @property
-    def lengths_s(self) -> Array:
-        return np.concatenate([one.lengths_s for one in self.seen])
-
-    @property
-    def pauses_s(self) -> Array:
-        return np.concatenate([one.gaps_s for one in self.seen])
-
-
-@dataclass
-class _Trials:
-    """A periodic tone holds the modem back until it has something to send, and then ends."""
-
-    watcher: _Watcher
-    injector: Injector
-    pause_s: float  # the longest that it makes by itself
-    cycle_s: float
-    example: Envelope | None = None
-
-    def backoffs_s(self, wanted: int) -> Array:
-        """There are fewer if the tone does not hold it back."""
-        width_s, rest_s = round(min(max(self.cycle_s, 0.3), TONE_S), 3), round(max(self.cycle_s - 0.7, REST_S), 3)
-        self.watcher.channel.bench.schedule.enter("Back-off trials", 1.1 * wanted * (width_s + rest_s))
-        self.injector.send(BAND_C_CENTRE_HZ, width_s, width_s + rest_s)
-        found: list[float] = []
-        barren = 0
-        while len(found) < wanted and barren < 5:
-            envelope = self.watcher.capture()
-            new = self._delays_s(envelope, rest_s)
-            barren, found = 0 if new else barren + 1, found + new
-            self.example = self.example or (envelope if new else None)
-        return np.array(found)
-
-    def after_pulses_s(self) -> tuple[Array, int]:
-        """For each start that follows a 4 ms tone, the time since its end; and the number of all starts."""
-        self.watcher.channel.bench.schedule.enter("Tones of 4 ms", 1.3 * PULSED_STARTS * self.cycle_s)
-        delays_s: list[float] = []
-        starts = 0
-        for number in range(math.ceil(4 * PULSED_STARTS * self.cycle_s / CAPTURE_S) + 3):
-            if starts >= PULSED_STARTS and number >= len(PULSE_PERIODS_S):
-                break
-            self.injector.send(BAND_C_CENTRE_HZ, PULSE_S, PULSE_PERIODS_S[number % len(PULSE_PERIODS_S)])
-            envelope = self.watcher.capture()
-            pulses = self.watcher.tones(envelope)
-            for start_s in self.watcher.modem(envelope).starts_s[1:]:
-                before_s = pulses.ends_s[pulses.starts_s < start_s - REACTION_S]
-                delays_s += [start_s - before_s[-1]] if before_s.size else []
-                starts += 1
-        return np.array(delays_s), starts
-
-    def _delays_s(self, envelope: Envelope, rest_s: float) -> list[float]:
-        """A modem that has not started when the next tone does has waited at least that long."""
-        modem, delays_s = self.watcher.modem(envelope), []
-        for end_s in self.watcher.tones(envelope).ends_s:
-            idle_s = end_s - modem.ends_s[modem.starts_s < end_s].max(initial=0.0)
-            if idle_s > self.pause_s + backoff.ALLOWANCE_S and end_s + rest_s < envelope.seconds:
-                delays_s.append(float((modem.starts_s[modem.starts_s > end_s] - end_s).min(initial=rest_s)))
-        return delays_s
-
-
-class AccessTiming(ToneTest[ToneKeys]):
+class AccessTiming(ToneTest):
     name = "en50065.access_timing"
-    Settings = ToneKeys
 
     @property
     def title(self) -> str:
@@ -142,7 +55,7 @@ class AccessTiming(ToneTest[ToneKeys]):
             Step("Back-off trials", TRIALS * eut.cycle_time),
             Step("Tones of 4 ms", PULSED_STARTS * eut.cycle_time),
         ]
-        paths = [*used_paths(setup, [search.path]), self.injection(setup, eut.injection_path)]
+        paths = [*used_paths(setup, [search.path]), self.injection(setup)]
         return Preparation(paths, [ambient, *[finding, Step("With no tone", FREE_S), *trials] * len(eut.conditions())])
 
     def measure(self, bench: Bench, search: CarrierSearch, where: Where) -> Iterator[Outcome]:
@@ -155,8 +68,8 @@ class AccessTiming(ToneTest[ToneKeys]):
                 raise InvalidReadingError(
                     f"At {level:.1f} dBµV the modem cannot be told from the tone. Set it to its highest level."
                 )
-            with injecting(bench, self.injection(bench.setup, self.settings.injection_path), BUSY_DBUV) as injector:
-                yield injector.level(watcher.channel, BAND_C_CENTRE_HZ, self.settings.watch_s)
+            with injecting(bench, self.injection(bench.setup), BUSY_DBUV) as injector:
+                yield injector.level(watcher.channel, CENTRE_HZ, self.settings.watch_s)
                 yield from self._with_tones(watcher, injector)
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
@@ -170,25 +83,25 @@ class AccessTiming(ToneTest[ToneKeys]):
                 "pause", self._clause("5.4"), _rounded(pauses_s.min()), LEAST_PAUSE_S, Unit.S, at, remark, least=True
             )
 
-    def _running_freely(self, search: CarrierSearch, sighting: Sighting) -> tuple[_Watcher, float]:
+    def _running_freely(self, search: CarrierSearch, sighting: Sighting) -> tuple[Watcher, float]:
         """And the modem's level."""
-        reach_hz = max(abs(hz - BAND_C_CENTRE_HZ) for hz in search.spectrum(sighting).edges)
-        watcher = _Watcher(sighting.channel, next((hz for hz in FILTERS_HZ if hz >= 3 * reach_hz), FILTERS_HZ[-1]))
+        reach_hz = max(abs(hz - CENTRE_HZ) for hz in search.spectrum(sighting).edges)
+        watcher = Watcher(sighting.channel, next((hz for hz in FILTERS_HZ if hz >= 3 * reach_hz), FILTERS_HZ[-1]))
         sighting.channel.bench.schedule.enter("With no tone")
         seconds = max(CAPTURE_S, self.settings.watch_s)
         envelopes = [watcher.capture(seconds) for _ in range(math.ceil(FREE_S / seconds))]
         level = max(float(envelope.level.max()) for envelope in envelopes)
         watcher.threshold = max(level - DOWN_DB, min(BUSY_DBUV, level - APART_DB) + APART_DB / 2)
-        quiet = search.quiet[sighting.line].highest_near(BAND_C_CENTRE_HZ, watcher.bandwidth_hz)
+        quiet = search.quiet[sighting.line].highest_near(CENTRE_HZ, watcher.bandwidth_hz)
         if quiet + DOWN_DB > min(watcher.threshold, BUSY_DBUV - APART_DB):
             raise InvalidReadingError("The ambient would be taken for the modem or the tone. Filter the supply.")
         for envelope in envelopes:
             watcher.modem(envelope)
         return watcher, level
 
-    def _with_tones(self, watcher: _Watcher, injector: Injector) -> Iterator[Outcome]:
+    def _with_tones(self, watcher: Watcher, injector: Injector) -> Iterator[Outcome]:
         pause_s, where = float(watcher.pauses_s.max()), watcher.channel.where
-        trials = _Trials(watcher, injector, pause_s, float(watcher.lengths_s.max()) + pause_s)
+        trials = Trials(watcher, injector, pause_s, float(watcher.lengths_s.max()) + pause_s)
         delays_s = judged_s = trials.backoffs_s(TRIALS)
         if len(delays_s) >= TRIALS and backoff.evenness(delays_s) < SUSPECT:
             judged_s = trials.backoffs_s(3 * TRIALS)  # a suspicion is tested on trials that did not raise it
@@ -255,5 +168,5 @@ def _plots(example: Envelope, delays_s: Array, cycle_s: float, where: Where) -> 
         y_label="Trials",
         axis=Axis.LINEAR,
         series=(Series("Trials in each millisecond", edges_ms.repeat(2)[1:-1], counts.repeat(2).astype(float)),),
-        shades=(Shade("Allowed", first_ms, last_ms),),
+        shades=(Shade("Allowed, with 1 ms for the measurement", first_ms - 1, last_ms + 1),),
     )

@@ -8,48 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.plots import Axis, Plot, Series, Shade, Style
-from emcbench.core.ports import Port
 from emcbench.core.results import Note, NoteKind, Where, place
 from emcbench.core.trace import Array
 from emcbench.core.units import Unit, format_hz
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.signalling.common import BAND_C_CENTRE_HZ, BUSY_DBUV, BandCTest, K, SignallingKeys, checked
+from emcbench.procedures.signalling.band_c import BAND_HZ, BUSY_DBUV, CENTRE_HZ, TONE_S, ToneTest
+from emcbench.procedures.signalling.common import checked
 from emcbench.procedures.steps.activity import LONGEST_GAP_S, Envelope, captured
 from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.injection import RECOVERY_S, Injector, injecting
 from emcbench.procedures.steps.peaks import filter_loss_db
 
-BAND_HZ, DETECTED_HZ = (125e3, 140e3), (131.5e3, 133.5e3)
+DETECTED_HZ = (131.5e3, 133.5e3)
 STEP_HZ = LISTENING_HZ = 200.0
-TONE_S, WATCHED_S, SAMPLE_S = 1.0, 0.9, 0.001
+WATCHED_S, SAMPLE_S = 0.9, 0.001
 MISSED = 1e-4  # the chance that a modem which is deaf to a tone starts in none of the attempts
 MOST_ATTEMPTS = 300
 THRESHOLD_DB = 8.0  # under the modem's level, and as much over the tone's
 GOLDEN = (math.sqrt(5) - 1) / 2
-
-
-class ToneKeys(SignallingKeys):
-    injection_path: str | None = None
-
-    @property
-    def watch_s(self) -> float:
-        """Long enough for two starts."""
-        return round(4 * max(self.cycle_time, 1.2), 1)
-
-
-class ToneTest(BandCTest[K]):
-    """A test in which a generator occupies the band."""
-
-    def injection(self, setup: Setup, name: str | None) -> SignalPath:
-        return setup.injection_for(self.name, Port.MAINS, BAND_HZ, BUSY_DBUV, name)
 
 
 @dataclass(frozen=True)
@@ -72,7 +55,7 @@ class _Stepper:
         """Outwards from the centre, until it transmits or the band ends."""
         steps: list[Attempts] = []
         for number in range(38):
-            steps.append(self._step(BAND_C_CENTRE_HZ + direction * (number + 0.5) * STEP_HZ))
+            steps.append(self._step(CENTRE_HZ + direction * (number + 0.5) * STEP_HZ))
             if steps[-1].transmitted:
                 break
         return steps
@@ -92,7 +75,7 @@ class _Stepper:
         trace = self.spectrum.trace
         leak = BUSY_DBUV - filter_loss_db(trace.frequency_hz - tone_hz, LISTENING_HZ)
         usable = (trace.level >= self.spectrum.highest - DOWN_DB) & (trace.level >= leak + 2 * THRESHOLD_DB)
-        opposite = (trace.frequency_hz - BAND_C_CENTRE_HZ) * (tone_hz - BAND_C_CENTRE_HZ) < 0
+        opposite = (trace.frequency_hz - CENTRE_HZ) * (tone_hz - CENTRE_HZ) < 0
         if not usable.any():
             raise InvalidReadingError(
                 f"The modem's signal cannot be told from a tone at {format_hz(tone_hz)}. Set it to its highest level."
@@ -129,9 +112,8 @@ class _Stepper:
         return captured(self.channel, listen_hz, LISTENING_HZ, seconds, SAMPLE_S)
 
 
-class BandInUse(ToneTest[ToneKeys]):
+class BandInUse(ToneTest):
     name = "en50065.band_in_use"
-    Settings = ToneKeys
 
     @property
     def title(self) -> str:
@@ -151,16 +133,16 @@ class BandInUse(ToneTest[ToneKeys]):
         search, eut = self.searcher(setup), self.settings
         ambient, finding = search.steps()
         each = [finding, *(Step(f"Tone, {side} side", 8 * (2 * eut.watch_s + 5)) for side in ("lower", "upper"))]
-        paths = [*used_paths(setup, [search.path]), self.injection(setup, eut.injection_path)]
+        paths = [*used_paths(setup, [search.path]), self.injection(setup)]
         return Preparation(paths, [ambient, *each * len(eut.conditions())])
 
     def measure(self, bench: Bench, search: CarrierSearch, where: Where) -> Iterator[Outcome]:
         sighting, eut = search.find(bench, where), self.settings
         channel, spectrum = sighting.channel, search.spectrum(sighting)
-        with injecting(bench, self.injection(bench.setup, eut.injection_path), BUSY_DBUV) as injector:
+        with injecting(bench, self.injection(bench.setup), BUSY_DBUV) as injector:
             stepper, steps = _Stepper(channel, injector, spectrum, eut.watch_s), []
             stepper.cycle_s(*stepper.listener(BAND_HZ[0]))
-            yield injector.level(channel, BAND_C_CENTRE_HZ, eut.watch_s)
+            yield injector.level(channel, CENTRE_HZ, eut.watch_s)
             for side, direction, limit_hz in zip(("lower", "upper"), (-1, 1), DETECTED_HZ, strict=True):
                 bench.schedule.enter(f"Tone, {side} side")
                 steps += stepper.side(direction)
@@ -187,15 +169,13 @@ class BandInUse(ToneTest[ToneKeys]):
 def _plot(steps: Sequence[Attempts], where: Where) -> Plot:
     def series(label: str, transmitted: bool, style: Style) -> Series:
         alike = [step for step in steps if step.transmitted is transmitted]
-        return Series(
-            label, np.array([step.tone_hz for step in alike]), np.array([float(s.made) for s in alike]), style
-        )
+        return Series(label, np.array([step.tone_hz for step in alike]), np.full(len(alike), float(transmitted)), style)
 
     both = (series("It holds off", False, Style.POINTS), series("It transmits", True, Style.RESULT))
     return Plot(
-        title=f"Steps of the tone, {place(where)}",
+        title=f"Steps of the tone, {place(where)}: up to {max(step.made for step in steps)} attempts at each",
         x_label="Frequency of the tone",
-        y_label="Attempts made",
+        y_label="Starts under the tone",
         axis=Axis.FREQUENCY,
         series=tuple(one for one in both if one.x.size),
         shades=(Shade("Must hold off", *DETECTED_HZ),),

@@ -14,8 +14,7 @@ from emcbench.core.ports import Line, Port
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
 from emcbench.core.schema import Duration
 from emcbench.core.trace import Detector
-from emcbench.core.units import Unit, format_hz
-from emcbench.limits.limit import Limit
+from emcbench.core.units import Unit
 from emcbench.limits.signalling import EN, NETWORKS_MEET_HZ, Connection, Injection, Rules, Transmitter
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
@@ -27,8 +26,6 @@ from emcbench.procedures.steps.conditions import Condition
 SUPPLIES = (1.0, 0.9, 1.1)
 PHASES = (Line.L1, Line.L2, Line.L3)
 BEYOND = 1.3  # the search goes on past the last band, if the path does
-BAND_C_CENTRE_HZ = 132.5e3
-BUSY_DBUV = 86.0
 
 
 class SignallingKeys(OperatingKeys, Transmitter):
@@ -156,24 +153,6 @@ class SignalTest(SignallingTest[K]):
                 yield from self.measure(bench, search, condition.where)
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
-
-
-class BandCTest(SignalTest[K]):
-    """Clause 5 and Annexes A and B."""
-
-    def limits(self) -> Sequence[Limit]:
-        return []
-
-    def validate(self) -> None:
-        hz = self.carrier_hz
-        if "C" not in self.rules.own_names:
-            raise InputError(
-                f"carrier: {self.rules.name} {self.method} holds for band C, 125 to 140 kHz, and {format_hz(hz)} is in "
-                f"band {self.rules.own_names[0]}. Remove this test, or correct the carrier."
-            )
-
-    def searcher(self, setup: Setup) -> CarrierSearch:
-        return self.carrier_search(setup, self.settings.transmitting_lines[:1], detectors=[Detector.APD])
 
 
 def checked(

@@ -17,11 +17,12 @@ from emcbench.limits.signalling import detector_weight_db
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.signalling.common import BandCTest, SignallingKeys, checked
+from emcbench.procedures.signalling.band_c import BAND_HZ, BandCTest
+from emcbench.procedures.signalling.common import SignallingKeys, checked
 from emcbench.procedures.steps.carrier import ABOVE_AMBIENT_DB, CarrierSearch
 
-SPAN_HZ, STEP_HZ = (125e3, 140e3), 200.0
-POINTS_HZ = np.linspace(*SPAN_HZ, 76)
+STEP_HZ = 200.0
+POINTS_HZ = np.linspace(*BAND_HZ, 76)
 DROPPED_DB = 40.0
 LEAST_SHARE = 0.30
 
@@ -53,7 +54,7 @@ class SpectralDistribution(BandCTest[SignallingKeys]):
     def prepare(self, setup: Setup) -> Preparation:
         search = self.searcher(setup)
         ambient, finding = search.steps()
-        scan = Scan(*SPAN_HZ, STEP_HZ, STEP_HZ, search.timing.prescan_s, (Detector.PEAK,))
+        scan = Scan(*BAND_HZ, STEP_HZ, STEP_HZ, search.timing.prescan_s, (Detector.PEAK,))
         each = [finding, Step("Spectral distribution", search.receiver.seconds_for(scan))]
         return Preparation(used_paths(setup, [search.path]), [ambient, *each * len(self.settings.conditions())])
 
@@ -61,7 +62,7 @@ class SpectralDistribution(BandCTest[SignallingKeys]):
         sighting = search.find(bench, where)
         bench.schedule.enter("Spectral distribution")
         channel, quiet = sighting.channel, search.quiet[sighting.line]
-        trace = channel.scan(SPAN_HZ, STEP_HZ, STEP_HZ, search.timing.prescan_s, [Detector.PEAK])[Detector.PEAK]
+        trace = channel.scan(BAND_HZ, STEP_HZ, STEP_HZ, search.timing.prescan_s, [Detector.PEAK])[Detector.PEAK]
         levels = np.interp(POINTS_HZ, trace.frequency_hz, trace.level)
         counted = levels >= levels.max() - DROPPED_DB
         remark = f"{counted.sum()} of {len(levels)} readings are within {DROPPED_DB:g} dB of the highest, and count."

@@ -33,6 +33,7 @@ class Injector:
 
     def level(self, channel: Channel, frequency_hz: float, seconds: float) -> Note:
         """Trim the level by the receiver, with the EUT on and loading the line. The tone alone is the lowest sample."""
+        channel.bench.schedule.enter("Levelling the tone", seconds)
         for _ in range(2):
             self.send(frequency_hz)
             found = float(captured(channel, frequency_hz, 200, seconds, 0.005).level.min())
