@@ -44,6 +44,7 @@ class Use(Choice):
 
     CARRIER = "carrier"  # it stands a signalling carrier, which a limiter would clip
     HIGH_PASS = "high_pass"  # it rejects such a carrier
+    FULL_BAND = "full_band"  # it has no filter against an ISM band
     INJECTION = "injection"  # it leads from a generator to the EUT's terminals
 
 
@@ -144,6 +145,9 @@ class PathEntry(Model):
     mast: str | None = None
     slide: str | None = None
     use: Use | None = None
+    link: str | None = None  # the transducer from the EUT to the other modem, with the attenuator at 0 dB
+    attenuator: str | None = None  # the instrument in that link
+    bypass: str | None = None  # of an injection: the transducer from the generator to the receiver
     least_attenuation: PositiveDecibels = 10.0
     preamplifier: bool = False  # the instrument's own
     fallback: str | None = None  # the path to change to if a part of this one is overdriven
@@ -160,7 +164,10 @@ class BenchFile(Model):
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
         for name, path in self.paths.items():
-            references = dict.fromkeys(("instrument", "turntable", "mast", "slide"), ("instrument", self.instruments))
+            references: dict[str, tuple[str, Mapping[str, object]]] = dict.fromkeys(
+                ("instrument", "turntable", "mast", "slide", "attenuator"), ("instrument", self.instruments)
+            )
+            references |= dict.fromkeys(("link", "bypass"), ("transducer", self.transducers))
             for key, (kind, known) in (references | {"fallback": ("path", self.paths)}).items():
                 if (wanted := getattr(path, key)) is not None and wanted not in known:
                     raise ValueError(f'paths.{name}.{key}: There is no {kind} "{wanted}". {suggest(wanted, known)}')

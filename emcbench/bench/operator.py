@@ -193,6 +193,25 @@ class MoveClamp(Request):
         return f"Move the clamp to {100 * self.distance_m:g} cm from where it is next to the EUT."
 
 
+@dataclass(frozen=True)
+class SetTraffic(Request):
+    flowing: bool
+
+    @property
+    def prompt(self) -> str:
+        return "Have the EUT send user data at its highest rate." if self.flowing else "Stop all user data."
+
+
+@dataclass(frozen=True)
+class SetAttenuator(Request):
+    path: str
+    db: float
+
+    @property
+    def prompt(self) -> str:
+        return f"Set the attenuator between the two modems to {self.db:g} dB."
+
+
 class Operator(Protocol):
     def serve(self, request: Request) -> None:
         """Return once it is done."""

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from emcbench.bench.definition import Interpolation, PathEntry, Role, Table
+from emcbench.bench.definition import Interpolation, PathEntry, Role, Table, Use
 from emcbench.core.errors import InputError
-from emcbench.core.ports import Line
+from emcbench.core.ports import Line, Port
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array
 from emcbench.core.units import Unit, format_range
@@ -21,6 +21,7 @@ from emcbench.formats.transducers import read_transducer
 # A passive part's table may dip this far under zero through the noise of its calibration.
 LOWEST_LOSS_DB = -0.2
 RECEIVER_OHM = 50
+LINE_OVER_50_OHM_DB = 3.0103  # the same power has so much more voltage in 100 Ω
 
 
 @dataclass(frozen=True)
@@ -152,4 +153,7 @@ class SignalPath:
     def correction_db(self, frequency_hz: Array, line: Line | None = None, first: int = 0) -> Array:
         """From the instrument's input back to the input of a part: by default, of the first."""
         parts = self.transducers[first:]
-        return sum((part.correction_db(frequency_hz, line) for part in parts), np.zeros(frequency_hz.shape))
+        matching_db = 0.0
+        if self.entry.port is Port.SYMMETRICAL and not first:  # its tables are of power
+            matching_db = -LINE_OVER_50_OHM_DB if self.entry.use is Use.INJECTION else LINE_OVER_50_OHM_DB
+        return sum((part.correction_db(frequency_hz, line) for part in parts), np.full(frequency_hz.shape, matching_db))

@@ -6,7 +6,16 @@ from dataclasses import dataclass, field
 
 from pyvisa import ResourceManager
 
-from emcbench.bench.operator import ChangeWater, ConnectPath, Operator, Request, SelectLine, SwitchEut
+from emcbench.bench.operator import (
+    ChangeWater,
+    ConnectPath,
+    Operator,
+    Request,
+    SelectLine,
+    SetAttenuator,
+    SetTraffic,
+    SwitchEut,
+)
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.record import Record
 from emcbench.bench.schedule import Schedule
@@ -86,6 +95,7 @@ class Bench:
             self.lab.operator.serve(request)
         self._state[type(request)] = request
         if isinstance(request, SwitchEut):
+            self.forget(SetTraffic)
             self.water.switched(request.on, self.lab.clock.now())
         return True
 
@@ -121,5 +131,8 @@ class Bench:
     def _served_by_device(self, request: Request) -> bool:
         if isinstance(request, SelectLine) and (network := self.setup.paths[request.path].entry.network):
             self.setup.receiver_of(self.setup.paths[request.path]).select_line(network, request.line)
+            return True
+        if isinstance(request, SetAttenuator) and (device := self.setup.attenuator_of(self.setup.paths[request.path])):
+            device.set(request.db)
             return True
         return False

@@ -16,7 +16,7 @@ from emcbench.core.units import Unit, format_hz, format_range, format_seconds
 from emcbench.drivers.generators import Generator
 from emcbench.drivers.motion import MastKeys, Positioner, SlideKeys, TurntableKeys
 from emcbench.drivers.registry import DRIVERS
-from emcbench.drivers.roles import Driver, Input, Receiver
+from emcbench.drivers.roles import Attenuator, Driver, Input, Receiver
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +85,17 @@ class Setup:
             raise InputError(f'{path.entry.instrument} is no generator. Feed a path with use = "injection" from one.')
         return driver
 
+    def attenuator_of(self, path: SignalPath) -> Attenuator[Any] | None:
+        """None if it is set by hand."""
+        driver = self.drivers.get(path.entry.attenuator or "")
+        if driver is not None and not isinstance(driver, Attenuator):
+            raise InputError(f"attenuator: {path.entry.attenuator} is no attenuator. Name one, or remove this key.")
+        return driver
+
+    def parts_of(self, path: SignalPath) -> list[Transducer]:
+        """With those of the rig that it is part of."""
+        return [*path.transducers, *(self.transducers[name] for name in (path.entry.link, path.entry.bypass) if name)]
+
     def travel_of(self, path: SignalPath) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]:
         """None for an axis that is moved by hand."""
         found: list[Any] = []
@@ -123,7 +134,8 @@ class Setup:
         fallbacks = {path.entry.fallback for path in paths.values()}
         if need.paths:
             return [paths[name] for name in need.paths]
-        return [path for name, path in paths.items() if name not in fallbacks and path.entry.use in (None, need.use)]
+        free = [path for name, path in paths.items() if name not in fallbacks and path.entry.use in (None, need.use)]
+        return sorted(free, key=lambda path: path.entry.use is not need.use)
 
     def fitting(self, need: Need, paths: Sequence[SignalPath]) -> list[SignalPath]:
         """Those of the paths that can do the whole job: at least one."""
@@ -165,6 +177,7 @@ class Setup:
                         f"{need.user} needs {format_range(*need.span)}, but no path goes on from {format_hz(start_hz)} "
                         f"({covered}). Extend a table, add a path, or narrow the test with start and stop."
                     )
+            reaching = [path for path in reaching if path.entry.use is need.use] or reaching
             stop_hz = min(max(path.range_hz[1] for path in reaching), need.span[1])
             farthest = [path for path in reaching if path.range_hz[1] >= stop_hz]
             shares.append((self.fitting(replace(need, span=(start_hz, stop_hz)), farthest)[0], (start_hz, stop_hz)))
@@ -177,6 +190,7 @@ class Setup:
             return
         self.inputs_of(path)
         self.travel_of(path)
+        self.attenuator_of(path)
         for other in self.with_fallback(path)[1:]:
             alike = all(getattr(other.entry, key) == getattr(path.entry, key) for key in ("port", "turntable", "mast"))
             if not alike or other.unit is not path.unit or other.entry.fallback is not None:

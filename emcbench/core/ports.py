@@ -1,5 +1,6 @@
 """Where an emission leaves the EUT: its ports, their lines, and the sites at which its field is measured."""
 
+from collections.abc import Iterable
 from typing import Self
 
 from emcbench.core.schema import Choice
@@ -8,6 +9,9 @@ from emcbench.core.schema import Choice
 class Port(Choice):
     MAINS = "mains"
     DC = "dc"
+    TELECOM = "telecom"
+    COMMON_MODE = "common_mode"  # of a power-line modem's port
+    SYMMETRICAL = "symmetrical"  # between its wires, in 100 Ω
     ENCLOSURE = "enclosure"  # the electric field
     MAGNETIC = "magnetic"
     CABLE = "cable"  # the power that a lead carries away
@@ -64,3 +68,9 @@ _OTHER_NAMES = {
     **dict.fromkeys(("common", "common_mode"), "CM"),
     **dict.fromkeys(("differential", "differential_mode"), "DM"),
 }
+
+
+def whole_mains_port(lines: Iterable[Line]) -> bool:
+    """Whether these can be all the lines of one."""
+    terminals, phases = {line.terminal for line in lines}, {Line.L1, Line.L2, Line.L3}
+    return len(terminals) >= 2 and (terminals >= phases or len(terminals & phases) == 1 or Line.N not in terminals)

@@ -167,6 +167,8 @@ def place(where: Where) -> str:
         "clamp_m": "clamp at {:.2f} m",
         "supply": "{:g} × rated voltage",
         "units": "{} in parallel",
+        "insertion_loss_db": "{:g} dB of loss",
+        "port": "{} port",
         "side": "{} side",
     }
     return ", ".join(

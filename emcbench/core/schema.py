@@ -40,6 +40,11 @@ class Model(BaseModel):
         except ValidationError as error:
             raise InputError("\n".join(dict.fromkeys(map(_describe, error.errors())))) from None
 
+    @classmethod
+    def parse_own(cls, keys: Mapping[str, object]) -> Self:
+        """From a table that has keys for others too."""
+        return cls.parse({key: value for key, value in keys.items() if key in cls.known_keys()})
+
     def as_keys(self) -> dict[str, Any]:
         """The settings as they would be written in a file."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)

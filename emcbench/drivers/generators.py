@@ -3,8 +3,11 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import field_validator
 
 from emcbench.core.errors import InstrumentError
@@ -14,6 +17,8 @@ from emcbench.core.units import DBM_TO_DBUV, Unit
 from emcbench.drivers.link import Link
 from emcbench.drivers.roles import Driver
 from emcbench.drivers.scpi import Scpi, Value
+
+FULL_SCALE = 32767
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,28 @@ class Tone:
     @property
     def single(self) -> bool:
         return self.width_s is not None and self.period_s is None
+
+
+@dataclass(frozen=True)
+class Playback:
+    """A waveform in the generator's memory, in a loop. Its peaks are `crest_db` over the r.m.s. level."""
+
+    name: str
+    frequency_hz: float
+    level_dbuv: float
+    crest_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """I and Q in two columns, scaled to a peak of 32,767."""
+
+    samples: NDArray[np.int16]
+    rate_hz: float
+
+    @cached_property
+    def crest_db(self) -> float:
+        return 10 * math.log10(FULL_SCALE**2 / 2 / float(np.mean(self.samples.astype(np.float32) ** 2)))
 
 
 class GeneratorOptions(Model):
@@ -64,9 +91,17 @@ class Generator(Driver[G]):
     def levels_dbuv(self) -> Range:
         return self.least_dbuv, self.options.max_dbuv
 
+    @property
+    def plays_waveforms(self) -> bool:
+        return False
+
+    def store(self, waveform: Waveform) -> str:
+        """Returns the name under which it can be played."""
+        raise NotImplementedError(f"{self.options.model} plays no waveforms")
+
     @abstractmethod
-    def send(self, tone: Tone) -> None:
-        """Switch the output on with this tone. A single burst has begun by the time that this returns."""
+    def send(self, tone: Tone | Playback) -> None:
+        """Switch the output on with this. A single burst has begun by the time that this returns."""
 
     @abstractmethod
     def off(self) -> None: ...
@@ -80,13 +115,13 @@ class ScpiGenerator(Generator[G]):
 
     output: str  # the command that switches it
     trigger: str
-    _tone: Tone | None = None
+    _tone: Tone | Playback | None = None
 
     @abstractmethod
     def require_model(self, link: Link) -> None: ...
 
     @abstractmethod
-    def settings(self, tone: Tone) -> dict[str, Value]: ...
+    def settings(self, tone: Tone | Playback) -> dict[str, Value]: ...
 
     def attach(self, link: Link) -> None:
         self.require_model(link)
@@ -94,8 +129,9 @@ class ScpiGenerator(Generator[G]):
         self.scpi.retrying(self._restore, lambda: None)
         self.off()
 
-    def send(self, tone: Tone) -> None:
+    def send(self, tone: Tone | Playback) -> None:
         lowest_dbuv, highest_dbuv = self.levels_dbuv
+        highest_dbuv -= tone.crest_db if isinstance(tone, Playback) else 0.0
         if not lowest_dbuv <= tone.level_dbuv <= highest_dbuv:
             raise InstrumentError(
                 f"{self.scpi.link.name}: {tone.level_dbuv:.2f} dBµV is outside {lowest_dbuv:.0f} dBµV to max_level, "
@@ -108,7 +144,7 @@ class ScpiGenerator(Generator[G]):
                 self.scpi.set(self.settings(tone))
                 self.scpi.set({self.output: True})
                 self._tone = tone
-            if tone.single:
+            if isinstance(tone, Tone) and tone.single:
                 self.scpi.link.write(self.trigger)
                 self.scpi.check_errors()
 

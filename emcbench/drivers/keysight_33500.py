@@ -7,7 +7,7 @@ from pydantic import field_validator
 from emcbench.core.errors import InputError, suggest
 from emcbench.core.ranges import Range
 from emcbench.core.units import amplitude
-from emcbench.drivers.generators import GeneratorOptions, ScpiGenerator, Tone, stepped_up
+from emcbench.drivers.generators import GeneratorOptions, Playback, ScpiGenerator, Tone, stepped_up
 from emcbench.drivers.link import Link
 from emcbench.drivers.scpi import Value
 
@@ -45,7 +45,8 @@ class Keysight33500(ScpiGenerator[Options33500]):
                 "Correct the model or the address."
             )
 
-    def settings(self, tone: Tone) -> dict[str, Value]:
+    def settings(self, tone: Tone | Playback) -> dict[str, Value]:
+        assert isinstance(tone, Tone)
         volts, most_volts = (amplitude(dbuv) / 1e6 for dbuv in (tone.level_dbuv, self.options.max_dbuv))
         # A burst that is on lengthens its period whenever another setting no longer fits.
         self.scpi.set({"SOUR1:BURS:STAT": False})

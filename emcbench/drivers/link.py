@@ -1,5 +1,6 @@
 """The one link: every byte to and from an instrument passes through here."""
 
+import hashlib
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -35,6 +36,8 @@ class Framing:
     ends_blocks: bool = True  # whether a terminator follows a binary block
     device_clear: bool = True  # some controllers freeze on it
     baud_rate: int = 9600  # on a serial port
+    identity_query: str = "*IDN?"
+    greets: bool = False  # whether an empty line may come before a reply
 
 
 @dataclass(frozen=True)
@@ -90,9 +93,17 @@ class Link:
         with self._exchange(message):
             pass
 
+    def write_block(self, message: str, data: bytes) -> None:
+        """The message, and then the data as an IEEE 488.2 block. The transcript keeps only the data's hash."""
+        size = str(len(data))
+        with self._exchange(f"{message}#{len(size)}{size}", data):
+            pass
+
     def query(self, message: str) -> str:
         with self._exchange(message) as resource:
             reply = resource.read_raw()
+            if self._framing.greets and not reply.strip():
+                reply += resource.read_raw()
             self._note(False, reply)
             return reply.decode("latin-1").strip()
 
@@ -129,7 +140,7 @@ class Link:
         return header, int(digits)
 
     @contextmanager
-    def _exchange(self, message: str) -> Iterator[MessageBasedResource]:
+    def _exchange(self, message: str, data: bytes = b"") -> Iterator[MessageBasedResource]:
         if not message.isprintable():
             raise ValueError(f"A message must be one printable line: {message!r}")
         with self._lock:
@@ -138,9 +149,11 @@ class Link:
             assert self._resource is not None
             self._dirty = True  # stays so if anything, Ctrl-C included, ends the exchange early
             try:
-                content = (message + self._framing.write_end).encode("latin-1")
-                self._note(True, content)
-                self._resource.write_raw(content)
+                text, end = message.encode("latin-1"), self._framing.write_end.encode()
+                self._note(
+                    True, text + (f"<SHA-256 {hashlib.sha256(data).hexdigest()}>".encode() if data else b"") + end
+                )
+                self._resource.write_raw(text + data + end)
                 yield self._resource
             except (VisaIOError, OSError) as cause:
                 raise self.error(
@@ -168,7 +181,7 @@ class Link:
             with suppress(VisaIOError, NotImplementedError, OSError):
                 resource.clear()
         self._dirty = False
-        identity = self.query("*IDN?")
+        identity = self.query(self._framing.identity_query)
         if self.identity and identity != self.identity:
             self._dirty = True
             raise self.error(f'It was "{self.identity}" and now answers "{identity}". Check who else uses it.')

@@ -66,7 +66,8 @@ class Spot:
 class Sweep:
     """An analyzer's sweeps in maximum hold: at least so many, for at least so long.
 
-    The detector is peak, or log-average: the peak of the logarithm behind a narrow video filter.
+    The detector is peak, the plain linear average, or log-average: the peak of the logarithm behind a narrow video
+    filter.
     """
 
     start_hz: float
@@ -150,3 +151,16 @@ class Receiver(Driver[M]):
     @abstractmethod
     def select_line(self, network: str, line: Line) -> None:
         """Switch an AMN on the instrument's control port."""
+
+
+class Attenuator(Driver[M]):
+    role = "attenuator"
+    step_db: ClassVar[float]
+
+    @property
+    @abstractmethod
+    def most_db(self) -> float: ...
+
+    @abstractmethod
+    def set(self, db: float) -> None:
+        """To a whole number of steps."""

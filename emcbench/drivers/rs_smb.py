@@ -4,13 +4,14 @@ from pydantic import field_validator
 
 from emcbench.core.ranges import Range
 from emcbench.core.units import DBM_TO_DBUV
-from emcbench.drivers.generators import GeneratorOptions, ScpiGenerator, Tone, stepped_up
+from emcbench.drivers.generators import GeneratorOptions, Playback, ScpiGenerator, Tone, Waveform, stepped_up
 from emcbench.drivers.link import Link
 from emcbench.drivers.rs_common import known_model, require_identity
 from emcbench.drivers.scpi import Value, Word
 
 # Of the smallest frequency option.
 RANGES_HZ = {"SMB100A": (9e3, 1.1e9), "SMC100A": (9e3, 1.1e9), "SMBV100A": (9e3, 3.2e9), "SMBV100B": (8e3, 3e9)}
+FILE = "/var/user/emcbench.wv"
 LEAST_DBM = -120
 LEVEL_STEP_DB = 0.01
 SINGLE_RESERVE_S = 0.01  # the period must exceed the width, also where it is not used
@@ -38,7 +39,26 @@ class Smb(ScpiGenerator[SmbOptions]):
     def require_model(self, link: Link) -> None:
         require_identity(link, self.options.model)
 
-    def settings(self, tone: Tone) -> dict[str, Value]:
+    @property
+    def plays_waveforms(self) -> bool:
+        return self.options.model.startswith("SMBV")
+
+    def store(self, waveform: Waveform) -> str:
+        data = waveform.samples.astype("<i2").tobytes()
+        tags = {"TYPE": "SMU-WV,0", "CLOCK": f"{waveform.rate_hz:.0f}", "SAMPLES": len(waveform.samples)}
+        tags["LEVEL OFFS"] = f"{waveform.crest_db:.4f},0"
+        head = "".join(f"{{{tag}: {value}}}" for tag, value in tags.items()) + f"{{WAVEFORM-{len(data) + 1}: #"
+
+        def upload() -> None:
+            self.scpi.link.write_block(f":MMEM:DATA '{FILE}',", head.encode() + data + b"}")
+            self.scpi.run(None, 0.0)
+            self.scpi.forget("SOUR:BB:ARB:WAV:SEL")
+
+        self.off()
+        self.scpi.retrying(upload, self._restore)
+        return FILE
+
+    def settings(self, tone: Tone | Playback) -> dict[str, Value]:
         level_dbm, most_dbm = tone.level_dbuv - DBM_TO_DBUV, self.options.max_dbuv - DBM_TO_DBUV
         settings: dict[str, Value] = {
             "UNIT:POW": "DBM",
@@ -47,6 +67,17 @@ class Smb(ScpiGenerator[SmbOptions]):
             "SOUR:FREQ:CW": round(tone.frequency_hz),
             "SOUR:POW": stepped_up(level_dbm, LEVEL_STEP_DB, most_dbm),
         }
+        if isinstance(tone, Playback):
+            stem = tone.name.upper().removesuffix(".WV")
+            chosen = Word(f"'{tone.name}'", (f"'{stem}", f'"{stem}'))
+            playing: dict[str, Value] = {
+                "SOUR:BB:ARB:WAV:SEL": chosen,
+                "SOUR:BB:ARB:SEQ": "AUTO",
+                "SOUR:BB:ARB:STAT": True,
+            }
+            return {**settings, "SOUR:PULM:STAT": False, **playing}
+        if self.plays_waveforms:
+            settings["SOUR:BB:ARB:STAT"] = False
         if tone.width_s is not None:
             settings |= {
                 "SOUR:PULM:SOUR": "INT",

@@ -134,14 +134,13 @@ class SpectrumMode:
         self._driver.scpi.forget(*({"FREQ:STAR", "FREQ:STOP", "FREQ:SPAN", "FREQ:CENT"} - tuning.keys()))
         # A weighting detector has no video filter, and goes only with its own bandwidth.
         video: dict[str, Value] = {}
-        if one.detector not in (Detector.QUASI_PEAK, Detector.AVERAGE):
+        if isinstance(request, Sweep) or one.detector not in (Detector.QUASI_PEAK, Detector.AVERAGE):
             video["BAND:VID"] = _video_step(
                 request.video_hz if isinstance(request, Sweep) else 3 * request.bandwidth_hz
             )
             video["BAND:VID:TYPE"] = "LOG" if one.detector is Detector.LOG_AVERAGE else "LIN"
-        detector: dict[str, Value] = {
-            "DET1": "SAMP" if one.detector is Detector.APD else DETECTORS.get(one.detector, "POS")
-        }
+        names = {**DETECTORS, Detector.APD: "SAMP", **({Detector.AVERAGE: "AVER"} if video else {})}
+        detector: dict[str, Value] = {"DET1": names.get(one.detector, "POS")}
         return {
             **self._driver.network,
             "INIT:CONT": False,

@@ -11,9 +11,10 @@ from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
 from emcbench.core.plots import Plot
-from emcbench.core.results import Finding, Note
+from emcbench.core.results import Finding, Note, Verdict, Where
 from emcbench.core.schema import Model
 from emcbench.core.trace import Trace
+from emcbench.core.units import Unit
 from emcbench.limits.limit import Limit
 
 S = TypeVar("S", bound=Model)
@@ -85,3 +86,21 @@ class Standard(ABC):
     @abstractmethod
     def select(self, keys: Mapping[str, object]) -> list[Applicability]:
         """`keys` are those of the plan's [eut]."""
+
+
+def checked(
+    check: str, clause: str, value: float, limit: float, unit: Unit, where: Where, remark: str, *, least: bool = False
+) -> Finding:
+    """A value that may be at most the limit, or must be at least that."""
+    margin = value - limit if least else limit - value
+    return Finding(
+        check=check,
+        clause=clause,
+        verdict=Verdict.of_margin(margin),
+        value=value,
+        limit=limit,
+        unit=unit,
+        margin=margin,
+        where=where,
+        remarks=(remark,),
+    )

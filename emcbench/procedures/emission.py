@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, Self, TypeVar
 
 from pydantic import model_validator
@@ -13,7 +14,7 @@ from emcbench.bench.setup import Need, Setup
 from emcbench.core.errors import InputError
 from emcbench.core.ports import Port
 from emcbench.core.results import Finding, Note, NoteKind, Verdict
-from emcbench.core.schema import Duration, Frequency, Model, Several
+from emcbench.core.schema import Choice, Duration, Frequency, Model, PositiveDecibels, Several
 from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import format_range
 from emcbench.limits.limit import Limit
@@ -44,12 +45,25 @@ class SpanKeys(OperatingKeys):
     stop: Frequency | None = None
 
 
+class ReportedUncertainty(Model):
+    """Of a standard that wants the lab's uncertainty stated, and not applied."""
+
+    u_lab: PositiveDecibels | None = None
+
+    def uncertainty_notes(self) -> Iterator[Note]:
+        stated = "No u_lab was given." if self.u_lab is None else f"U_lab is {self.u_lab:g} dB."
+        yield Note(NoteKind.REMARK, f"Uncertainty: {stated} This standard adds nothing to the readings.")
+
+
+class Quantity(Choice):
+    VOLTAGE = "voltage"
+    CURRENT = "current"
+
+
 L = TypeVar("L", bound=SpanKeys)
 
 
 class LimitTest(Procedure[L]):
-    """The first of `limits` is the one that a saved trace is judged on."""
-
     @property
     @abstractmethod
     def rulings(self) -> dict[str, str]:
@@ -82,6 +96,11 @@ class LimitTest(Procedure[L]):
         assert limit is not None
         return limit
 
+    @property
+    def measured_parts(self) -> list[Limit]:
+        """Of a test with a limit for each of several bands."""
+        return list(filter(None, map(self.narrowed, self.limits())))
+
     def need(self, limit: Limit, port: Port, **more: Any) -> Need:
         need = Need(
             user=self.name,
@@ -106,13 +125,14 @@ class LimitTest(Procedure[L]):
 
     def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
         """Where the standard gives a reading over the limit a second chance, that reading decides nothing."""
-        limit, unseen = self.measured, "the other lines" if self.measured.unit in ("dBuV", "dBuA") else "the search"
+        unseen = "the other lines" if self.limits()[0].unit in ("dBuV", "dBuA") else "the search"
         yield Note(
             NoteKind.WARNING,
             f"A saved trace does not show {unseen}, the dwell, the ambient or an overload. "
             "The verdict holds for this file alone.",
         )
-        for outcome in self.annotated(evaluate_traces(traces, self.judged_in_a_file(limit), self.added_db(limit))):
+        judged = (evaluate_traces(traces, part, self.added_db(part)) for part in self.judged_in_a_file())
+        for outcome in self.annotated(chain.from_iterable(judged)):
             if (
                 isinstance(outcome, Finding)
                 and outcome.verdict is Verdict.FAIL
@@ -121,8 +141,8 @@ class LimitTest(Procedure[L]):
                 outcome = outcome.in_doubt(chance)
             yield outcome
 
-    def judged_in_a_file(self, limit: Limit) -> Limit:
-        return limit
+    def judged_in_a_file(self) -> Sequence[Limit]:
+        return self.measured_parts
 
     def second_chance(self, finding: Finding) -> str | None:
         return None
@@ -133,6 +153,13 @@ class LimitTest(Procedure[L]):
 
     def _ends_inside(self) -> bool:
         return all(self._span[0] <= hz <= self._span[1] for hz in (self.settings.start, self.settings.stop) if hz)
+
+
+def citations(edition: str, limits: Iterable[Limit]) -> Iterator[Note]:
+    yield Note(NoteKind.CLAUSE, f"Edition: {edition}")
+    for limit in limits:
+        yield Note(NoteKind.CLAUSE, f"Limit: {limit.title}")
+        yield from (Note(NoteKind.RULING, text) for text in limit.rulings)
 
 
 def used_paths(setup: Setup, paths: Iterable[SignalPath]) -> list[SignalPath]:

@@ -6,11 +6,13 @@ from typing import ClassVar, Self, TypeVar
 
 from pydantic import model_validator
 
+from emcbench.bench.definition import Use
 from emcbench.bench.operator import SetUpSite
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.ports import Polarization, Port, Site
 from emcbench.core.schema import Angle, Length, Several
+from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
 from emcbench.procedures.emission import LimitTest, SpanKeys, used_paths
 from emcbench.procedures.steps.field_search import FieldSearch
@@ -67,26 +69,40 @@ class FieldTest(LimitTest[F]):
         return None
 
     def prepare(self, setup: Setup) -> Preparation:
-        searches = self._searches(setup)
+        searches = self.searches(setup)
         steps = [step for search in searches for step in search.steps()]
         return Preparation(used_paths(setup, (search.path for search in searches)), steps, moves=True)
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
-        for search in self._searches(bench.setup):
+        for search in self.searches(bench.setup):
             yield from self.annotated(search.run(bench))
 
-    def _searches(self, setup: Setup) -> list[FieldSearch]:
+    def searches(self, setup: Setup) -> list[FieldSearch]:
+        site = SetUpSite(self.settings.site, self.distance_m)
+        return self.searches_for(setup, self.measured, site, self.heights, self.eut_height_m)
+
+    def searches_for(
+        self,
+        setup: Setup,
+        limit: Limit,
+        site: SetUpSite,
+        heights: Heights,
+        eut_height_m: float | None,
+        use: Use | None = None,
+    ) -> list[FieldSearch]:
         """One for each antenna's share of the band."""
-        eut, limit, fixed_m = self.settings, self.measured, next(iter(self.heights.values()))[0]
-        need = self.need(limit, self.port, turns=True, heights_m=HEIGHTS_M if self.eut_height_m else (fixed_m, fixed_m))
+        eut, fixed_m = self.settings, next(iter(heights.values()))[0]
+        need = self.need(
+            limit, self.port, turns=True, heights_m=HEIGHTS_M if eut_height_m else (fixed_m, fixed_m), use=use
+        )
         return [
             self.search(
                 setup=setup,
                 path=path,
                 limit=limit.within(*span),
-                site=SetUpSite(eut.site, self.distance_m),
-                heights=self.heights,
-                eut_height_m=self.eut_height_m,
+                site=site,
+                heights=heights,
+                eut_height_m=eut_height_m,
                 azimuth_step_deg=eut.azimuth_step,
                 conditions=eut.conditions(),
                 cycle_s=eut.cycle_time,

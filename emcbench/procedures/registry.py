@@ -25,6 +25,16 @@ PROCEDURES: Registry[type[Procedure[Any]]] = Registry(
         "iec61000_3_8.conducted": "emcbench.procedures.signalling.conducted:IecConducted",
         "iec61000_3_8.radiated": "emcbench.procedures.signalling.radiated:IecRadiated",
         "iec61000_3_8.disturbance_power": "emcbench.procedures.signalling.power:IecDisturbancePower",
+        "en50561.conducted": "emcbench.procedures.en50561.conducted:Unsymmetrical",
+        "en50561.asymmetric": "emcbench.procedures.en50561.conducted:Asymmetric",
+        "en50561.power_control": "emcbench.procedures.en50561.power_control:PowerControl",
+        "en50561.notching": "emcbench.procedures.en50561.notching:Notching",
+        "cispr22.conducted": "emcbench.procedures.ite.conducted:Conducted",
+        "cispr22.radiated": "emcbench.procedures.ite.radiated:Radiated",
+        "cispr32.conducted": "emcbench.procedures.ite.conducted:Cispr32Conducted",
+        "cispr32.radiated": "emcbench.procedures.ite.radiated:Cispr32Radiated",
+        "fcc15.conducted": "emcbench.procedures.ite.conducted:FccConducted",
+        "fcc15.radiated": "emcbench.procedures.ite.radiated:FccRadiated",
     },
 )
 STANDARDS: Registry[type[Standard]] = Registry(
@@ -33,5 +43,9 @@ STANDARDS: Registry[type[Standard]] = Registry(
         "cispr11": "emcbench.procedures.cispr11.selection:Cispr11",
         "en50065": "emcbench.procedures.signalling.selection:En50065",
         "iec61000_3_8": "emcbench.procedures.signalling.selection:Iec6100038",
+        "en50561": "emcbench.procedures.en50561.selection:En50561",
+        "cispr22": "emcbench.procedures.ite.selection:Cispr22",
+        "cispr32": "emcbench.procedures.ite.selection:Cispr32",
+        "fcc15": "emcbench.procedures.ite.selection:Fcc15",
     },
 )

@@ -29,7 +29,7 @@ def instruments_of(preparation: Preparation) -> list[str]:
     names = [
         name
         for e in entries
-        for name in ((e.instrument, e.turntable, e.mast, e.slide) if preparation.moves else (e.instrument,))
+        for name in ((e.instrument, e.attenuator, *((e.turntable, e.mast, e.slide) if preparation.moves else ())))
     ]
     return [name for name in dict.fromkeys(names) if name is not None]
 
@@ -40,7 +40,7 @@ def equipment_of(preparation: Preparation, setup: Setup, identities: Mapping[str
         _item(name, setup.drivers[name].role, identities.get(name, ""), keys.instruments[name])
         for name in instruments_of(preparation)
     ]
-    parts = {part.name: part for path in preparation.paths for part in path.transducers}
+    parts = {part.name: part for path in preparation.paths for part in setup.parts_of(path)}
     return items + [transducer_item(part, keys.transducers[name]) for name, part in parts.items()]
 
 

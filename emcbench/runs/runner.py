@@ -119,7 +119,9 @@ def _run_test(test: CheckedTest, bench: Bench, store: Store) -> None:
 def _inputs(checked: CheckedPlan) -> Iterator[tuple[str, File]]:
     yield "plan", checked.plan.file
     yield "bench", checked.setup.definition.file
-    parts = {p.name: p for test in checked.tests for path in test.preparation.paths for p in path.transducers}
+    parts = {
+        p.name: p for test in checked.tests for path in test.preparation.paths for p in checked.setup.parts_of(path)
+    }
     for name, part in parts.items():
         for line, table in part.tables.items():
             yield f"transducer {name} {line or ''}".strip(), table.file

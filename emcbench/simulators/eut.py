@@ -28,6 +28,7 @@ from emcbench.formats.text import File
 from emcbench.simulators.physics.paths import DC_NETWORK_OHM
 from emcbench.simulators.physics.site import Radiator
 from emcbench.simulators.physics.sources import Drift, Impulses, Keying, Lines, Noise, Source
+from emcbench.simulators.plc import PlcEntry
 from emcbench.simulators.signalling import SignallingEntry
 
 MOST_HARMONICS = 100_000
@@ -36,6 +37,9 @@ LEVEL_RANGE_DB = (-100, 250)
 _TO_PORT_UNIT_DB = {
     Port.MAINS: {Unit.DBUV: 0.0, Unit.DBM: DBM_TO_DBUV},
     Port.DC: {Unit.DBUV: 0.0, Unit.DBUA: 20 * math.log10(DC_NETWORK_OHM)},
+    Port.TELECOM: {Unit.DBUV: 0.0, Unit.DBUA: 20 * math.log10(DC_NETWORK_OHM)},
+    Port.COMMON_MODE: {Unit.DBUV: 0.0},
+    Port.SYMMETRICAL: {Unit.DBUV: 0.0},
     Port.ENCLOSURE: {Unit.DBUV_M: 0.0},
     Port.MAGNETIC: {Unit.DBUA_M: 0.0},
     Port.CABLE: {Unit.DBPW: 0.0},
@@ -185,6 +189,7 @@ class EutFile(Model):
     format: Literal[1] = 1
     source: tuple[SourceEntry, ...] = ()
     signalling: SignallingEntry | None = None
+    plc: PlcEntry | None = None
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ SIMULATORS: Registry[type[Device]] = Registry(
         "rs_fsw": "emcbench.simulators.instruments.rs_spectrum:Analyzer",
         "rs_smb": "emcbench.simulators.instruments.generators:Smb",
         "keysight_33500": "emcbench.simulators.instruments.generators:Keysight33500",
+        "minicircuits_rcdat": "emcbench.simulators.instruments.mini_circuits:Rcdat",
         "ets_2090": "emcbench.simulators.instruments.ets_lindgren:Controller2090",
         "ets_emcenter": "emcbench.simulators.instruments.ets_lindgren:EmCenter",
     },

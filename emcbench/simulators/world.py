@@ -1,7 +1,6 @@
 """The state of the virtual lab: the EUT, the site, the cabling, and the operator who changes them."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,11 +13,10 @@ from emcbench.core.trace import Array
 from emcbench.core.units import amplitude
 from emcbench.simulators.eut import EutFile, SourceEntry
 from emcbench.simulators.physics.detection import Gain, Signal
-from emcbench.simulators.physics.modem import Injected
 from emcbench.simulators.physics.motor import Motor
 from emcbench.simulators.physics.paths import Chain, share_on
 from emcbench.simulators.physics.site import CROSS_POLAR, FREE_SPACE_OHM, standing_wave
-from emcbench.simulators.signalling import Modem
+from emcbench.simulators.transmitters import Output, Transmitters, unchanged
 
 # How long a person takes, in seconds.
 OPERATOR_S: dict[type[operator.Request], float] = {
@@ -28,6 +26,8 @@ OPERATOR_S: dict[type[operator.Request], float] = {
     operator.SetHeight: 15,
     operator.SetPolarization: 15,
     operator.MoveClamp: 10,
+    operator.SetAttenuator: 15,
+    operator.SetTraffic: 15,
     operator.SetSupply: 20,
     operator.SetOperatingMode: 20,
     operator.ChangeWater: 40,
@@ -43,10 +43,6 @@ OPERATOR_S: dict[type[operator.Request], float] = {
 _NO_PATH = PathEntry.model_construct(port=Port.MAINS, instrument="", transducers=())
 
 
-def _unchanged(frequency_hz: Array, _: Array) -> Array:
-    return np.ones(frequency_hz.shape)
-
-
 class World:
     """It starts with the EUT on, in a SAC at 10 m, and each instrument on the first of its paths."""
 
@@ -57,11 +53,8 @@ class World:
         self._sources = [(entry, entry.source(rng)) for entry in eut.source]
         self.slide, self._lead = Motor(0.0), ""
         self._crests_m = {id(entry): rng.uniform(0, 5) for entry in eut.source if entry.port is Port.CABLE}
-        self.modem = Modem(eut.signalling, clock, rng) if eut.signalling else None
-        self._supply, self._units, self._utility = 1.0, 1, False
-        self.outputs: dict[str, Injected | None] = {}  # of the generators
-        self._injecting: PathEntry | None = None
-        self._injected: Injected | None = None  # as it arrives at the EUT's terminals
+        noise = [Signal(source, unchanged) for entry, source in self._sources if entry.port is Port.SYMMETRICAL]
+        self.transmitters = Transmitters(bench, eut, clock, rng, noise)
         self._on_since_s: float | None = 0.0
         self._heated_s = 0.0  # of an oven's water, until it was last switched on
         self._hand, self._loop = False, Polarization.COAXIAL
@@ -78,8 +71,9 @@ class World:
         if type(request) not in OPERATOR_S:
             raise RunError(f"The virtual operator cannot do this: {request.prompt}")
         self.clock.sleep(OPERATOR_S[type(request)])
-        self._changing()
+        self.changing()
         now_s = self.clock.now()
+        self.transmitters.serve(request)
         match request:
             case operator.SwitchEut():
                 self._heated_s += now_s - self._on_since_s if self._on_since_s else 0.0  # not from before the run
@@ -92,15 +86,6 @@ class World:
                 self._hand = request.applied
             case operator.ConnectPath():
                 self._paths[request.instrument] = request.path
-            case operator.ConnectGenerator():
-                self._injecting = self.bench.keys.paths[request.path]
-                self.inject(request.instrument, self.outputs.get(request.instrument))
-            case operator.SetSupply():
-                self._supply = request.share
-            case operator.ConnectUnits():
-                self._units = request.count
-            case operator.MeasureSide():
-                self._utility = request.utility
             case operator.FitClamp():
                 self._lead = request.lead
             case operator.MoveClamp():
@@ -123,20 +108,15 @@ class World:
 
     def drive_network(self, instrument: str, network: str, line: Line) -> None:
         """An instrument's control port. It switches only the type of network that it is set for, and cannot tell."""
-        self._changing()
+        self.changing()
         for name, path in self.bench.keys.paths.items():
             if path.instrument == instrument and path.network == network:
                 self._lines[name] = line
 
-    def inject(self, instrument: str, tone: Injected | None) -> None:
+    def inject(self, instrument: str, output: Output) -> None:
         """A generator's output, from now on."""
-        self.outputs[instrument] = tone
-        if (path := self._injecting) and path.instrument == instrument:
-            self._changing()
-            gain = Chain(self.bench, path, None, []).gain_at(tone.frequency_hz) if tone else 0.0
-            self._injected = tone and replace(tone, amplitude=tone.amplitude * gain)
-            if self.modem:
-                self.modem.hear(self._injected)
+        self.changing()
+        self.transmitters.inject(instrument, output)
 
     def feed_of(self, instrument: str) -> Chain:
         if instrument not in self._feeds:
@@ -147,20 +127,9 @@ class World:
                 for entry, source in self._sources
                 if line and (strength := self._strength(entry)) and (gain := self._coupling(entry, path.port, line))
             ]
-            if line and path.port is Port.MAINS:
-                entering += self._signalling(line)
+            entering += self.transmitters.entering(path, line) if line else []
             self._feeds[instrument] = Chain(self.bench, path, line, entering)
         return self._feeds[instrument]
-
-    def _signalling(self, line: Line) -> Iterator[Signal]:
-        """The modem, and a generator's tone."""
-        if self._injected:
-            yield Signal(self._injected.source(), _unchanged)
-        if (modem := self.modem) and modem.keys.transmits and self._on_since_s is not None:
-            keys = modem.keys
-            more_db = keys.with_supply * (self._supply - 1) * 10 + keys.with_second_unit * (self._units - 1)
-            if strength := share_on(line, keys.lines) * amplitude(more_db + keys.utility_side * self._utility):
-                yield Signal(modem.source, _unchanged).scaled(strength)
 
     def _coupling(self, entry: SourceEntry, port: Port, line: Line) -> Gain | None:
         """From a source to the start of a path, in that path's unit."""
@@ -201,6 +170,8 @@ class World:
             return along_the_lead if entry.lead in (None, self._lead) else None
         if port in (Port.MAINS, Port.DC):
             return conducted if share_on(line, entry.lines) else None
+        if port in (Port.TELECOM, Port.COMMON_MODE, Port.SYMMETRICAL):
+            return unchanged
         return from_afar if entry.ambient else electric if port is Port.ENCLOSURE else magnetic
 
     def _until_it_boils(self, entry: SourceEntry, gain: Gain) -> Gain:
@@ -214,10 +185,11 @@ class World:
         if entry.ambient:
             return 1.0
         in_mode = entry.operating_modes is None or self._mode in entry.operating_modes
-        more_db = entry.with_hand * self._hand + entry.with_supply * (self._supply - 1) * 10
+        more_db = entry.with_hand * self._hand + entry.with_supply * (self.transmitters.supply - 1) * 10
         return amplitude(more_db) if self._on_since_s is not None and in_mode else 0.0
 
-    def _changing(self) -> None:
+    def changing(self) -> None:
+        """Called before anything changes what the instruments receive."""
         for catch_up in self.before_change:
             catch_up()
         self._feeds.clear()

@@ -35,7 +35,7 @@ class Rig:
 
     @property
     def output(self):
-        return self.lab.world.outputs["generator"]
+        return self.lab.world.transmitters.outputs["generator"]
 
 
 def test_the_messages_of_a_single_burst_from_an_smb(desk):
@@ -91,7 +91,7 @@ def test_the_output_is_off_after_any_error(desk, monkeypatch, fault):
     measure = activity.Channel.measure
 
     def failing(channel, request):
-        seen.append(lab.world.outputs["generator"])
+        seen.append(lab.world.transmitters.outputs["generator"])
         if seen[-1]:
             raise fault
         return measure(channel, request)
@@ -100,7 +100,7 @@ def test_the_output_is_off_after_any_error(desk, monkeypatch, fault):
     with pytest.raises(fault if isinstance(fault, type) else type(fault)):
         desk.run_in(lab, desk.plan(*PLAN), desk.bench())
     assert seen[-1]
-    assert lab.world.outputs["generator"] is None
+    assert lab.world.transmitters.outputs["generator"] is None
 
 
 @pytest.mark.parametrize(

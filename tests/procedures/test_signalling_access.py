@@ -48,7 +48,7 @@ def test_the_tone_is_levelled_at_the_terminals_when_the_table_is_off(desk, true_
     result = desk.run_in(lab, desk.plan({"carrier": "132.5 kHz"}, [{"procedure": "en50065.band_in_use"}]), desk.bench())
     assert result.verdict == verdict
     assert ("where 86 is due" in reasons(result)) == (verdict == "inconclusive")
-    assert lab.world.outputs["generator"] is None
+    assert lab.world.transmitters.outputs["generator"] is None
 
 
 @pytest.mark.parametrize(

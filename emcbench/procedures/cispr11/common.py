@@ -14,7 +14,7 @@ from emcbench.limits.cispr11.services import service_remarks
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
-from emcbench.procedures.emission import LimitTest, OperatingKeys, SpanKeys
+from emcbench.procedures.emission import LimitTest, OperatingKeys, SpanKeys, citations
 from emcbench.procedures.steps.conditions import Condition
 
 WATER_S = 300.0  # 1 l from 20 °C takes 335 s to boil at 1 kW
@@ -70,16 +70,16 @@ class EmissionTest(LimitTest[E]):
 
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
         eut = self.settings
-        yield Note(NoteKind.CLAUSE, f"Edition: {eut.edition.citation}")
-        for limit in self.limits():
-            yield Note(NoteKind.CLAUSE, f"Limit: {limit.title}")
-            yield from (Note(NoteKind.RULING, text) for text in limit.rulings)
-            yield Note(NoteKind.REMARK, self._uncertainty(limit))
+        yield from citations(eut.edition.citation, self.limits())
+        yield from (Note(NoteKind.REMARK, self._uncertainty(limit)) for limit in self.limits())
         yield Note(NoteKind.CLAUSE, f"Method: {self.method}")
         if eut.class_ is Class.A:
             warning = "Class A: the user's manual must warn that the equipment is not meant for residential use (5.3)."
             yield Note(NoteKind.REMARK, warning)
         yield from self.span_gaps()
+
+    def judged_in_a_file(self) -> Sequence[Limit]:
+        return [self.measured]
 
     def annotated(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
         return with_services(outcomes)

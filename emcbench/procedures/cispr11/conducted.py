@@ -8,26 +8,21 @@ from pydantic import model_validator
 
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
-from emcbench.core.ports import Line, Port
+from emcbench.core.ports import Line, Port, whole_mains_port
 from emcbench.core.results import Note, NoteKind
-from emcbench.core.schema import Choice, Length, Several
+from emcbench.core.schema import Length, Several
 from emcbench.limits.cispr11.conducted import dc_limit, mains_limit
 from emcbench.limits.cispr11.equipment import STANDARD, Edition
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
-from emcbench.procedures.emission import used_paths
+from emcbench.procedures.emission import Quantity, used_paths
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 
 RECORD_WINDOW_DB = 20.0  # 7.7.2
 U_CISPR_AMN_DB = 3.4
 U_CISPR_CURRENT_PROBE_DB = 2.9
-
-
-class Quantity(Choice):
-    VOLTAGE = "voltage"
-    CURRENT = "current"
 
 
 class ConductedSettings(EmissionSettings):
@@ -133,8 +128,7 @@ class Conducted(EmissionTest[ConductedSettings]):
         voltage = {line.terminal for test in tests if test.quantity is Quantity.VOLTAGE for line in test.measured_lines}
         current = any(test.quantity is Quantity.CURRENT for test in tests)
         if self.settings.port is Port.MAINS:
-            phases = {Line.L1, Line.L2, Line.L3}
-            whole = len(voltage) >= 2 and (voltage >= phases or len(voltage & phases) == 1 or Line.N not in voltage)
+            whole = whole_mains_port(voltage)
             return None if whole else "Not every line of the mains port is measured. List them all in lines."
         if voltage >= {Line.PLUS, Line.MINUS} or voltage >= {Line.COMMON, Line.DIFFERENTIAL}:
             return None

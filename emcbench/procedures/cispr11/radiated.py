@@ -52,8 +52,8 @@ class Radiated(EmissionTest[RadiatedSettings], ElectricFieldTest[RadiatedSetting
     def u_cispr_db(self, limit: Limit) -> float:
         return U_CISPR_FAR_DB if self.settings.site is Site.FAR else U_CISPR_GROUND_PLANE_DB
 
-    def judged_in_a_file(self, limit: Limit) -> Limit:
-        return limit.only(limit.detectors[0])
+    def judged_in_a_file(self) -> Sequence[Limit]:
+        return [self.measured.only(self._limit.detectors[0])]
 
     def second_chance(self, finding: Finding) -> str | None:
         second = len(self._limit.detectors) > 1

@@ -30,7 +30,7 @@ class Cispr11(Standard):
     Settings = Classification
 
     def select(self, keys: Mapping[str, object]) -> list[Applicability]:
-        eut = Classification.parse({key: value for key, value in keys.items() if key in Classification.known_keys()})
+        eut = Classification.parse_own(keys)
         ports = [replace(_mains(eut), part="mains"), replace(_dc(eut), part="DC")]
         on_site = [*ports, _electric(eut), _magnetic(eut), _microwave(eut)]
         if eut.in_situ:

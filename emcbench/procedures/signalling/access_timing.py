@@ -14,10 +14,9 @@ from emcbench.core.results import Finding, Note, NoteKind, Where, place
 from emcbench.core.trace import Array
 from emcbench.core.units import Unit
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.band_c import BUSY_DBUV, CENTRE_HZ, ToneTest
-from emcbench.procedures.signalling.common import checked
 from emcbench.procedures.signalling.trials import APART_DB, CAPTURE_S, PULSED_STARTS, REACTION_S, Trials, Watcher
 from emcbench.procedures.steps import backoff
 from emcbench.procedures.steps.activity import Envelope

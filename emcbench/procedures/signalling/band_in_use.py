@@ -16,10 +16,9 @@ from emcbench.core.results import Note, NoteKind, Where, place
 from emcbench.core.trace import Array
 from emcbench.core.units import Unit, format_hz
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.band_c import BAND_HZ, BUSY_DBUV, CENTRE_HZ, TONE_S, ToneTest
-from emcbench.procedures.signalling.common import checked
 from emcbench.procedures.steps.activity import LONGEST_GAP_S, Envelope, captured
 from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError

@@ -11,14 +11,14 @@ from emcbench.bench.session import Bench
 from emcbench.bench.setup import Need, Setup
 from emcbench.core.errors import InputError
 from emcbench.core.ports import Line, Port
-from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
+from emcbench.core.results import Note, NoteKind, Where
 from emcbench.core.schema import Duration
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit
 from emcbench.limits.signalling import EN, NETWORKS_MEET_HZ, Connection, Injection, Rules, Transmitter
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
-from emcbench.procedures.emission import LimitTest, OperatingKeys, SpanKeys
+from emcbench.procedures.emission import LimitTest, OperatingKeys, ReportedUncertainty, SpanKeys, citations
 from emcbench.procedures.steps.carrier import FINE_HZ, SIGNALLING_TOP_HZ, CarrierSearch
 from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.conditions import Condition
@@ -28,7 +28,7 @@ PHASES = (Line.L1, Line.L2, Line.L3)
 BEYOND = 1.3  # the search goes on past the last band, if the path does
 
 
-class SignallingKeys(OperatingKeys, Transmitter):
+class SignallingKeys(OperatingKeys, ReportedUncertainty, Transmitter):
     cycle_time: Duration = 1.2
     supply_dependent: bool = False
 
@@ -70,10 +70,8 @@ class SignallingTest(Procedure[K]):
         return self.settings.carrier
 
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
-        yield Note(NoteKind.CLAUSE, f"Edition: {self.rules.data['citation']}")
-        for limit in self.limits():
-            yield Note(NoteKind.CLAUSE, f"Limit: {limit.title}")
-            yield from (Note(NoteKind.RULING, text) for text in limit.rulings)
+        yield from citations(self.rules.data["citation"], self.limits())
+        yield from self.settings.uncertainty_notes() if self.limits() else ()
         yield Note(NoteKind.CLAUSE, f"Method: {self.method}")
         if self.limits() and not self.settings.supply_dependent:
             remark = "Tested at the rated voltage only. If the levels depend on it, set supply_dependent (clause 8)."
@@ -153,21 +151,3 @@ class SignalTest(SignallingTest[K]):
                 yield from self.measure(bench, search, condition.where)
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
-
-
-def checked(
-    check: str, clause: str, value: float, limit: float, unit: Unit, where: Where, remark: str, *, least: bool = False
-) -> Finding:
-    """A value that may be at most the limit, or must be at least that."""
-    margin = value - limit if least else limit - value
-    return Finding(
-        check=check,
-        clause=clause,
-        verdict=Verdict.of_margin(margin),
-        value=value,
-        limit=limit,
-        unit=unit,
-        margin=margin,
-        where=where,
-        remarks=(remark,),
-    )

@@ -24,7 +24,6 @@ from emcbench.procedures.signalling.common import PHASES, DisturbanceKeys, Distu
 from emcbench.procedures.steps import ambient
 from emcbench.procedures.steps.carrier import SIGNALLING_TOP_HZ, CarrierSearch, Sighting
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
-from emcbench.procedures.steps.evaluation import evaluate_traces
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 from emcbench.procedures.steps.peaks import filter_loss_db
 from emcbench.procedures.steps.survey import Survey
@@ -145,18 +144,6 @@ class Conducted(DisturbanceTest[DisturbanceKeys]):
             sequence.signal = signal
             yield from sequence.run(bench)
 
-    def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
-        yield Note(
-            NoteKind.WARNING,
-            "A saved trace does not show the other lines, the dwell, an overload, or that the modem transmitted. "
-            "The verdict holds for this file alone.",
-        )
-        for limit in self._measured():
-            yield from evaluate_traces(traces, limit, 0.0)
-
-    def _measured(self) -> list[Limit]:
-        return list(filter(None, map(self.narrowed, self.limits())))
-
     def _search(self, setup: Setup) -> CarrierSearch:
         return self.carrier_search(setup, self.settings.transmitting_lines)
 
@@ -182,7 +169,7 @@ class Conducted(DisturbanceTest[DisturbanceKeys]):
                 exempt_band="the signalling band",
                 own=self.rules.own,
             )
-            for limit in self._measured()
+            for limit in self.measured_parts
         ]
 
 

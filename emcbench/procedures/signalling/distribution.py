@@ -15,10 +15,10 @@ from emcbench.core.units import Unit
 from emcbench.drivers.roles import Scan
 from emcbench.limits.signalling import detector_weight_db
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.band_c import BAND_HZ, BandCTest
-from emcbench.procedures.signalling.common import SignallingKeys, checked
+from emcbench.procedures.signalling.common import SignallingKeys
 from emcbench.procedures.steps.carrier import ABOVE_AMBIENT_DB, CarrierSearch
 
 STEP_HZ = 200.0

@@ -17,9 +17,9 @@ from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range
 from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC
-from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.signalling.common import SignallingKeys, SignalTest, checked
+from emcbench.procedures.signalling.common import SignallingKeys, SignalTest
 from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.conditions import Condition

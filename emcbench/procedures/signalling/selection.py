@@ -19,7 +19,7 @@ class En50065(Standard):
     standard: ClassVar[str] = EN
 
     def select(self, keys: Mapping[str, object]) -> list[Applicability]:
-        eut = Classification.parse({key: value for key, value in keys.items() if key in Classification.known_keys()})
+        eut = Classification.parse_own(keys)
         if eut.carrier is None:
             raise InputError('carrier: This key is missing. Add it, as in carrier = "132.5 kHz".')
         rules = Rules(self.standard, eut)

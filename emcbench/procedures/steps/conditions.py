@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from emcbench.bench.operator import ArtificialHand, ConnectUnits, SetOperatingMode, SetSupply, SwitchEut
+from emcbench.bench.operator import ArtificialHand, ConnectUnits, SetOperatingMode, SetSupply, SetTraffic, SwitchEut
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.core.results import Where
@@ -19,6 +19,7 @@ class Condition:
     water_s: float = math.inf  # how long an oven's water load lasts
     supply: float | None = None  # as a share of the rated voltage
     units: int | None = None
+    traffic: bool | None = None  # of a power-line modem
 
     @property
     def where(self) -> Where:
@@ -27,6 +28,7 @@ class Condition:
             "artificial_hand": self.hand,
             "supply": self.supply,
             "units": self.units,
+            "traffic": self.traffic,
         }
         return {key: value for key, value in keys.items() if value is not None}
 
@@ -44,6 +46,8 @@ class Condition:
         started = bench.request(SwitchEut(on=True))
         if self.operating_mode is not None:
             started |= bench.request(SetOperatingMode(self.operating_mode))
+        if self.traffic is not None:
+            bench.request(SetTraffic(self.traffic))
         if started and self.warm_up_s:
             stretches = math.ceil(self.warm_up_s / min(self.warm_up_s, self.water_s))
             for _ in range(stretches):

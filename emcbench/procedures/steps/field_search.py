@@ -42,7 +42,8 @@ BRIDGED_HZ = 20e6  # a time-domain scan takes no longer with such a gap in it
 class FieldSearch:
     """`eut_height_m` is None where the antenna's height is fixed.
 
-    If the limit has a second detector, an emission that fails on the first is judged on that.
+    The limit's first detector leads the search. Unless `each_detector` decides, a second one is only the second chance
+    of an emission that fails on the first.
     """
 
     setup: Setup
@@ -56,6 +57,7 @@ class FieldSearch:
     cycle_s: float
     added_db: float
     rulings: Mapping[str, str]  # the texts of "ambient" and "skirt"
+    each_detector: bool = False
 
     def __post_init__(self) -> None:
         self._tuned, self._width_hz = self.limit.as_tuned(), self.limit.band.bandwidth_hz
@@ -168,7 +170,7 @@ class FieldSearch:
         self, maximiser: Maximiser, selection: Selection, target: Target, where: Where
     ) -> Iterator[Finding | Note]:
         channel, hz = maximiser.channel, target.frequency_hz
-        detectors = (Detector.PEAK, *self._tuned.detectors)
+        detectors = tuple(dict.fromkeys((Detector.PEAK, *self._tuned.detectors)))
 
         def scanned() -> tuple[dict[Detector, Trace], float]:
             at = position(target.lobe.turn.polarization, target.height_m, target.azimuth_deg)
@@ -190,7 +192,7 @@ class FieldSearch:
             scan, shortfall_db = scanned()
         survey = Survey(self._tuned, scan[Detector.PEAK], selection.ambient, [scan])
         findings = [f for emission in survey.worst_emissions() for f in settle(channel, survey, emission, self._timing)]
-        yield from _deciding(findings, self._tuned, self._width_hz)
+        yield from findings if self.each_detector else _deciding(findings, self._tuned, self._width_hz)
         peak = selection.survey.highest
         index = int(np.abs(peak.frequency_hz - hz).argmin())
         if shortfall_db > VANISHED_DB / 2 and selection.bound(peak)[index] > 0:

@@ -1,6 +1,8 @@
 """What the backend needs of any simulated instrument, and one client's connection to it."""
 
+import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,6 +24,23 @@ class Connection(ABC):
 
     def nothing_to_read(self) -> None:  # noqa: B027
         """The client has waited in vain."""
+
+
+class LineConnection(Connection):
+    """Of a device that does not speak SCPI, and takes one command a line."""
+
+    def __init__(self, answer: Callable[[str], str | None], end: bytes) -> None:
+        super().__init__()
+        self._answer, self._end, self._input = answer, end, b""
+
+    def receive(self, data: bytes) -> None:
+        *lines, self._input = re.split(rb"[\r\n]", self._input + data)
+        for line in filter(None, lines):
+            if (reply := self._answer(line.decode("latin-1").strip().upper())) is not None:
+                self.output += reply.encode() + self._end
+
+    def work(self) -> None:
+        """Every command is answered at once."""
 
 
 class Device(ABC):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emcbench.core.quantities import ANGLE, LENGTH, SPEED, TIME, TURNING_SPEED
-from emcbench.simulators.instruments.device import Connection, Device
+from emcbench.simulators.instruments.device import Connection, Device, LineConnection
 from emcbench.simulators.world import World
 
 NOT_MOVING = 1 << 2
@@ -87,21 +87,6 @@ class Axis:
             self.motor.move(self.world.clock.now(), self._target, self.speed)
 
 
-class _Lines(Connection):
-    def __init__(self, controller: "_Controller", end: bytes) -> None:
-        super().__init__()
-        self._controller, self._end, self._input = controller, end, b""
-
-    def receive(self, data: bytes) -> None:
-        *lines, self._input = re.split(rb"[\r\n]", self._input + data)
-        for line in filter(None, lines):
-            if (reply := self._controller.answer(line.decode("latin-1").strip().upper())) is not None:
-                self.output += reply.encode() + self._end
-
-    def work(self) -> None:
-        """Every command is answered at once."""
-
-
 class _Controller(Device):
     def __init__(self, name: str, world: World, rng: np.random.Generator) -> None:
         super().__init__(name, world, rng)
@@ -110,7 +95,7 @@ class _Controller(Device):
         ]
 
     def connect(self, *, socket: bool) -> Connection:
-        return _Lines(self, b"\r" if str(self.options.get("reply_end")).lower() == "cr" else b"\n")
+        return LineConnection(self.answer, b"\r" if str(self.options.get("reply_end")).lower() == "cr" else b"\n")
 
     @abstractmethod
     def answer(self, line: str) -> str | None: ...

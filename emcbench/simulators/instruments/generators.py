@@ -3,13 +3,26 @@
 import math
 import re
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from emcbench.simulators.instruments.scpi import Call, Commands, ScpiDevice
-from emcbench.simulators.instruments.syntax import DECIBELS, HERTZ, SECONDS, Flag, Keyword, Number, ScpiError
+from emcbench.simulators.instruments.syntax import (
+    DECIBELS,
+    HERTZ,
+    SECONDS,
+    Flag,
+    Keyword,
+    Number,
+    Parameter,
+    ScpiError,
+    single,
+)
 from emcbench.simulators.physics.modem import Injected
+from emcbench.simulators.physics.shaped import Loop
+from emcbench.simulators.physics.sources import Source
 from emcbench.simulators.world import World
 
 OFFSET_DBM = 106.9897  # dBµV in 50 Ω
@@ -33,6 +46,10 @@ class _Generator(ScpiDevice):
     def bursts(self) -> tuple[float, float]:
         """Their width and period. Both are infinite for a steady tone, and the period for a triggered burst."""
 
+    def waveform(self) -> Sequence[Source] | None:
+        """What it plays in place of the sine."""
+        return None
+
     def reset(self) -> None:
         super().reset()
         self._emit()
@@ -47,7 +64,16 @@ class _Generator(ScpiDevice):
         if triggered and not waits:
             raise ScpiError(-221)
         on = self.get("output") and (triggered or not waits)
-        self.world.inject(self.name, Injected(*self.sine(), self.world.clock.now(), width_s, period_s) if on else None)
+        tone = Injected(*self.sine(), self.world.clock.now(), width_s, period_s)
+        self.world.inject(self.name, (self.waveform() or tone) if on else None)
+
+
+class _FileName:
+    def read(self, parameters: Sequence[Parameter]) -> str:
+        return single(parameters).strip("'\"")
+
+    def write(self, value: str) -> str:
+        return f'"{value}"'
 
 
 class Smb(_Generator):
@@ -66,6 +92,47 @@ class Smb(_Generator):
         ("[SOURce#:]PULM:TRIGger:MODE", "trigger", Keyword("AUTO", "SINGle"), "AUTO"),
         ("[SOURce#:]PULM:STATe", "pulsed", Flag(), False),
     )
+    vector = Commands(commands)
+    vector.settings(
+        ("[SOURce#:]BB:ARBitrary:WAVeform:SELect", "waveform", _FileName(), ""),
+        ("[SOURce#:]BB:ARBitrary:SEQuence", "sequence", Keyword("AUTO"), "AUTO"),
+        ("[SOURce#:]BB:ARBitrary:STATe", "playing", Flag(), False),
+    )
+    commands.defaults |= vector.defaults
+
+    def __init__(self, name: str, world: World, rng: np.random.Generator) -> None:
+        super().__init__(name, world, rng)
+        self.files: dict[str, tuple[Loop, float]] = {}  # and how far the r.m.s. value is said to be under full scale
+
+    def dialect(self) -> Commands:
+        return self.vector if ",SMBV" in self.identity else self.commands
+
+    def change(self, name: str, suffix: int, value: Any) -> None:
+        if (name == "waveform" and value not in self.files) or (
+            name == "playing" and value and not self.get("waveform")
+        ):
+            raise ScpiError(-200)
+        super().change(name, suffix, value)
+
+    def waveform(self) -> Sequence[Source] | None:
+        if not self.get("playing"):
+            return None
+        (loop, under_db), (carrier_hz, level) = self.files[self.get("waveform")], self.sine()
+        return loop.sources(carrier_hz, level * 10 ** (under_db / 20))
+
+    @vector.on("MMEMory:DATA")
+    def _store(self, call: Call) -> None:
+        name, content = (*call.parameters, None, None)[:2]
+        if not isinstance(name, str) or not isinstance(content, bytes):
+            raise ScpiError(-104)
+        head, mark, rest = content.partition(b": #")
+        tags = dict(re.findall(r"\{([A-Z ]+): ?([^}]*)\}", head.decode("latin-1")))
+        size = re.search(rb"\{WAVEFORM-(\d+)$", head)
+        if not (mark and size and head.startswith(b"{TYPE") and "CLOCK" in tags and rest[int(size[1]) - 1 :] == b"}"):
+            raise ScpiError(-161)
+        pairs = np.frombuffer(rest[:-1], "<i2").reshape(-1, 2) / np.float32(32767)
+        under_db = float(tags.get("LEVEL OFFS", "0").partition(",")[0])
+        self.files[_FileName().read([name])] = Loop.of(pairs[:, 0], pairs[:, 1], float(tags["CLOCK"])), under_db
 
     def sine(self) -> tuple[float, float]:
         return self.get("frequency"), 10 ** ((self.get("level") - self.get("offset") + OFFSET_DBM) / 20)

@@ -51,6 +51,7 @@ class _Pulsed:
     points: slice
     content: Mix | Train
     keying: Keying | None
+    crest: float | None = None
 
 
 @dataclass
@@ -60,6 +61,7 @@ class Reception:
     looks: Looks
     steady: Mix
     pulsed: list[_Pulsed] = field(default_factory=list)
+    limited: list[tuple[slice, Array, float]] = field(default_factory=list)  # steady noise: its power, and its crest
 
     @classmethod
     def of(cls, signals: Sequence[Signal], looks: Looks, noise_density: Array) -> "Reception":
@@ -86,14 +88,17 @@ class Reception:
         content = source.in_filter(source.heard_at(tuned_hz, middle_s), looks.bandwidth_hz, gain)
         if keying is None and isinstance(content, Mix):
             self.steady.add_at(points, content)
+            self.limited += [(points, content.noise_power, source.crest)] if source.crest else []
         else:
-            self.pulsed.append(_Pulsed(points, content, keying))
+            self.pulsed.append(_Pulsed(points, content, keying, source.crest))
 
     def _peak(self, rng: np.random.Generator) -> Array:
         looks, chance = self.looks, 1 - rng.random(self.looks.frequency_hz.shape)
-        level = highest(self.steady.in_phase, self.steady.noise_power, looks.bandwidth_hz * looks.dwell_s, chance)
-        # Bursts that fall in one dwell are taken to coincide at some time; impulses are too short to.
         lines, noise_power = self.steady.in_phase.copy(), self.steady.noise_power.copy()
+        for at, power, crest in self.limited:
+            lines[at], noise_power[at] = lines[at] + crest * np.sqrt(power), (noise_power[at] - power).clip(1e-12)
+        level = highest(lines, noise_power, looks.bandwidth_hz * looks.dwell_s, chance)
+        # Bursts that fall in one dwell are taken to coincide at some time; impulses are too short to.
         for pulsed in sorted(self.pulsed, key=lambda pulsed: isinstance(pulsed.content, Train)):
             at, content, start_s = pulsed.points, pulsed.content, looks.start_s[pulsed.points]
             on_s = pulsed.keying.on_time(start_s, looks.dwell_s) if pulsed.keying else looks.dwell_s
@@ -102,8 +107,8 @@ class Reception:
                 top = lines[at] + content.peak
             else:
                 samples = on_s * np.full(start_s.shape, looks.bandwidth_hz)
-                lines[at] += content.in_phase * (samples > 1e-6)
-                noise_power[at] += content.noise_power * (samples > 1e-6)
+                lines[at] += (content.in_phase + (pulsed.crest or 0) * np.sqrt(content.noise_power)) * (samples > 1e-6)
+                noise_power[at] += content.noise_power * (samples > 1e-6) * (not pulsed.crest)
                 top = lines[at]
             seen = highest(top, noise_power[at], samples, chance[at])
             level[at] = np.maximum(level[at], np.where(samples > 1e-6, seen, 0.0))

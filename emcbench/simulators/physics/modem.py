@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,6 +44,9 @@ class Injected:
     since_s: float
     width_s: float = math.inf
     period_s: float = math.inf
+
+    def scaled(self, gain: float) -> "Injected":
+        return replace(self, amplitude=self.amplitude * gain)
 
     def source(self) -> Lines:
         keying = (

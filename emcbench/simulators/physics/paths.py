@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from emcbench.bench.definition import BenchDefinition, Interpolation, PathEntry, Role
-from emcbench.core.ports import Line
+from emcbench.core.ports import Line, Port
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.detection import Signal
 from emcbench.simulators.physics.front_end import Arrival, compressed, drive
 
 DC_NETWORK_OHM = 150
+LINE_TO_50_OHM = (50 / 100) ** 0.5  # the voltage behind a lossless balun on a 100 Ω line
 ANTENNA_ROLL_OFF_DB = 60  # a decade
 _REMEMBERED = 300
 
@@ -58,6 +59,7 @@ class Chain:
 
     def __init__(self, bench: BenchDefinition, path: PathEntry, line: Line | None, entering: Sequence[Signal]) -> None:
         self._parts = [_part(bench, name, line) for name in path.transducers]
+        entering = [signal.scaled(LINE_TO_50_OHM) for signal in entering] if path.port is Port.SYMMETRICAL else entering
         self._leaving = [self._through(signal, len(self._parts)) for signal in entering]
         self._amplifiers = [
             (part.one_db_point_dbuv, [self._through(signal, index) for signal in entering])
@@ -73,9 +75,9 @@ class Chain:
             signals = compressed(signals, drive(at_input, (0, np.inf), start_s, seconds), one_db_point_dbuv)
         return Arrival(signals, self._added_noise)
 
-    def gain_at(self, frequency_hz: float) -> float:
-        """Of voltage, in either direction."""
-        return float(self._gain(np.array([frequency_hz]), 0, len(self._parts))[0])
+    def gain(self, frequency_hz: Array) -> Array:
+        """Of the parts alone, in either direction."""
+        return self._gain(frequency_hz, 0, len(self._parts))
 
     def _added_noise(self, frequency_hz: Array) -> Array | float:
         """Passive parts pass on the thermal noise unchanged, and so add none."""

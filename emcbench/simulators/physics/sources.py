@@ -71,6 +71,7 @@ class Train:
 class Source(ABC):
     keying: Keying | None = None
     drift: Drift | None = None
+    crest: float | None = None  # of noise whose peaks are limited, over its r.m.s. value
 
     def heard_at(self, tuned_hz: Array, time_s: Array) -> Array:
         """The tuning that would hear the source at rest as this one hears it now."""

@@ -1,0 +1,1 @@
+"""EN 50561-1: broadband power-line modems."""

@@ -1,0 +1,149 @@
+"""Unsymmetrical and asymmetric disturbances of the PLC port, with traffic and idle: 9.1 and 9.4."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from emcbench.bench.definition import Use
+from emcbench.bench.paths import SignalPath
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core import ranges
+from emcbench.core.plots import Plot, Shade
+from emcbench.core.ports import Line, Port
+from emcbench.core.ranges import Range
+from emcbench.core.results import Finding, Note, NoteKind, Where
+from emcbench.limits import en50561
+from emcbench.limits.limit import Limit
+from emcbench.limits.tables import ruling
+from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.emission import LimitTest, SpanKeys, used_paths
+from emcbench.procedures.en50561.common import PlcKeys, PlcTest
+from emcbench.procedures.en50561.traffic import TrafficCheck
+from emcbench.procedures.steps.channel import Channel, InvalidReadingError
+from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+from emcbench.procedures.steps.survey import Survey
+
+RECORD_WINDOW_DB = 20.0
+
+
+class DisturbanceKeys(PlcKeys, SpanKeys):
+    traffic: bool | None = None  # of a saved trace
+
+
+@dataclass(kw_only=True)
+class WithTraffic(PlaceSequence):
+    excluded: Sequence[Range]
+    _checked: set[object] = field(default_factory=set)
+
+    def cross_checks(self, channel: Channel, survey: Survey, findings: Sequence[Finding]) -> Iterator[Note]:
+        """Once in each operating mode, on the very cabling that is measured."""
+        if channel.where["traffic"] and (mode := channel.where.get("operating_mode")) not in self._checked:
+            self._checked.add(mode)
+            try:
+                yield TrafficCheck(channel, self._timing).require()
+            except InvalidReadingError as invalid:
+                yield Note(NoteKind.GAP, str(invalid))
+
+    def plot(self, survey: Survey, where: Where) -> Plot:
+        shades = tuple(Shade("Excluded range", *span) for span in ranges.clipped(self.excluded, *self.limit.span))
+        return replace(super().plot(survey, where), shades=shades)
+
+
+class _Disturbance(PlcTest[DisturbanceKeys], LimitTest[DisturbanceKeys]):
+    Settings = DisturbanceKeys
+    not_inherited = ("traffic",)
+
+    @property
+    def rulings(self) -> dict[str, str]:
+        return {"ambient": ruling(en50561.STANDARD, "ambient")}
+
+    def limits(self) -> Sequence[Limit]:
+        return [self.limit_when(bool(self.settings.traffic))]
+
+    def limit_when(self, traffic: bool) -> Limit:
+        return en50561.conducted_limit()
+
+    @abstractmethod
+    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Place]]: ...
+
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        yield from super().notes(plan)
+        yield from self.span_gaps()
+
+    def prepare(self, setup: Setup) -> Preparation:
+        sequences = self._sequences(setup)
+        steps = [step for sequence in sequences for step in sequence.steps()]
+        return Preparation(used_paths(setup, (sequence.path for sequence in sequences)), steps)
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        if self.settings.traffic is not None:
+            yield Note(
+                NoteKind.GAP, "The port must comply with traffic and idle. Remove the key traffic to measure both."
+            )
+        for sequence in self._sequences(bench.setup):
+            yield from sequence.run(bench)
+
+    def _sequences(self, setup: Setup) -> list[WithTraffic]:
+        eut, sequences = self.settings, []
+        for traffic in (True, False) if eut.traffic is None else (eut.traffic,):
+            if limit := self.narrowed(self.limit_when(traffic)):
+                path, places = self.where_to_measure(setup, limit)
+                shaded = self.limit_when(traffic) != en50561.conducted_limit()
+                sequence = WithTraffic(
+                    setup=setup,
+                    path=path,
+                    limit=limit,
+                    places=places,
+                    conditions=eut.with_traffic(traffic),
+                    cycle_s=eut.cycle_time,
+                    added_db=0.0,
+                    window_db=RECORD_WINDOW_DB,
+                    rulings=self.rulings,
+                    excluded=en50561.excluded(dynamic_notching=eut.dynamic_notching) if shaded else [],
+                )
+                sequences.append(sequence)
+        return sequences
+
+
+class Unsymmetrical(_Disturbance):
+    name = "en50561.conducted"
+
+    @property
+    def title(self) -> str:
+        return "Unsymmetrical disturbance of the PLC port"
+
+    @property
+    def method(self) -> str:
+        return f"6.1, 8, 9.1, Table A.1{'' if self.settings.dynamic_notching else ' and Table A.2'}"
+
+    def limit_when(self, traffic: bool) -> Limit:
+        if traffic:
+            return en50561.limit_with_traffic(dynamic_notching=self.settings.dynamic_notching)
+        return en50561.conducted_limit()
+
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        yield from super().notes(plan)
+        if self.settings.dynamic_notching and not any(test.name == "en50561.notching" for test in plan):
+            yield Note(NoteKind.WARNING, "The ranges of Table A.2 are left to en50561.notching, which the plan lacks.")
+
+    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Place]]:
+        lines = (Line.L, Line.N)
+        path = setup.path_for(self.need(limit, Port.MAINS, lines=lines, use=Use.CARRIER))
+        return path, [Place({"line": line}, line) for line in lines]
+
+
+class Asymmetric(_Disturbance):
+    name = "en50561.asymmetric"
+
+    @property
+    def title(self) -> str:
+        return "Asymmetric disturbance of the PLC port"
+
+    @property
+    def method(self) -> str:
+        return "6.1, 8, 9.4, Annex B"
+
+    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Place]]:
+        return setup.path_for(self.need(limit, Port.COMMON_MODE)), [Place({"line": Line.COMMON})]

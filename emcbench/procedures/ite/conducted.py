@@ -1,0 +1,81 @@
+"""Conducted disturbances on mains and telecom ports."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.ports import Line, Port, whole_mains_port
+from emcbench.core.results import Note, NoteKind
+from emcbench.core.schema import Several
+from emcbench.limits.limit import Limit
+from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.emission import Quantity, used_paths
+from emcbench.procedures.ite.common import IteKeys, IteTest
+from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+
+RECORD_WINDOW_DB = 20.0
+
+
+class ConductedKeys(IteKeys):
+    port: Port = Port.MAINS
+    quantity: Quantity = Quantity.VOLTAGE
+    lines: Several[Line] = (Line.L, Line.N)  # of a mains port
+
+    @model_validator(mode="after")
+    def _lines_are_mains(self) -> Self:
+        terminals = {line.terminal for line in self.lines if line.port is Port.MAINS}
+        if not self.lines or len(terminals) < len(self.lines):
+            raise ValueError("lines: List each line of the mains port once, from L, N, L1, L2 and L3.")
+        return self
+
+
+class Conducted(IteTest[ConductedKeys]):
+    name = "cispr22.conducted"
+    Settings = ConductedKeys
+
+    @property
+    def title(self) -> str:
+        return f"Conducted disturbance {self.settings.quantity}, {self.settings.port} port"
+
+    def limits(self) -> Sequence[Limit]:
+        return [self.rules.conducted(self.settings.port, current=self.settings.quantity is Quantity.CURRENT)]
+
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        yield from super().notes(plan)
+        if self.settings.port is Port.MAINS and not whole_mains_port(self.settings.lines):
+            yield Note(NoteKind.GAP, "Not every line of the mains port is measured. List them all in lines.")
+
+    def prepare(self, setup: Setup) -> Preparation:
+        sequence = self._sequence(setup)
+        return Preparation(used_paths(setup, [sequence.path]), sequence.steps())
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        return self._sequence(bench.setup).run(bench)
+
+    def _sequence(self, setup: Setup) -> PlaceSequence:
+        eut, limit = self.settings, self.measured
+        lines = eut.lines if eut.port is Port.MAINS else ()
+        return PlaceSequence(
+            setup=setup,
+            path=setup.path_for(self.need(limit, eut.port, lines=lines)),
+            limit=limit,
+            places=[Place({"line": line}, line) for line in lines] or [Place({"port": eut.port})],
+            conditions=eut.conditions(),
+            cycle_s=eut.cycle_time,
+            added_db=0.0,
+            window_db=RECORD_WINDOW_DB,
+            rulings=self.rulings,
+        )
+
+
+class Cispr32Conducted(Conducted):
+    name = "cispr32.conducted"
+    standard = "cispr32"
+
+
+class FccConducted(Conducted):
+    name = "fcc15.conducted"
+    standard = "fcc15"

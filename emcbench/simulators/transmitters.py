@@ -1,0 +1,125 @@
+"""What transmits on the mains on purpose: the virtual modems, and the generators that they hear."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from emcbench.bench import operator
+from emcbench.bench.definition import BenchDefinition, PathEntry
+from emcbench.core.clock import Clock
+from emcbench.core.ports import Line, Port
+from emcbench.core.trace import Array
+from emcbench.core.units import amplitude
+from emcbench.simulators.eut import EutFile
+from emcbench.simulators.physics.detection import Signal
+from emcbench.simulators.physics.modem import Injected
+from emcbench.simulators.physics.paths import LINE_TO_50_OHM, Chain, share_on
+from emcbench.simulators.physics.sources import Source
+from emcbench.simulators.plc import BAND_HZ, PlcModem
+from emcbench.simulators.signalling import Modem
+
+COUPLING_LOSS_DB = 40.0  # to the other broadband modem, anywhere but on the rig
+
+Output = Injected | Sequence[Source] | None  # a tone, a waveform, or off
+
+
+def unchanged(frequency_hz: Array, _: Array) -> Array:
+    return np.ones(frequency_hz.shape)
+
+
+class Transmitters:
+    """`noise` is what else is on the line at the broadband modem's port."""
+
+    def __init__(
+        self, bench: BenchDefinition, eut: EutFile, clock: Clock, rng: np.random.Generator, noise: Sequence[Signal]
+    ) -> None:
+        self._bench, self._noise = bench, noise
+        self.modem = Modem(eut.signalling, clock, rng) if eut.signalling else None
+        self.plc = PlcModem(eut.plc, clock) if eut.plc else None
+        self.outputs: dict[str, Output] = {}  # by generator
+        self.supply, self.attenuation_db = 1.0, 0.0
+        self._on, self._traffic, self._units, self._utility = True, False, 1, False
+        self._injecting: PathEntry | None = None
+
+    def serve(self, request: operator.Request) -> None:
+        match request:
+            case operator.SwitchEut():
+                self._on, self._traffic = request.on, False
+                if self.plc:
+                    self.plc.forget()
+                self._tell_the_modems()
+            case operator.ConnectGenerator():
+                self._injecting = self._bench.keys.paths[request.path]
+                self._tell_the_modems()
+            case operator.SetSupply():
+                self.supply = request.share
+            case operator.ConnectUnits():
+                self._units = request.count
+            case operator.MeasureSide():
+                self._utility = request.utility
+            case operator.SetTraffic():
+                self._traffic = request.flowing
+            case operator.SetAttenuator():
+                self.attenuation_db = request.db
+
+    def inject(self, instrument: str, output: Output) -> None:
+        self.outputs[instrument] = output
+        if self._injecting and self._injecting.instrument == instrument:
+            self._tell_the_modems()
+
+    def entering(self, path: PathEntry, line: Line) -> Iterator[Signal]:
+        """At the start of a measuring path."""
+        if self._injecting and self._injecting.port is path.port:
+            yield from self._at_the_eut()
+            yield from self._bypassing(path)
+        if not self._on:
+            return
+        if (modem := self.modem) and modem.keys.transmits and path.port is Port.MAINS:
+            keys = modem.keys
+            more_db = keys.with_supply * (self.supply - 1) * 10 + keys.with_second_unit * (self._units - 1)
+            if strength := share_on(line, keys.lines) * amplitude(more_db + keys.utility_side * self._utility):
+                yield Signal(modem.source, unchanged).scaled(strength)
+        if (plc := self.plc) and plc.keys.transmits and self._traffic:
+            shares = {Port.SYMMETRICAL: 1.0, Port.MAINS: 0.5, Port.COMMON_MODE: amplitude(-plc.keys.balance)}
+            if path.port in shares:
+                yield from (signal.scaled(shares[path.port]) for signal in plc.signals(self._insertion_loss_db(path)))
+
+    def _insertion_loss_db(self, path: PathEntry) -> float:
+        if path.link is None:
+            return COUPLING_LOSS_DB
+        return self.attenuation_db - 20 * float(np.log10(self._part(path.link).gain(np.linspace(*BAND_HZ))).mean())
+
+    def _sources(self) -> Sequence[Source]:
+        output = self.outputs.get(self._injecting.instrument) if self._injecting else None
+        return [output.source()] if isinstance(output, Injected) else output or []
+
+    def _at_the_eut(self) -> list[Signal]:
+        if (path := self._injecting) is None:
+            return []
+        chain = Chain(self._bench, path, None, [])
+        factor = 1 / LINE_TO_50_OHM if path.port is Port.SYMMETRICAL else 1.0
+        return [Signal(source, lambda hz, _: factor * chain.gain(hz)) for source in self._sources()]
+
+    def _bypassing(self, path: PathEntry) -> list[Signal]:
+        """What goes from the generator straight to the receiver, as if it came from the start of the path."""
+        if self._injecting is None or self._injecting.bypass is None:
+            return []
+        bypass, own = self._part(self._injecting.bypass), Chain(self._bench, path, None, [])
+        factor = 1 / LINE_TO_50_OHM if path.port is Port.SYMMETRICAL else 1.0
+        return [Signal(source, lambda hz, _: factor * bypass.gain(hz) / own.gain(hz)) for source in self._sources()]
+
+    def _tell_the_modems(self) -> None:
+        path = self._injecting
+        if self.modem and path and path.port is Port.MAINS:
+            tone = self.outputs.get(path.instrument)
+            gain = Chain(self._bench, path, None, []).gain
+            self.modem.hear(
+                tone.scaled(float(gain(np.array([tone.frequency_hz]))[0])) if isinstance(tone, Injected) else None
+            )
+        if self.plc and self._on:
+            self.plc.hear(self._at_the_eut(), self._noise)
+
+    def _part(self, name: str) -> Chain:
+        return Chain(
+            self._bench, PathEntry.model_construct(port=Port.MAINS, instrument="", transducers=(name,)), None, []
+        )
