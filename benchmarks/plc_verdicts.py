@@ -55,7 +55,7 @@ def sound(rng: random.Random) -> Keys:
         "notch_floor": f"{rng.uniform(35, 55.3):.1f} dBuV",
         "notch_width": f"{rng.uniform(10, 30):.1f} kHz",
         "skirts": f"{rng.uniform(-15, 4.3):.1f} dB",
-        "balance": f"{rng.uniform(52, 62):.1f} dB",
+        "balance": f"{rng.uniform(55, 62):.1f} dB",
     }
 
 

@@ -50,6 +50,10 @@ def found(result, detector=None, near_hz=None, verdict=None, within_hz=4500, **w
     ]
 
 
+def worst(result, **place):
+    return min(found(result, **place), key=lambda finding: finding.margin)
+
+
 def checks(result, check):
     return [finding for finding in result.findings if finding.check == check]
 
@@ -92,9 +96,12 @@ class Desk(ExitStack):
         tables = (toml_table("[[test]]", {"procedure": "cispr11.conducted", **test}) for test in tests)
         return self.write("plan.toml", toml_table("[eut]", eut) + "".join(tables))
 
-    def eut(self, *sources, modem=None):
+    def eut(self, *sources, modem=None, plc=None):
         tables = [toml_table("[[source]]", source) for source in sources]
-        return self.write("eut.toml", "".join(tables) + ("" if modem is None else toml_table("[signalling]", modem)))
+        tables += [
+            toml_table(name, keys) for name, keys in (("[signalling]", modem), ("[plc]", plc)) if keys is not None
+        ]
+        return self.write("eut.toml", "".join(tables))
 
     def bench(self, *changes, stepped=False):
         """The shipped bench, with pairs of old and new text."""
@@ -113,12 +120,10 @@ class Desk(ExitStack):
         tables = {"[instruments.receiver]": receiver, "[transducers.wire]": wire, "[paths.mains]": path}
         return self.write("bare.toml", "".join(toml_table(*table) for table in tables.items()))
 
-    def run(self, *sources, eut=CLASS_B, test=None, tests=None, bench=None, stepped=False, seed=1, modem=None):
+    def run(self, *sources, eut=CLASS_B, test=None, tests=None, bench=None, stepped=False, seed=1, **modems):
         plan = self.plan(eut, tests or [test or {}])
         bench = bench or self.bench(stepped=stepped)
-        return emcbench.run(
-            plan, bench=bench, simulate=self.eut(*sources, modem=modem), seed=seed, out=self.new_folder()
-        )
+        return emcbench.run(plan, bench=bench, simulate=self.eut(*sources, **modems), seed=seed, out=self.new_folder())
 
     def signal(self, test, *sources, carrier="132.5 kHz", keys=None, bench=None, stepped=False, **modem):
         """One signalling test of a modem. `keys` are the plan's."""
@@ -126,9 +131,17 @@ class Desk(ExitStack):
         modem = {"carrier": carrier, "level": "118 dBuV", **modem}
         return self.run(*sources, eut=eut, test={"procedure": procedure}, bench=bench, stepped=stepped, modem=modem)
 
-    def lab(self, *sources, bench=None, seed=1, modem=None):
+    def broadband(self, test, *sources, keys=None, bench=None, stepped=False, **plc):
+        """One test of EN 50561-1."""
+        return self.run(
+            *sources, eut=keys or {}, test={"procedure": f"en50561.{test}"}, bench=bench, stepped=stepped, plc=plc
+        )
+
+    def lab(self, *sources, bench=None, seed=1, modem=None, plc=None):
         definition = BenchDefinition.read(bench or self.bare_bench())
-        return self.enter_context(VirtualLab(definition, EutFile.parse({"source": sources, "signalling": modem}), seed))
+        return self.enter_context(
+            VirtualLab(definition, EutFile.parse({"source": sources, "signalling": modem, "plc": plc}), seed)
+        )
 
     def run_in(self, virtual, plan, bench, operator=None, out=None):
         """Where the test tampers with the lab, or the lab differs from the bench file."""

@@ -168,6 +168,8 @@ def _frame(axes: Axes, plot: Plot) -> None:
         low, high = low - 0.03 * (high - low) * bool(plot.shades), high + 0.03 * (high - low) * bool(plot.shades)
     if plot.axis in (Axis.FREQUENCY, Axis.LOG_FREQUENCY):
         axes.xaxis.set_major_formatter(FuncFormatter(lambda hz, _: format_hz(hz, 4 if high > 1.1 * low else 7)))
+    if plot.axis is Axis.LINEAR and plot.series[0].style is Style.RESULT:  # its marks lie on the ends
+        low, high = low - 0.03 * (high - low), high + 0.03 * (high - low)
     if high > low:
         axes.set_xlim(low, high)
     axes.margins(y=0.14 if plot.small else 0.09)

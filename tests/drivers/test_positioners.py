@@ -6,6 +6,7 @@ from emcbench.bench.definition import BenchDefinition
 from emcbench.bench.setup import Setup
 from emcbench.core.ports import Polarization
 from emcbench.drivers.link import Link
+from emcbench.simulators.instruments.ets_lindgren import EmCenter as EmCenterSimulator
 
 TABLE = {"lowest": "0 deg", "highest": "360 deg", "speed": "6 deg/s"}
 MAST = {"lowest": "1 m", "highest": "4 m", "speed": "20 cm/s", "polarization_time": "3 s"}
@@ -115,9 +116,10 @@ def test_a_target_beyond_the_controllers_own_limits_is_an_error(desk, controller
 
 
 def test_a_position_without_its_unit_is_not_believed(desk, monkeypatch):
+    answer, broken = EmCenterSimulator.answer, []
+    monkeypatch.setattr(EmCenterSimulator, "answer", lambda box, line: "2" if broken else answer(box, line))
     rig = Rig(desk, "EMCenter")
-    answer = rig.lab.devices["box"].answer
-    monkeypatch.setattr(rig.lab.devices["box"], "answer", lambda line: "2" if "CP?" in line else answer(line))
+    broken.append(True)
     with pytest.raises(RunError, match=r"CP\? gave '2'"):
         rig.driver.turntable.position()
 

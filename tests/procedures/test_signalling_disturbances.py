@@ -4,17 +4,13 @@ import pytest
 
 from emcbench.bench.operator import FitClamp, MoveClamp
 from emcbench.simulators.instruments import rs_esr
-from tests.support import Witness, acquisitions, field, found, impulses, noise, reasons, tone
+from tests.support import Witness, acquisitions, field, found, impulses, noise, reasons, tone, worst
 
 SHORT = {"cycle_time": "10 ms"}
 
 
 def power(frequency, level, **keys):
     return tone(frequency, 0, port="cable", **keys) | {"level": f"{level} dBpW"}
-
-
-def worst(result, **place):
-    return min(found(result, **place), key=lambda finding: finding.margin)
 
 
 @pytest.mark.parametrize(

@@ -15,10 +15,10 @@ from emcbench.procedures.en50561.broadcasts import CARRIER_HZ, SIGNALS_HZ, synth
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 
 VALID_DBUV = -95.0 + 110  # in 100 Ω
-AIMED_DBUV = VALID_DBUV + 0.2  # so that none is under it
+AIMED_DBUV = VALID_DBUV + 0.25  # so that none is under it
 ALL_OVER_ONE_DB = 15.0  # the r.m.s. level of the twenty
 CREST_DB = 12.0  # an upper estimate
-LEVELLED_DB, MOST_TRIM_DB, MOST_TRIM_OF_A_FILE_DB = 0.15, 6.0, 30.0
+LEVELLED_DB, MOST_TRIM_DB, MOST_TRIM_OF_A_FILE_DB = 0.25, 6.0, 30.0
 
 
 class Ingress:
@@ -55,7 +55,7 @@ class Ingress:
         """With the EUT off. The receiver hears the generator directly, and the rig's tables refer that to the port."""
         hz, self._trim_db = np.array(signals_hz), 0.0
         to_port_db = self._bypass.correction_db(hz) - channel.path.correction_db(hz) - self._path.correction_db(hz)
-        for _ in range(2):
+        for _ in range(4):
             self.on(signals_hz)
             at_port = to_port_db + [channel.read(one_hz, 9e3, 0.5, Detector.AVERAGE) for one_hz in signals_hz]
             if abs(short_db := AIMED_DBUV - float(at_port.min())) <= LEVELLED_DB:

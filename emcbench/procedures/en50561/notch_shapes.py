@@ -19,7 +19,8 @@ SPAN_HZ, BANDWIDTH_HZ, VIDEO_HZ, STEP_HZ = 200e3, 300.0, 3e3, 200.0
 TO_9_KHZ_DB = 10 * math.log10(9e3 / (BANDWIDTH_HZ * math.sqrt(2)))
 GUARD_HZ = 400.0  # the filter blurs a step of the mask by this much
 CELL_HZ, SIDEBANDS_HZ = 2e3, 1.6e3
-NEAR_DB, CLOSER_LOOK_S = 2.5, 2.0
+NEAR_DB = 2.5
+FLOOR_LOOK_S, CELL_LOOK_S = 5.0, 2.0
 
 
 def groups(signals_hz: Sequence[float]) -> list[list[float]]:
@@ -51,7 +52,7 @@ class Shape:
 
     def floor(self, signal_hz: float) -> float:
         half_hz = en50561.mask_steps()[0][0] - GUARD_HZ
-        return self._settled((signal_hz - half_hz, signal_hz + half_hz), en50561.floor_dbuv())
+        return self._settled((signal_hz - half_hz, signal_hz + half_hz), en50561.floor_dbuv(), FLOOR_LOOK_S)
 
     def skirts(self) -> Iterator[tuple[float, float, float]]:
         """The frequency, the level and the mask, for each stretch of up to 2 kHz outside the flat parts."""
@@ -61,7 +62,7 @@ class Shape:
             for start_hz, stop_hz in ranges.without(spans, covered) if number else ():
                 edges_hz = np.linspace(start_hz, stop_hz, math.ceil((stop_hz - start_hz) / CELL_HZ) + 1).tolist()
                 for cell in pairwise(edges_hz):
-                    yield sum(cell) / 2, self._settled(cell, limit), limit
+                    yield sum(cell) / 2, self._settled(cell, limit, CELL_LOOK_S), limit
             covered = spans
 
     def smoothed(self) -> Trace:
@@ -70,10 +71,10 @@ class Shape:
         volts = np.convolve(10 ** (self.trace.level / 20), points / len(points), "same")
         return replace(self.trace, level=20 * np.log10(volts)).part(slice(len(points), -len(points)))
 
-    def _settled(self, span: Range, limit: float) -> float:
+    def _settled(self, span: Range, limit: float, seconds: float) -> float:
         """A short stretch of the sweep holds few samples of the noise, so near its limit it is swept again, slowly."""
         level = self._mean(self.trace.between(*span))
-        return self._mean(swept(self.channel, span, CLOSER_LOOK_S)) if abs(level - limit) < NEAR_DB else level
+        return self._mean(swept(self.channel, span, seconds)) if abs(level - limit) < NEAR_DB else level
 
     def _mean(self, trace: Trace) -> float:
         """The lines of the test signal are left out, and the rest of it is taken off by power."""

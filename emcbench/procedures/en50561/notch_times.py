@@ -27,25 +27,25 @@ class NotchWatch:
         self._channel, self._clock = channel, channel.bench.schedule
         self.open_dbuv = {hz: min(self._look(hz), self._look(hz)) for hz in signals_hz}
 
-    def is_notched(self, frequency_hz: float) -> bool:
-        """A gap between two frames is no notch, so a low reading is confirmed."""
-        return all(self._look(frequency_hz) < self.open_dbuv[frequency_hz] - DROP_DB for _ in range(2))
+    def is_notched(self, frequency_hz: float, looks: int = 2) -> bool:
+        """A gap between two frames is no notch, so a low reading that decides anything is confirmed."""
+        return all(self._look(frequency_hz) < self.open_dbuv[frequency_hz] - DROP_DB for _ in range(looks))
 
     def changes(
         self, signals_hz: Sequence[float], switched_s: tuple[float, float], *, to_notched: bool
     ) -> dict[float, Change]:
         """Since the generator was switched, between two times. Each bound is taken on its safe side."""
-        limit_s, end_s, rest_s = (DELAY_S, LONGEST_WAIT_S, 0.5) if to_notched else (HOLD_S, HOLD_S, 5.0)
+        limit_s, end_s, rest_s = (DELAY_S, LONGEST_WAIT_S, 1.0) if to_notched else (HOLD_S, HOLD_S, 5.0)
         found = {hz: Change() for hz in signals_hz}
         while waiting := [hz for hz, change in found.items() if change.by_s is None and change.after_s < end_s]:
             for hz in waiting:
                 began_s = self._clock.now()
-                if self.is_notched(hz) is to_notched:
+                if self.is_notched(hz, 2 if to_notched or began_s - switched_s[1] >= end_s else 1) is to_notched:
                     found[hz].by_s = self._clock.now() - switched_s[0]
                 else:
                     found[hz].after_s = began_s - switched_s[1]
             left_s = limit_s - (self._clock.now() - switched_s[1])
-            self._clock.sleep(min(rest_s, max(left_s - CLOSE_S, 0)) if left_s > -CLOSE_S else max(rest_s, -left_s / 10))
+            self._clock.sleep(min(rest_s, max(left_s - CLOSE_S, 0)) if left_s > -CLOSE_S else max(rest_s, -left_s / 5))
         return found
 
     def _look(self, frequency_hz: float) -> float:

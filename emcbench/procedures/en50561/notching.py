@@ -43,6 +43,7 @@ CONTINUOUS = 0.8  # the share of the time that counts as continuous traffic (C.3
 OVER_NOISE_DB, RECEIVER_SHARE_DB = 14.0, 6.0  # the second: what the receiver's own noise may add to a reading
 AMN_DB = 6.0  # an AMN reads half the symmetrical voltage
 LONGEST_RELEASE_S = 1800.0
+ALL_EVERY = 4  # sweeps, after which every notch is looked at
 
 
 class NotchingKeys(PlcKeys):
@@ -184,14 +185,13 @@ class _Trial:
 
         schedule.enter("Floors and masks")
         shapes, lapsed_s = [], dict[float, float]()
-        for group in notch_shapes.groups(signals_hz):
+        for number, group in enumerate(notch_shapes.groups(signals_hz), start=1):
             shape = Shape(channel, group, notch_shapes.swept(channel, notch_shapes.window(group)), self.alone[group[0]])
             findings = [
                 *self._shape_findings(shape, [hz for hz in group if hz in notched_hz or hz not in used_hz], used_hz)
             ]
-            lapsed_s |= {
-                hz: schedule.now() - on_s for hz in notched_hz if hz not in lapsed_s and not watch.is_notched(hz)
-            }
+            due_hz = [hz for hz in notched_hz if hz not in lapsed_s and (hz in group or number % ALL_EVERY == 0)]
+            lapsed_s |= {hz: schedule.now() - on_s for hz in due_hz if not watch.is_notched(hz)}
             yield from findings if not lapsed_s.keys() & set(group) else ()  # what has closed has no shape
             shapes.append(shape)
 
@@ -227,9 +227,9 @@ class _Trial:
         floors = [finding("notch_floor", hz, shape.floor(hz), en50561.floor_dbuv(), "As in 9 kHz.") for hz in judged_hz]
         yield from floors
         if notched_hz := [hz for hz in judged_hz if hz in used_hz]:
-            # A floor that is too high is one fault, and does not break the mask as well.
-            raised = max(floor.value + 1 if floor.verdict is Verdict.FAIL else 0.0 for floor in floors)
-            cells = [(hz, level, max(limit, raised)) for hz, level, limit in replace(shape, group=notched_hz).skirts()]
+            cells = list(replace(shape, group=notched_hz).skirts())
+            if any(floor.verdict is Verdict.FAIL for floor in floors):  # that is one fault, not one of the mask too
+                cells = [cell for cell in cells if cell[2] > en50561.floor_dbuv()]
             hz, level, limit = min(cells, key=lambda cell: cell[2] - cell[1])
             yield finding("notch_mask", round(hz), level, limit, f"The closest stretch around {_named(notched_hz)}.")
 

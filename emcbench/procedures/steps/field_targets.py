@@ -40,7 +40,7 @@ class Selection:
     def bound(self, trace: Trace) -> Array:
         """The most by which the maximum can exceed the limit."""
         assert trace.detector is not None
-        detector = trace.detector if trace.detector in self.limit.detectors else self.limit.detectors[0]
+        detector = self.limit.detectors[0] if trace.detector is Detector.PEAK else trace.detector
         lowest = self.limit.along(trace.frequency_hz, detector, step_of(trace))
         return trace.level + self.allowance_at(trace.frequency_hz) - lowest
 
