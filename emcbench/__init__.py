@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from emcbench._jobs import check, evaluate, inspect, limits_at, report, run
+    from emcbench._jobs import check, compare, evaluate, inspect, limits_at, report, run, stats
     from emcbench.core.errors import EmcbenchError, InputError, RunError
     from emcbench.core.results import Finding, Result, Verdict
 
@@ -16,11 +16,13 @@ __all__ = [
     "RunError",
     "Verdict",
     "check",
+    "compare",
     "evaluate",
     "inspect",
     "limits_at",
     "report",
     "run",
+    "stats",
 ]
 
 

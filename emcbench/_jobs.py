@@ -11,8 +11,8 @@ from emcbench.bench.paths import loose_transducer
 from emcbench.bench.schedule import Progress
 from emcbench.bench.session import Lab, real_lab
 from emcbench.bench.setup import Setup
-from emcbench.core.errors import InputError, NotApplicableError, suggest
-from emcbench.core.quantities import FREQUENCY
+from emcbench.core.errors import InputError, NotApplicableError, located, suggest
+from emcbench.core.quantities import FREQUENCY, RATIO
 from emcbench.core.results import Result
 from emcbench.core.shipped import FULL_BENCH
 from emcbench.core.trace import Detector, Trace
@@ -21,18 +21,20 @@ from emcbench.formats.text import File
 from emcbench.formats.traces import read_traces
 from emcbench.limits.limit import Limit
 from emcbench.runs import folder
+from emcbench.runs.comparison import Comparison, compare_runs
 from emcbench.runs.evaluation import evaluate_file
 from emcbench.runs.plan import Plan, procedure_with
 from emcbench.runs.runner import CheckedPlan, check_plan, run_plan
+from emcbench.runs.series import assess
 from emcbench.runs.stored import read_run
 
 PathLike = str | os.PathLike[str]
 Keys = Mapping[str, object]
 
 
-def check(plan: PathLike, *, bench: PathLike | None = None) -> dict[str, Any]:
+def check(plan: PathLike, *, bench: PathLike | None = None, allow_overdue: bool = False) -> dict[str, Any]:
     """Check a plan against a bench, by default the shipped one. Returns what `emcbench check --json` prints."""
-    return _checked(plan, bench).to_json()
+    return _checked(plan, bench, allow_overdue).to_json()
 
 
 def run(
@@ -43,13 +45,14 @@ def run(
     seed: int | None = None,
     out: PathLike | None = None,
     progress: Callable[[Progress], None] | None = None,
+    allow_overdue: bool = False,
 ) -> Result:
     """Run a plan, on a bench or, with `simulate`, on a virtual EUT. The run is stored in `out`, or under runs/."""
     if simulate is None and bench is None:
         raise InputError("There is nothing to run on. Give a --bench, or a virtual EUT to --simulate.")
     if seed is not None and (simulate is None or seed < 0):
         raise InputError("A seed is a whole number from 0 up, for a simulated run. Correct or remove --seed.")
-    checked = _checked(plan, bench)
+    checked = _checked(plan, bench, allow_overdue)
     target = folder.fresh_folder(checked.plan.eut.name) if out is None else Path(out)
     if simulate is None:
         return run_plan(checked, real_lab(checked.setup, TerminalOperator()), target, show=progress, facts={}, files=[])
@@ -122,10 +125,39 @@ def report(run_folder: PathLike, *, format: str = "html", out: PathLike | None =
     from emcbench.reports.html import html_report
 
     target = Path(run_folder) / folder.REPORT if out is None else Path(out)
-    if target.name.casefold() in (folder.RECORD, folder.RESULT):
-        raise InputError(f"{target}: This name belongs to a run's own files. Name another with --out.")
+    _require_no_run_file(target)
     write_file(target, html_report(read_run(Path(run_folder))))
     return target
+
+
+def stats(run_folders: Iterable[PathLike], method: str, *, sub_ranges: bool = False) -> dict[str, Any]:
+    """Judge series production from one run for each unit. Returns what `emcbench stats --json` prints."""
+    return assess([Path(name) for name in run_folders], method.casefold(), sub_ranges=sub_ranges)
+
+
+def compare(
+    before: PathLike, after: PathLike, *, tolerance: str = "2 dB", out: PathLike | None = None
+) -> dict[str, Any]:
+    """What changed between two runs; `out` gets a page with both. Returns what `emcbench compare --json` prints."""
+    return comparison_of(before, after, tolerance, out).to_json()
+
+
+def comparison_of(before: PathLike, after: PathLike, tolerance: str, out: PathLike | None) -> Comparison:
+    with located("tolerance"):
+        if (tolerance_db := RATIO.parse(tolerance)) < 0:
+            raise InputError(f'"{tolerance}" must be zero or more.')
+    comparison = compare_runs(Path(before), Path(after), tolerance_db)
+    if out is not None:
+        from emcbench.reports.comparison import html_comparison
+
+        _require_no_run_file(Path(out))
+        write_file(Path(out), html_comparison(comparison))
+    return comparison
+
+
+def _require_no_run_file(target: Path) -> None:
+    if target.name.casefold() in (folder.RECORD, folder.RESULT):
+        raise InputError(f"{target}: This name belongs to a run's own files. Name another with --out.")
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -136,5 +168,6 @@ def write_file(path: Path, content: bytes) -> None:
         raise InputError(f"{path}: The file cannot be written ({error.strerror}). Name another.") from None
 
 
-def _checked(plan: PathLike, bench: PathLike | None) -> CheckedPlan:
-    return check_plan(Plan.read(Path(plan)), Setup(BenchDefinition.read(FULL_BENCH if bench is None else Path(bench))))
+def _checked(plan: PathLike, bench: PathLike | None, allow_overdue: bool) -> CheckedPlan:
+    read, definition = Plan.read(Path(plan)), BenchDefinition.read(FULL_BENCH if bench is None else Path(bench))
+    return check_plan(read, Setup(definition), allow_overdue=allow_overdue)

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 from pyvisa.rname import InvalidResourceName, parse_resource_name
 
+from emcbench.bench.uncertainty import Budget
 from emcbench.core.errors import InputError, located, suggest
 from emcbench.core.ports import Line, Port
 from emcbench.core.schema import (
@@ -145,6 +146,7 @@ class PathEntry(Model):
     mast: str | None = None
     slide: str | None = None
     use: Use | None = None
+    budget: str | None = None  # of its uncertainty
     link: str | None = None  # the transducer from the EUT to the other modem, with the attenuator at 0 dB
     attenuator: str | None = None  # the instrument in that link
     bypass: str | None = None  # of an injection: the transducer from the generator to the receiver
@@ -160,6 +162,7 @@ class BenchFile(Model):
     instruments: dict[str, InstrumentEntry]
     transducers: dict[str, TransducerEntry] = Field(default_factory=dict)
     paths: dict[str, PathEntry] = Field(default_factory=dict)
+    budgets: dict[str, Budget] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
@@ -168,7 +171,8 @@ class BenchFile(Model):
                 ("instrument", "turntable", "mast", "slide", "attenuator"), ("instrument", self.instruments)
             )
             references |= dict.fromkeys(("link", "bypass"), ("transducer", self.transducers))
-            for key, (kind, known) in (references | {"fallback": ("path", self.paths)}).items():
+            references["fallback"], references["budget"] = ("path", self.paths), ("budget", self.budgets)
+            for key, (kind, known) in references.items():
                 if (wanted := getattr(path, key)) is not None and wanted not in known:
                     raise ValueError(f'paths.{name}.{key}: There is no {kind} "{wanted}". {suggest(wanted, known)}')
             for part in path.transducers:

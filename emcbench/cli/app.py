@@ -26,6 +26,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard
 Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
 Bench = Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file. Default: the shipped one.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for the run. Default: under runs/.")]
+Overdue = Annotated[bool, typer.Option("--allow-overdue", help="Go on despite an overdue calibration.")]
 TraceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file saved by an instrument or a spreadsheet.")]
 Procedure = Annotated[str, typer.Argument(metavar="PROCEDURE", help="Such as cispr11.conducted.")]
 Keys = Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="As in a plan: group=1 class=B.")]
@@ -50,9 +51,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], as_json: Json =
 
 
 @app.command()
-def check(plan: Plan, bench: Bench = None, as_json: Json = False) -> None:
+def check(plan: Plan, bench: Bench = None, allow_overdue: Overdue = False, as_json: Json = False) -> None:
     """Check a plan, and list its steps and their lab time."""
-    _do("check", as_json, plan, bench)
+    _do("check", as_json, plan, bench, allow_overdue)
 
 
 @app.command()
@@ -62,10 +63,11 @@ def run(
     simulate: Annotated[Path | None, typer.Option(metavar="EUT", help="Use the virtual lab, with this EUT.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Of the virtual lab's chance. Default: 0.")] = None,
     out: Out = None,
+    allow_overdue: Overdue = False,
     as_json: Json = False,
 ) -> None:
     """Run a plan, on a bench or in the virtual lab."""
-    _do("run", as_json, plan, bench, simulate, seed, out)
+    _do("run", as_json, plan, bench, simulate, seed, out, allow_overdue)
 
 
 @app.command()
@@ -116,6 +118,29 @@ def report(
 ) -> None:
     """Write a report from a run's record."""
     _do("report", as_json, folder, file_format, out)
+
+
+@app.command()
+def compare(
+    before: Annotated[Path, typer.Argument(metavar="DIR", help="The earlier run.")],
+    after: Annotated[Path, typer.Argument(metavar="DIR", help="The later run.")],
+    tolerance: Annotated[str, typer.Option(metavar="DB", help="The change that is not listed.")] = "2 dB",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a page that overlays the two.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List what changed between two runs. Exits 1 if anything did."""
+    _do("compare", as_json, before, after, tolerance, out)
+
+
+@app.command()
+def stats(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="One run for each unit.")],
+    method: Annotated[str, typer.Option(metavar="margin|t|binomial")],
+    sub_ranges: Annotated[bool, typer.Option("--sub-ranges", help="With t: judge each sub-range alone.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Judge series production by CISPR 11 Annex H."""
+    _do("stats", as_json, folders, method, sub_ranges)
 
 
 def _do(command: str, as_json: bool, *arguments: Any) -> None:

@@ -32,7 +32,7 @@ def demo(name: str, out: Path | None) -> Answer:
     names = sorted(folder.name for folder in EXAMPLES.iterdir())
     if name not in names:
         raise InputError(f'There is no example "{name}". {suggest(name, names)}')
-    answer = run(EXAMPLES / name / "plan.toml", None, EXAMPLES / name / "eut.toml", None, out)
+    answer = run(EXAMPLES / name / "plan.toml", None, EXAMPLES / name / "eut.toml", None, out, allow_overdue=False)
 
     def show() -> None:
         answer.show()
@@ -56,14 +56,20 @@ def init(folder: Path) -> Answer:
     return Answer({"files": sorted(str(folder / name) for name in sources)}, lambda: output.say(text))
 
 
-def check(plan: Path, bench: Path | None) -> Answer:
-    checked = _jobs.check(plan, bench=bench)
+def check(plan: Path, bench: Path | None, allow_overdue: bool) -> Answer:
+    checked = _jobs.check(plan, bench=bench, allow_overdue=allow_overdue)
     return Answer(checked, lambda: output.show_check(checked, shipped_bench=bench is None))
 
 
-def run(plan: Path, bench: Path | None, simulate: Path | None, seed: int | None, out: Path | None) -> Answer:
+def run(
+    plan: Path, bench: Path | None, simulate: Path | None, seed: int | None, out: Path | None, allow_overdue: bool
+) -> Answer:
     progress = ProgressLines(simulated=simulate is not None)
-    return _reported(_jobs.run(plan, bench=bench, simulate=simulate, seed=seed, out=out, progress=progress))
+    return _reported(
+        _jobs.run(
+            plan, bench=bench, simulate=simulate, seed=seed, out=out, progress=progress, allow_overdue=allow_overdue
+        )
+    )
 
 
 def evaluate(
@@ -99,6 +105,16 @@ def inspect(file: Path, frequency_unit: str | None, unit: str | None) -> Answer:
 def report(folder: Path, file_format: str, out: Path | None) -> Answer:
     path = _jobs.report(folder, format=file_format, out=out)
     return Answer({"report": str(path)}, lambda: output.say(f"Report: {path}"))
+
+
+def compare(before: Path, after: Path, tolerance: str, out: Path | None) -> Answer:
+    comparison = _jobs.comparison_of(before, after, tolerance, out)
+    return Answer(comparison.to_json(), lambda: output.show_comparison(comparison, out), int(bool(comparison.changes)))
+
+
+def stats(folders: Sequence[Path], method: str, sub_ranges: bool) -> Answer:
+    assessed = _jobs.stats(folders, method, sub_ranges=sub_ranges)
+    return Answer(assessed, lambda: output.show_stats(assessed), EXIT_CODES[assessed["verdict"]])
 
 
 def _reported(result: Result) -> Answer:

@@ -13,6 +13,7 @@ from emcbench.core.results import Result, Verdict
 from emcbench.core.units import format_duration, format_hz, format_range
 from emcbench.limits.limit import Limit
 from emcbench.reports.tables import Column, Table, applicability, findings_table, numbered
+from emcbench.runs.comparison import Comparison
 
 SHOWN_FINDINGS = 24
 STYLES = {Verdict.PASS: "green", Verdict.FAIL: "bold red", Verdict.INCONCLUSIVE: "yellow"}
@@ -120,6 +121,41 @@ def show_traces(traces: Sequence[Mapping[str, Any]]) -> None:
     ]
     titles = ("Name", "Detector", "Bandwidth", "Points", "Range", "Highest", "At")
     show_table(Table([Column(title, title == "Points") for title in titles], rows))
+
+
+def show_comparison(comparison: Comparison, page: Path | None) -> None:
+    from emcbench.reports.comparison import changes_table
+
+    if comparison.changes:
+        show_table(changes_table(comparison))
+    mark = " (SIMULATED)" if comparison.simulated else ""
+    say(f"Changes of a verdict, or by more than {comparison.tolerance_db:g} dB: {len(comparison.changes)}{mark}")
+    if page:
+        say(f"Overlay: {page}")
+
+
+def show_stats(assessed: Mapping[str, Any]) -> None:
+    say(f"{assessed['clause']}, {assessed['units']} units. Levels are in dB over the limit.", "bold")
+    columns = [
+        Column(title, title in ("Value", "At most"))
+        for title in ("Test", "Part", "Levels", "Value", "At most", "Verdict", "Remark")
+    ]
+    rows = [
+        [
+            r["test"],
+            r["part"],
+            " ".join(f"{db:.1f}" for db in r["levels"]),
+            f"{r['value']:.3g}",
+            f"{r['limit']:g}",
+            r["verdict"],
+            r["remark"],
+        ]
+        for r in assessed["rows"]
+    ]
+    show_table(Table(columns, rows, [row["verdict"] for row in assessed["rows"]]).without_empty_columns())
+    for reason in assessed["reasons"]:
+        say(f"Open: {reason}", STYLES[Verdict.INCONCLUSIVE])
+    say(f"Verdict: {assessed['verdict'].upper()}{' (SIMULATED)' * assessed['simulated']}", STYLES[assessed["verdict"]])
 
 
 def _printable(text: str) -> str:

@@ -51,7 +51,7 @@ class ReportedUncertainty(Model):
     u_lab: PositiveDecibels | None = None
 
     def uncertainty_notes(self) -> Iterator[Note]:
-        stated = "No u_lab was given." if self.u_lab is None else f"U_lab is {self.u_lab:g} dB."
+        stated = "No u_lab and no budget was given." if self.u_lab is None else f"U_lab is {self.u_lab:g} dB."
         yield Note(NoteKind.REMARK, f"Uncertainty: {stated} This standard adds nothing to the readings.")
 
 

@@ -7,6 +7,7 @@ from emcbench.bench.definition import Calibrated, Role
 from emcbench.bench.paths import Transducer
 from emcbench.bench.setup import Setup
 from emcbench.core.clock import calendar_time
+from emcbench.core.errors import InputError
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.units import format_range
 from emcbench.drivers.motion import Positioner
@@ -49,7 +50,7 @@ def transducer_item(part: Transducer, entry: Calibrated) -> Item:
     return _item(part.name, part.role.replace("_", " "), f"{files}, {format_range(*part.range_hz)}", entry)
 
 
-def bench_warnings(preparation: Preparation, setup: Setup) -> Iterator[Note]:
+def bench_warnings(preparation: Preparation, setup: Setup, allow_overdue: bool) -> Iterator[Note]:
     today = calendar_time().date().isoformat()
     for part in (part for path in preparation.paths for part in path.transducers):
         amplifies = part.role is Role.GAIN and any(table.values.level.max() > 3 for table in part.tables.values())
@@ -57,7 +58,11 @@ def bench_warnings(preparation: Preparation, setup: Setup) -> Iterator[Note]:
             yield Note(NoteKind.WARNING, f"{part.name} has no key compression, so overdriving it would go unnoticed.")
     for item in equipment_of(preparation, setup, {}):
         if item.due and item.due < today:
-            yield Note(NoteKind.WARNING, f"The calibration of {item.name} was due on {item.due}.")
+            overdue = f"The calibration of {item.name} was due on {item.due}."
+            if not allow_overdue:
+                with setup.at(f"{'instruments' if item.name in setup.drivers else 'transducers'}.{item.name}.due"):
+                    raise InputError(f"{overdue} Have it calibrated, or go on with --allow-overdue.")
+            yield Note(NoteKind.WARNING, f"{overdue} The user chose to measure all the same.")
         elif not item.calibrated and item.role != Positioner.role:
             yield Note(NoteKind.WARNING, f"The bench gives no calibration date for {item.name}.")
 

@@ -12,6 +12,7 @@ from emcbench.core.errors import EmcbenchError
 from emcbench.core.results import Note, NoteKind, Result
 from emcbench.formats.text import File
 from emcbench.procedures.base import Preparation, Procedure
+from emcbench.runs.budgets import with_budget
 from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of
 from emcbench.runs.folder import require_unused
 from emcbench.runs.plan import Plan
@@ -64,11 +65,13 @@ class CheckedPlan:
         }
 
 
-def check_plan(plan: Plan, setup: Setup) -> CheckedPlan:
+def check_plan(plan: Plan, setup: Setup, *, allow_overdue: bool = False) -> CheckedPlan:
     tests = []
-    for procedure in plan.tests:
+    budgeted = [with_budget(procedure, setup) for procedure in plan.tests]
+    procedures = [procedure for procedure, _ in budgeted]
+    for procedure, budget_notes in budgeted:
         preparation = procedure.prepare(setup)
-        notes = [*procedure.notes(plan.tests), *bench_warnings(preparation, setup)]
+        notes = [*procedure.notes(procedures), *budget_notes, *bench_warnings(preparation, setup, allow_overdue)]
         tests.append(CheckedTest(procedure, preparation, notes))
     return CheckedPlan(plan, setup, tests)
 

@@ -146,6 +146,9 @@ def test_of_two_paths_that_can_serve_the_plan_must_choose(desk):
     assert emcbench.check(desk.plan(tests=[{"path": "probe"}]), bench=bench)["tests"][0]["paths"] == ["probe"]
 
 
-def test_an_overdue_calibration_is_named(desk):
-    checked = emcbench.check(desk.plan(), bench=desk.bench(("# due = 2027-09-14", "due = 2020-01-31")))
-    assert checked["tests"][0]["warnings"] == ["The calibration of receiver was due on 2020-01-31."]
+def test_an_overdue_calibration_stops_a_run_unless_that_is_overridden(desk):
+    files = {"bench": desk.bench(("# due = 2027-09-14", "due = 2020-01-31")), "simulate": desk.eut()}
+    with pytest.raises(emcbench.InputError, match=r"instruments.receiver.due: .* due on 2020-01-31.*--allow-overdue"):
+        emcbench.run(desk.plan(), out=desk.new_folder(), **files)
+    result = emcbench.run(desk.plan(), out=desk.new_folder(), allow_overdue=True, **files)
+    assert "The user chose to measure all the same" in emcbench.report(result.folder).read_text(encoding="utf-8")

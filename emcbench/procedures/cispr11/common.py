@@ -90,7 +90,7 @@ class EmissionTest(LimitTest[E]):
     def _uncertainty(self, limit: Limit) -> str:
         u_lab, allowed_db = self.settings.u_lab, self._allowed_db(limit)
         if u_lab is None:
-            return "Uncertainty (12): no u_lab was given, so nothing is added to the readings."
+            return "Uncertainty (12): no u_lab and no budget was given, so nothing is added to the readings."
         if allowed_db is None:
             return f"Uncertainty (12): U_lab is {u_lab:g} dB. The magnetic field has no U_CISPR, so nothing is added."
         figures = f"Uncertainty (12): U_lab is {u_lab:g} dB and U_CISPR {allowed_db:g} dB"
