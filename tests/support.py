@@ -137,10 +137,14 @@ class Desk(ExitStack):
             *sources, eut=keys or {}, test={"procedure": f"en50561.{test}"}, bench=bench, stepped=stepped, plc=plc
         )
 
-    def lab(self, *sources, bench=None, seed=1, modem=None, plc=None):
+    def lab(self, *sources, bench=None, seed=1, modem=None, plc=None, worn=None):
         definition = BenchDefinition.read(bench or self.bare_bench())
         return self.enter_context(
-            VirtualLab(definition, EutFile.parse({"source": sources, "signalling": modem, "plc": plc}), seed)
+            VirtualLab(
+                definition,
+                EutFile.parse({"source": sources, "signalling": modem, "plc": plc, "lab": {"worn": worn or {}}}),
+                seed,
+            )
         )
 
     def run_in(self, virtual, plan, bench, operator=None, out=None):

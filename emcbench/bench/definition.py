@@ -25,6 +25,7 @@ from emcbench.core.schema import (
 )
 from emcbench.core.trace import Trace
 from emcbench.core.units import DBM_TO_DBUV, Unit, format_range
+from emcbench.formats.calibration import Origin, origin_of
 from emcbench.formats.contents import Hints
 from emcbench.formats.text import File
 from emcbench.formats.transducers import read_transducer
@@ -188,6 +189,7 @@ class BenchFile(Model):
 class Table:
     file: File
     values: Trace
+    origin: Origin | None = None
 
 
 @dataclass(frozen=True)
@@ -221,5 +223,5 @@ def _tables(entry: TransducerEntry, folder: Path) -> dict[Line | None, Table]:
             raise InputError(
                 f"{name} covers {format_range(first_hz, last_hz)}. Keep start and stop inside that, in order."
             )
-        tables[line] = Table(file, values)
+        tables[line] = Table(file, values, origin_of(file))
     return tables

@@ -212,6 +212,19 @@ class SetAttenuator(Request):
         return f"Set the attenuator between the two modems to {self.db:g} dB."
 
 
+@dataclass(frozen=True)
+class Substitute(Request):
+    generator: str
+    parts: tuple[str, ...]
+    receiver: str
+
+    @property
+    def prompt(self) -> str:
+        if not self.parts:
+            return f"Join {self.generator} to {self.receiver} with two cables and an adapter."
+        return f"Put {', then '.join(self.parts)} between the two cables from {self.generator} to {self.receiver}."
+
+
 class Operator(Protocol):
     def serve(self, request: Request) -> None:
         """Return once it is done."""

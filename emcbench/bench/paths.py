@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from emcbench.bench.definition import Interpolation, PathEntry, Role, Table, Use
+from emcbench.bench.operator import Request
 from emcbench.core.errors import InputError
 from emcbench.core.ports import Line, Port
 from emcbench.core.ranges import Range
@@ -145,6 +146,7 @@ class SignalPath:
     entry: PathEntry
     transducers: tuple[Transducer, ...]
     unit: Unit
+    hookup: Request | None = None  # of one that is put together for a calibration
 
     @property
     def range_hz(self) -> Range:

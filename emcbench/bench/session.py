@@ -8,12 +8,14 @@ from pyvisa import ResourceManager
 
 from emcbench.bench.operator import (
     ChangeWater,
+    ConnectGenerator,
     ConnectPath,
     Operator,
     Request,
     SelectLine,
     SetAttenuator,
     SetTraffic,
+    Substitute,
     SwitchEut,
 )
 from emcbench.bench.paths import SignalPath
@@ -115,8 +117,11 @@ class Bench:
             self.schedule.sleep(START_UP_S)
 
     def select(self, path: SignalPath, line: Line | None = None) -> None:
-        if self.request(ConnectPath(path.name, path.entry.instrument, path.entry.transducers)):
-            self.forget(SelectLine)
+        if path.hookup:
+            self.request(path.hookup)
+            self.forget(ConnectPath, ConnectGenerator)
+        elif self.request(ConnectPath(path.name, path.entry.instrument, path.entry.transducers)):
+            self.forget(SelectLine, Substitute)
         if line is not None and (path.entry.network or len(path.entry.lines) != 1):
             self.request(SelectLine(path.name, line))
 

@@ -15,10 +15,11 @@ from emcbench.core.results import Finding, Note, Verdict, Where
 from emcbench.core.schema import Model
 from emcbench.core.trace import Trace
 from emcbench.core.units import Unit
+from emcbench.formats.calibration import CalibrationTable
 from emcbench.limits.limit import Limit
 
 S = TypeVar("S", bound=Model)
-Outcome = Finding | Note | Plot
+Outcome = Finding | Note | Plot | CalibrationTable
 
 
 @dataclass(frozen=True)

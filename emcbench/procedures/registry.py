@@ -29,6 +29,7 @@ PROCEDURES: Registry[type[Procedure[Any]]] = Registry(
         "en50561.asymmetric": "emcbench.procedures.en50561.conducted:Asymmetric",
         "en50561.power_control": "emcbench.procedures.en50561.power_control:PowerControl",
         "en50561.notching": "emcbench.procedures.en50561.notching:Notching",
+        "calibration.path_loss": "emcbench.procedures.calibration.path_loss:PathLoss",
         "cispr22.conducted": "emcbench.procedures.ite.conducted:Conducted",
         "cispr22.radiated": "emcbench.procedures.ite.radiated:Radiated",
         "cispr32.conducted": "emcbench.procedures.ite.conducted:Cispr32Conducted",

@@ -47,6 +47,12 @@ def equipment_of(preparation: Preparation, setup: Setup, identities: Mapping[str
 
 def transducer_item(part: Transducer, entry: Calibrated) -> Item:
     files = ", ".join(table.file.path.name for table in part.tables.values())
+    if origins := [table.origin for table in part.tables.values() if table.origin]:  # these go before the bench's
+        dates = {
+            "calibrated": min(origin.calibrated for origin in origins),
+            "due": min(origin.due for origin in origins),
+        }
+        entry = entry.model_copy(update=dates)
     return _item(part.name, part.role.replace("_", " "), f"{files}, {format_range(*part.range_hz)}", entry)
 
 
@@ -65,6 +71,13 @@ def bench_warnings(preparation: Preparation, setup: Setup, allow_overdue: bool) 
             yield Note(NoteKind.WARNING, f"{overdue} The user chose to measure all the same.")
         elif not item.calibrated and item.role != Positioner.role:
             yield Note(NoteKind.WARNING, f"The bench gives no calibration date for {item.name}.")
+
+
+def require_real_tables(preparation: Preparation, setup: Setup) -> None:
+    for part in (part for path in preparation.paths for part in setup.parts_of(path)):
+        if any(table.origin and table.origin.simulated for table in part.tables.values()):
+            with setup.at(f"transducers.{part.name}"):
+                raise InputError("Its table comes from the virtual lab. Calibrate the real part, and use that table.")
 
 
 def _item(name: str, role: str, detail: str, entry: Calibrated) -> Item:

@@ -13,7 +13,7 @@ from emcbench.core.results import Note, NoteKind, Result
 from emcbench.formats.text import File
 from emcbench.procedures.base import Preparation, Procedure
 from emcbench.runs.budgets import with_budget
-from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of
+from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of, require_real_tables
 from emcbench.runs.folder import require_unused
 from emcbench.runs.plan import Plan
 from emcbench.runs.store import Store
@@ -88,6 +88,8 @@ def run_plan(
     """`facts` and `files` are stored beside those of the plan and the bench."""
     require_unused(folder)
     setup, store = checked.setup, Store(folder)
+    for test in () if lab.simulated else checked.tests:
+        require_real_tables(test.preparation, setup)
     bench = Bench(setup, lab, store, Schedule(checked.steps, lab.clock, show))
     instruments = dict.fromkeys(name for test in checked.tests for name in instruments_of(test.preparation))
     about = {"simulated": lab.simulated, "eut": checked.plan.eut.as_keys(), "bench": setup.definition.keys.name}

@@ -1,10 +1,12 @@
 """Writing the record. Everything is committed as it happens, so a run that is killed loses nothing measured."""
 
 import json
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
+from datetime import timedelta
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
@@ -17,9 +19,10 @@ from emcbench.bench.record import Acquisition
 from emcbench.core.clock import calendar_time
 from emcbench.core.errors import RunError
 from emcbench.core.plots import Plot
-from emcbench.core.results import Finding, Note, Result
+from emcbench.core.results import Finding, Note, NoteKind, Result
 from emcbench.core.trace import Array
 from emcbench.drivers.link import Message
+from emcbench.formats.calibration import CalibrationTable
 from emcbench.formats.text import File
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.runs.equipment import Item
@@ -35,6 +38,7 @@ class Store:
         self._messages: list[Message] = []
         self._arrays: dict[bytes, int | None] = {}
         self._test = 0
+        self._facts: dict[str, object] = {}
         self.result: Result | None = None
 
     @contextmanager
@@ -104,9 +108,26 @@ class Store:
             self._insert("findings", test=self._test, finding=json.dumps(outcome.to_json()))
         elif isinstance(outcome, Note):
             self._insert("notes", test=self._test, kind=outcome.kind, text=outcome.text)
+        elif isinstance(outcome, CalibrationTable):
+            self._add_table(outcome)
         else:
             self._add_plot(outcome)
         self._commit()
+
+    def _add_table(self, table: CalibrationTable) -> None:
+        """In the record, and as a file beside it."""
+        assert self._folder is not None
+        now, name = calendar_time(), f"{re.sub(r'[^A-Za-z0-9_-]', '_', table.name)[:80]}_{self._test}.csv"
+        origin = {
+            "calibrated": now.date().isoformat(),
+            "due": (now + timedelta(days=table.valid_days)).date().isoformat(),
+            "simulated": "yes" if self._facts["simulated"] else "no",
+            "run": f"{self._folder.resolve().name} of {self._facts['started']}",
+        }
+        content = table.text(origin).encode()
+        self._insert("files", role="calibration table", name=name, content=content)
+        (self._folder / name).write_bytes(content)
+        self.add(Note(NoteKind.WARNING, f"The bench is unchanged. The new table is {name}, in the run's folder."))
 
     def _add_plot(self, plot: Plot) -> None:
         described = {key: getattr(plot, key) for key in ("title", "x_label", "y_label", "axis", "marks", "small")}
@@ -131,6 +152,7 @@ class Store:
         return self._arrays[digest]
 
     def _set(self, facts: Mapping[str, object]) -> None:
+        self._facts |= facts
         self._db.executemany("REPLACE INTO facts VALUES (?, ?)", [(key, json.dumps(v)) for key, v in facts.items()])
 
     def _insert(self, table: str, **row: object) -> int | None:

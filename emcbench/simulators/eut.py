@@ -1,14 +1,15 @@
 """The virtual EUT file."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from emcbench.core.errors import located
+from emcbench.bench.definition import BenchDefinition, Role
+from emcbench.core.errors import InputError, located, suggest
 from emcbench.core.ports import Line, Polarization, Port
 from emcbench.core.schema import (
     Angle,
@@ -185,11 +186,34 @@ class SourceEntry(Model):
         )
 
 
+class LabEntry(Model):
+    """How the virtual lab differs from its bench file."""
+
+    worn: dict[str, Annotated[Decibels, Field(ge=-200, le=200)]] = Field(default_factory=dict)
+
+    def applied_to(self, bench: BenchDefinition) -> BenchDefinition:
+        """A worn part loses so much more at the top of its table, and less by the root of the frequency below."""
+        tables = dict(bench.tables)
+        for name, more_db in self.worn.items():
+            if name not in tables:
+                raise InputError(f'lab.worn: The bench has no transducer "{name}". {suggest(name, tables)}')
+            sign = -1 if bench.keys.transducers[name].role in (Role.GAIN, Role.TRANSFER_IMPEDANCE) else 1
+            tables[name] = {
+                line: replace(
+                    table,
+                    values=table.values.plus(sign * more_db * np.sqrt((hz := table.values.frequency_hz) / hz[-1])),
+                )
+                for line, table in tables[name].items()
+            }
+        return replace(bench, tables=tables)
+
+
 class EutFile(Model):
     format: Literal[1] = 1
     source: tuple[SourceEntry, ...] = ()
     signalling: SignallingEntry | None = None
     plc: PlcEntry | None = None
+    lab: LabEntry = LabEntry()
 
 
 @dataclass(frozen=True)

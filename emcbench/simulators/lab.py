@@ -34,7 +34,7 @@ class VirtualLab:
 
     def __init__(self, bench: BenchDefinition, eut: EutFile, seed: int) -> None:
         self.clock = VirtualClock()
-        self.world = World(bench, eut, self.clock, np.random.default_rng([seed, 0]))
+        self.world = World(eut.lab.applied_to(bench), eut, self.clock, np.random.default_rng([seed, 0]))
         self.devices: dict[str, Device] = {}
         by_address: dict[str, Device] = {}
         for number, (name, entry) in enumerate(bench.keys.instruments.items(), start=1):

@@ -51,6 +51,8 @@ class Transmitters:
             case operator.ConnectGenerator():
                 self._injecting = self._bench.keys.paths[request.path]
                 self._tell_the_modems()
+            case operator.Substitute() if self._injecting and self._injecting.instrument == request.generator:
+                self._injecting = None
             case operator.SetSupply():
                 self.supply = request.share
             case operator.ConnectUnits():
@@ -66,6 +68,10 @@ class Transmitters:
         self.outputs[instrument] = output
         if self._injecting and self._injecting.instrument == instrument:
             self._tell_the_modems()
+
+    def sources_of(self, generator: str) -> Sequence[Source]:
+        output = self.outputs.get(generator)
+        return [output.source()] if isinstance(output, Injected) else output or []
 
     def entering(self, path: PathEntry, line: Line) -> Iterator[Signal]:
         """At the start of a measuring path."""
@@ -90,8 +96,7 @@ class Transmitters:
         return self.attenuation_db - 20 * float(np.log10(self._part(path.link).gain(np.linspace(*BAND_HZ))).mean())
 
     def _sources(self) -> Sequence[Source]:
-        output = self.outputs.get(self._injecting.instrument) if self._injecting else None
-        return [output.source()] if isinstance(output, Injected) else output or []
+        return self.sources_of(self._injecting.instrument) if self._injecting else []
 
     def _at_the_eut(self) -> list[Signal]:
         if (path := self._injecting) is None:

@@ -34,6 +34,7 @@ OPERATOR_S: dict[type[operator.Request], float] = {
     operator.ArtificialHand: 60,
     operator.ConnectPath: 60,
     operator.ConnectGenerator: 60,
+    operator.Substitute: 30,
     operator.ConnectUnits: 60,
     operator.MeasureSide: 60,
     operator.FitClamp: 60,
@@ -65,6 +66,7 @@ class World:
             name: next(iter(path.lines), Line.L1 if path.port is Port.MAINS else Line.PLUS)
             for name, path in bench.keys.paths.items()
         }
+        self._substituted: dict[str, operator.Substitute] = {}  # by receiver
         self._feeds: dict[str, Chain] = {}
 
     def serve(self, request: operator.Request) -> None:
@@ -86,6 +88,9 @@ class World:
                 self._hand = request.applied
             case operator.ConnectPath():
                 self._paths[request.instrument] = request.path
+                self._substituted.pop(request.instrument, None)
+            case operator.Substitute():
+                self._substituted[request.receiver] = request
             case operator.FitClamp():
                 self._lead = request.lead
             case operator.MoveClamp():
@@ -119,6 +124,11 @@ class World:
         self.transmitters.inject(instrument, output)
 
     def feed_of(self, instrument: str) -> Chain:
+        if instrument not in self._feeds and (hookup := self._substituted.get(instrument)):
+            fed = [Signal(source, unchanged) for source in self.transmitters.sources_of(hookup.generator)]
+            self._feeds[instrument] = Chain(
+                self.bench, _NO_PATH.model_copy(update={"transducers": hookup.parts}), None, fed
+            )
         if instrument not in self._feeds:
             name = self._paths.get(instrument, "")
             path, line = self.bench.keys.paths.get(name, _NO_PATH), self._lines.get(name)

@@ -82,7 +82,7 @@ class Smb(_Generator):
     commands.settings(
         ("OUTPut#[:STATe]", "output", Flag(), False),
         ("UNIT:POWer", "unit", Keyword("DBM"), "DBM"),
-        ("[SOURce#:]FREQuency[:CW]", "frequency", Number(9e3, 1.1e9, HERTZ, step=0.001), 1e9),
+        ("[SOURce#:]FREQuency[:CW]", "frequency", Number(8e3, 3.2e9, HERTZ, step=0.001), 1e9),
         ("[SOURce#:]FREQuency:MODE", "mode", Keyword("CW", same={"FIXed": "CW"}), "CW"),
         ("[SOURce#:]POWer[:LEVel][:IMMediate][:AMPLitude]", "level", Number(-145, 30, {"DBM": 1}, step=0.01), -30),
         ("[SOURce#:]POWer[:LEVel][:IMMediate]:OFFSet", "offset", Number(-100, 100, DECIBELS), 0),
@@ -108,6 +108,8 @@ class Smb(_Generator):
         return self.vector if ",SMBV" in self.identity else self.commands
 
     def change(self, name: str, suffix: int, value: Any) -> None:
+        if name == "frequency" and ",SMBV" not in self.identity and not 9e3 <= value <= 1.1e9:
+            raise ScpiError(-222)
         if (name == "waveform" and value not in self.files) or (
             name == "playing" and value and not self.get("waveform")
         ):
