@@ -57,14 +57,33 @@ def run(
     if simulate is None:
         return run_plan(checked, real_lab(checked.setup, TerminalOperator()), target, show=progress, facts={}, files=[])
 
+    return _simulated(checked, checked.setup.definition, Path(simulate), seed or 0, target, progress)
+
+
+def run_in_lab(
+    plan: Path, bench: Path, lab_bench: Path, eut: Path, out: Path, progress: Callable[[Progress], None]
+) -> Result:
+    """In a virtual lab that is built from another bench file than the one that the run believes."""
+    return _simulated(
+        _checked(plan, bench, allow_overdue=False), BenchDefinition.read(lab_bench), eut, 0, out, progress
+    )
+
+
+def _simulated(
+    checked: CheckedPlan,
+    bench: BenchDefinition,
+    simulate: Path,
+    seed: int,
+    out: Path,
+    progress: Callable[[Progress], None] | None,
+) -> Result:
     from emcbench.simulators.eut import VirtualEut
     from emcbench.simulators.lab import VirtualLab
 
-    eut = VirtualEut.read(Path(simulate))
-    with VirtualLab(checked.setup.definition, eut.keys, seed or 0) as virtual:
+    eut = VirtualEut.read(simulate)
+    with VirtualLab(bench, eut.keys, seed) as virtual:
         lab = Lab(virtual.manager, virtual.clock, virtual.world, simulated=True)
-        files = [("virtual EUT", eut.file)]
-        return run_plan(checked, lab, target, show=progress, facts={"seed": seed or 0}, files=files)
+        return run_plan(checked, lab, out, show=progress, facts={"seed": seed}, files=[("virtual EUT", eut.file)])
 
 
 def evaluate(

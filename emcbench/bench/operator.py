@@ -134,10 +134,11 @@ class ConnectGenerator(Request):
     path: str
     instrument: str
     parts: tuple[str, ...]
+    end: str = "the EUT"
 
     @property
     def prompt(self) -> str:
-        return f"Connect the path {self.path}: {', then '.join((self.instrument, *reversed(self.parts), 'the EUT'))}."
+        return f"Connect the path {self.path}: {', then '.join((self.instrument, *reversed(self.parts), self.end))}."
 
 
 @dataclass(frozen=True)
@@ -223,6 +224,23 @@ class Substitute(Request):
         if not self.parts:
             return f"Join {self.generator} to {self.receiver} with two cables and an adapter."
         return f"Put {', then '.join(self.parts)} between the two cables from {self.generator} to {self.receiver}."
+
+
+@dataclass(frozen=True)
+class TurnTransmitAntenna(Request):
+    polarization: Polarization
+    height_m: float
+
+    @property
+    def prompt(self) -> str:
+        return f"Put the transmit antenna in the EUT's place, {self.height_m:g} m high and {self.polarization}."
+
+
+@dataclass(frozen=True)
+class UseCombGenerator(Request):
+    @property
+    def prompt(self) -> str:
+        return "Put the comb generator in the EUT's place, and switch it on."
 
 
 class Operator(Protocol):

@@ -17,6 +17,7 @@ from emcbench.bench.operator import (
     SetTraffic,
     Substitute,
     SwitchEut,
+    UseCombGenerator,
 )
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.record import Record
@@ -96,7 +97,10 @@ class Bench:
                 axis.wait()
             self.lab.operator.serve(request)
         self._state[type(request)] = request
+        if isinstance(request, UseCombGenerator):
+            self.forget(SwitchEut)
         if isinstance(request, SwitchEut):
+            self.forget(UseCombGenerator)
             self.forget(SetTraffic)
             self.water.switched(request.on, self.lab.clock.now())
         return True

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from emcbench import _jobs
-from emcbench.cli import output
+from emcbench.cli import output, worn_cable
 from emcbench.cli.progress import ProgressLines
 from emcbench.core.errors import InputError, NotApplicableError, suggest
 from emcbench.core.plots import Plot
@@ -32,7 +32,11 @@ def demo(name: str, out: Path | None) -> Answer:
     names = sorted(folder.name for folder in EXAMPLES.iterdir())
     if name not in names:
         raise InputError(f'There is no example "{name}". {suggest(name, names)}')
-    answer = run(EXAMPLES / name / "plan.toml", None, EXAMPLES / name / "eut.toml", None, out, allow_overdue=False)
+    answer = (
+        _worn_cable(out)
+        if name == "cable"
+        else run(EXAMPLES / name / "plan.toml", None, EXAMPLES / name / "eut.toml", None, out, allow_overdue=False)
+    )
 
     def show() -> None:
         answer.show()
@@ -115,6 +119,17 @@ def compare(before: Path, after: Path, tolerance: str, out: Path | None) -> Answ
 def stats(folders: Sequence[Path], method: str, sub_ranges: bool) -> Answer:
     assessed = _jobs.stats(folders, method, sub_ranges=sub_ranges)
     return Answer(assessed, lambda: output.show_stats(assessed), EXIT_CODES[assessed["verdict"]])
+
+
+def _worn_cable(out: Path | None) -> Answer:
+    answers = [_reported(result) for result in worn_cable.three_runs(out)]
+
+    def show() -> None:
+        for stage, answer in zip(worn_cable.STAGES, answers, strict=True):
+            output.say(f"\n{stage}", "bold underline")
+            answer.show()
+
+    return Answer(answers[-1].data, show)
 
 
 def _reported(result: Result) -> Answer:

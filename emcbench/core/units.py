@@ -21,6 +21,8 @@ class Unit(StrEnum):
     DBOHM = "dBohm"
     HZ = "Hz"
     S = "s"
+    OHM = "ohm"
+    DEGREE = "deg"
     RATIO = "1"
 
     @property

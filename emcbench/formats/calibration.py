@@ -19,7 +19,7 @@ class CalibrationTable:
     name: str
     heading: str
     frequency_hz: Array
-    values_db: Array
+    values: Array
     valid_days: int
     facts: Mapping[str, str]
 
@@ -27,8 +27,8 @@ class CalibrationTable:
         lines = [f"{MARK} {FORMAT}"]
         # Nothing in a comment may start a line or a cell of its own.
         lines += [f"# {key}: {_UNSAFE.sub(' ', value)}" for key, value in {**more_facts, **self.facts}.items()]
-        lines.append(f"Frequency (Hz),{self.heading} (dB)")
-        lines += [f"{hz:.0f},{db:.3f}" for hz, db in zip(self.frequency_hz, self.values_db, strict=True)]
+        lines.append(f"Frequency (Hz),{self.heading}")
+        lines += [f"{hz:.0f},{db:.3f}" for hz, db in zip(self.frequency_hz, self.values, strict=True)]
         return "\n".join(lines) + "\n"
 
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from emcbench.bench.paths import SignalPath
@@ -16,6 +17,7 @@ from emcbench.core.schema import Model
 from emcbench.core.trace import Trace
 from emcbench.core.units import Unit
 from emcbench.formats.calibration import CalibrationTable
+from emcbench.formats.text import File
 from emcbench.limits.limit import Limit
 
 S = TypeVar("S", bound=Model)
@@ -29,6 +31,7 @@ class Preparation:
     paths: Sequence[SignalPath]
     steps: Sequence[Step]
     moves: bool = False  # whether it uses the paths' positioners
+    files: Sequence[tuple[str, File]] = ()  # that the plan names, each with its role
 
 
 class Procedure(ABC, Generic[S]):
@@ -40,6 +43,11 @@ class Procedure(ABC, Generic[S]):
 
     def __init__(self, settings: S) -> None:
         self.settings = settings
+        self.folder = Path()  # of the plan
+
+    def file(self, name: str) -> File:
+        """One that the plan names."""
+        return File.read(self.folder / name.replace("\\", "/"))
 
     @property
     @abstractmethod

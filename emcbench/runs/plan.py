@@ -37,6 +37,10 @@ class Plan:
     tests: tuple[Procedure[Any], ...]
     selection: tuple[Applicability, ...] = ()  # how the tests were chosen, if the plan lists none
 
+    def __post_init__(self) -> None:
+        for test in self.tests:
+            test.folder = self.file.path.parent
+
     @classmethod
     def read(cls, path: Path) -> Self:
         file = File.read(path)

@@ -124,6 +124,7 @@ def _run_test(test: CheckedTest, bench: Bench, store: Store) -> None:
 def _inputs(checked: CheckedPlan) -> Iterator[tuple[str, File]]:
     yield "plan", checked.plan.file
     yield "bench", checked.setup.definition.file
+    yield from (named for test in checked.tests for named in test.preparation.files)
     parts = {
         p.name: p for test in checked.tests for path in test.preparation.paths for p in checked.setup.parts_of(path)
     }

@@ -1,15 +1,14 @@
 """The virtual EUT file."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from emcbench.bench.definition import BenchDefinition, Role
-from emcbench.core.errors import InputError, located, suggest
+from emcbench.core.errors import located
 from emcbench.core.ports import Line, Polarization, Port
 from emcbench.core.schema import (
     Angle,
@@ -26,6 +25,7 @@ from emcbench.core.schema import (
 )
 from emcbench.core.units import DBM_TO_DBUV, Unit, amplitude
 from emcbench.formats.text import File
+from emcbench.simulators.defects import LabEntry
 from emcbench.simulators.physics.paths import DC_NETWORK_OHM
 from emcbench.simulators.physics.site import Radiator
 from emcbench.simulators.physics.sources import Drift, Impulses, Keying, Lines, Noise, Source
@@ -184,28 +184,6 @@ class SourceEntry(Model):
             rate_hz=self.rate,
             delay_s=delay_s(1 / self.rate),
         )
-
-
-class LabEntry(Model):
-    """How the virtual lab differs from its bench file."""
-
-    worn: dict[str, Annotated[Decibels, Field(ge=-200, le=200)]] = Field(default_factory=dict)
-
-    def applied_to(self, bench: BenchDefinition) -> BenchDefinition:
-        """A worn part loses so much more at the top of its table, and less by the root of the frequency below."""
-        tables = dict(bench.tables)
-        for name, more_db in self.worn.items():
-            if name not in tables:
-                raise InputError(f'lab.worn: The bench has no transducer "{name}". {suggest(name, tables)}')
-            sign = -1 if bench.keys.transducers[name].role in (Role.GAIN, Role.TRANSFER_IMPEDANCE) else 1
-            tables[name] = {
-                line: replace(
-                    table,
-                    values=table.values.plus(sign * more_db * np.sqrt((hz := table.values.frequency_hz) / hz[-1])),
-                )
-                for line, table in tables[name].items()
-            }
-        return replace(bench, tables=tables)
 
 
 class EutFile(Model):

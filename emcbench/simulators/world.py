@@ -15,7 +15,7 @@ from emcbench.simulators.eut import EutFile, SourceEntry
 from emcbench.simulators.physics.detection import Gain, Signal
 from emcbench.simulators.physics.motor import Motor
 from emcbench.simulators.physics.paths import Chain, share_on
-from emcbench.simulators.physics.site import CROSS_POLAR, FREE_SPACE_OHM, standing_wave
+from emcbench.simulators.physics.site import CROSS_POLAR, FREE_SPACE_OHM, TransmitAntenna, standing_wave
 from emcbench.simulators.transmitters import Output, Transmitters, unchanged
 
 # How long a person takes, in seconds.
@@ -35,6 +35,8 @@ OPERATOR_S: dict[type[operator.Request], float] = {
     operator.ConnectPath: 60,
     operator.ConnectGenerator: 60,
     operator.Substitute: 30,
+    operator.TurnTransmitAntenna: 60,
+    operator.UseCombGenerator: 60,
     operator.ConnectUnits: 60,
     operator.MeasureSide: 60,
     operator.FitClamp: 60,
@@ -48,7 +50,8 @@ class World:
     """It starts with the EUT on, in a SAC at 10 m, and each instrument on the first of its paths."""
 
     def __init__(self, bench: BenchDefinition, eut: EutFile, clock: Clock, rng: np.random.Generator) -> None:
-        self.bench, self.clock = bench, clock
+        self.bench, self.clock, self.defects = bench, clock, eut.lab
+        self._transmit = TransmitAntenna(1.0, vertical=False, wall=0.0)
         self.before_change: list[Callable[[], None]] = []  # instruments finish what they measured until now
         self.turntable, self.mast, self.tilt = Motor(0.0), Motor(1.0), Motor(0.0)  # tilt: 1 is vertical
         self._sources = [(entry, entry.source(rng)) for entry in eut.source]
@@ -80,6 +83,11 @@ class World:
             case operator.SwitchEut():
                 self._heated_s += now_s - self._on_since_s if self._on_since_s else 0.0  # not from before the run
                 self._on_since_s = now_s if request.on else None
+            case operator.UseCombGenerator():  # the sources stand for it
+                self._on_since_s = now_s
+            case operator.TurnTransmitAntenna():
+                wall = 0.0 if self.defects.wall is None else amplitude(self.defects.wall)
+                self._transmit = TransmitAntenna(request.height_m, request.polarization is Polarization.VERTICAL, wall)
             case operator.ChangeWater():
                 self._heated_s, self._on_since_s = 0.0, now_s
             case operator.SetOperatingMode():
@@ -137,9 +145,17 @@ class World:
                 for entry, source in self._sources
                 if line and (strength := self._strength(entry)) and (gain := self._coupling(entry, path.port, line))
             ]
-            entering += self.transmitters.entering(path, line) if line else []
+            sent = self.transmitters.entering(path, line) if line else []
+            entering += map(self._across_the_site, sent) if path.port is Port.ENCLOSURE else sent
             self._feeds[instrument] = Chain(self.bench, path, line, entering)
         return self._feeds[instrument]
+
+    def _across_the_site(self, signal: Signal) -> Signal:
+        antenna, distance_m, ground = self._transmit, self._distance_m, self._site.has_ground_plane
+        return Signal(
+            signal.source,
+            lambda hz, s: signal.gain(hz, s) * antenna.field(hz, distance_m, self.mast.at(s), self.tilt.at(s), ground),
+        )
 
     def _coupling(self, entry: SourceEntry, port: Port, line: Line) -> Gain | None:
         """From a source to the start of a path, in that path's unit."""

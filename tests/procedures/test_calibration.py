@@ -7,6 +7,7 @@ import pytest
 
 import emcbench
 from benchmarks.harness import toml_table
+from emcbench.cli.worn_cable import three_runs
 from emcbench.core.shipped import CONFIG
 from tests.support import reasons, tone, worst
 
@@ -42,12 +43,21 @@ def test_a_worn_cable_hides_a_failure_until_it_is_calibrated(desk):
     assert (date.today() + timedelta(365)).isoformat() in emcbench.report(after.folder).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(("name", "keys"), [("preamplifier", {"stop": "1 GHz"}), ("high_pass", {})])
-def test_a_sound_amplifier_or_filter_passes_and_keeps_its_sign(desk, name, keys):
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("preamplifier", {"stop": "1 GHz"}), ("high_pass", {}), ("rig_to_receiver", {"adapters": ["limiter"]})],
+)
+def test_a_sound_amplifier_filter_or_rig_passes_and_keeps_its_sign(desk, name, keys):
     result = calibrate(desk, name, **keys)
     assert (result.verdict, result.findings[0].value) == ("pass", pytest.approx(0, abs=0.1))
     (table,) = emcbench.inspect(result.folder / f"{name}_1.csv")
     assert table.level.min() > 0
+
+
+def test_the_demo_shows_the_whole_loop(desk):
+    results = three_runs(desk.folder / "demo")
+    assert [result.verdict for result in results] == ["pass", "fail", "fail"]
+    assert worst(results[2]).value == pytest.approx(51, abs=0.1)
 
 
 def test_a_part_that_passes_nothing_gives_no_table(desk):

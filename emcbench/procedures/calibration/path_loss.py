@@ -1,32 +1,28 @@
 """The loss or gain of a two-port, by substitution: generator and receiver joined, and then with the part between."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from emcbench.bench.definition import PathEntry, Role
-from emcbench.bench.operator import Substitute
+from emcbench.bench.definition import Role
 from emcbench.bench.paths import SignalPath, Transducer
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
-from emcbench.core.errors import InputError, RunError, suggest
+from emcbench.core.errors import InputError, suggest
 from emcbench.core.plots import Plot, Series, Style
-from emcbench.core.ports import Port
 from emcbench.core.quantities import Level as Quantity
-from emcbench.core.ranges import Range
 from emcbench.core.results import Note, NoteKind
-from emcbench.core.schema import Frequency, Level, Model, PositiveDecibels
+from emcbench.core.schema import Frequency, Level, PositiveDecibels, Several
 from emcbench.core.trace import Array, Detector
 from emcbench.core.units import DBM_TO_DBUV, Unit, format_hz, format_range
-from emcbench.drivers.generators import Generator, Tone
-from emcbench.drivers.roles import Receiver, Spot
+from emcbench.drivers.generators import Tone
+from emcbench.drivers.roles import Spot
 from emcbench.formats.calibration import CalibrationTable
-from emcbench.limits.limit import Limit
-from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
+from emcbench.procedures.base import Outcome, Preparation, checked
+from emcbench.procedures.calibration.common import Calibration, Pair, TableKeys, off_afterwards, uncertainty_of
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError, whole_hertz
 
 PASSIVE_DBUV, AMPLIFIED_DBUV = 100.0, 60.0
@@ -37,8 +33,9 @@ OVER_NOISE_DB = 17.0  # the noise then adds under 0.06 dB to the average
 SURELY_CLEAR_DBUV = 70.0
 
 
-class PathLossKeys(Model):
+class PathLossKeys(TableKeys):
     transducer: str
+    adapters: Several[str] = ()
     generator: str | None = None
     receiver: str | None = None
     start: Frequency | None = None
@@ -46,32 +43,23 @@ class PathLossKeys(Model):
     points: Annotated[int, Field(ge=2, le=10_000)] = 101
     level: Level | None = None
     tolerance: PositiveDecibels = 0.5
-    valid_days: Annotated[int, Field(ge=1, le=3660)] = 365
-    budget: str | None = None
 
 
-class PathLoss(Procedure[PathLossKeys]):
+class PathLoss(Calibration[PathLossKeys]):
     name = "calibration.path_loss"
     Settings = PathLossKeys
     not_inherited = ("start", "stop")
+    method = "substitution. The verdict says whether the part has drifted from its table."
 
     @property
     def title(self) -> str:
         return f"Calibration of {self.settings.transducer}"
 
-    def limits(self) -> Sequence[Limit]:
-        return []
-
-    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
-        yield Note(
-            NoteKind.CLAUSE, "Method: substitution. The verdict says whether the part has drifted from its table."
-        )
-
     def prepare(self, setup: Setup) -> Preparation:
         job = _Job(setup, self.settings)
         spots = [Spot(hz, _bandwidth_hz(hz), DWELL_S, Detector.AVERAGE) for hz in job.frequency_hz]
-        seconds = sum(map(setup.receiver_of(job.through).seconds_for, spots))
-        return Preparation([job.feed, job.through], [Step("Joined directly", seconds), Step("With the part", seconds)])
+        seconds = sum(map(job.pair.receiver.seconds_for, spots))
+        return Preparation(job.pair.paths, [Step("Joined directly", seconds), Step("With the part", seconds)])
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         keys, job = self.settings, _Job(bench.setup, self.settings)
@@ -95,19 +83,18 @@ class PathLoss(Procedure[PathLossKeys]):
                 Series("Previous table", hz[known], sign * old_db, Style.POINTS),
             ),
         )
-        budget = bench.setup.definition.keys.budgets.get(keys.budget or "")
-        yield Note(NoteKind.REMARK, f"Uncertainty: {budget.in_words() if budget else 'no budget was given'}.")
+        yield Note(NoteKind.REMARK, f"Uncertainty: {job.uncertainty}.")
         facts = {
             "transducer": keys.transducer,
-            "uncertainty": f"{budget.expanded_db:.2f} dB at k = 2" if budget else "not given",
-            "generator": bench.identities[job.feed.entry.instrument],
-            "receiver": bench.identities[job.through.entry.instrument],
+            "uncertainty": job.uncertainty,
+            "generator": bench.identities[job.pair.source],
+            "receiver": bench.identities[job.pair.sink],
         }
         yield CalibrationTable(
             name=keys.transducer,
-            heading=heading,
+            heading=f"{heading} (dB)",
             frequency_hz=hz,
-            values_db=sign * loss_db,
+            values=sign * loss_db,
             valid_days=keys.valid_days,
             facts=facts,
         )
@@ -117,9 +104,8 @@ class _Job:
     """The keys, resolved against a bench that can do them."""
 
     def __init__(self, setup: Setup, keys: PathLossKeys) -> None:
-        self.part = _part(setup, keys.transducer)
-        if keys.budget is not None and keys.budget not in (budgets := setup.definition.keys.budgets):
-            raise InputError(f'budget: The bench has no budget "{keys.budget}". {suggest(keys.budget, budgets)}')
+        self.part = _part(setup, keys.transducer, "transducer")
+        self.uncertainty = uncertainty_of(keys, setup)
         own = self.part.range_hz
         span = whole_hertz((keys.start or own[0], keys.stop or own[1]))
         if not max(span[0], own[0]) < min(span[1], own[1]):
@@ -129,31 +115,22 @@ class _Job:
         corners_hz = np.append(self.part.tables[None].values.frequency_hz, own)
         grid_hz = np.r_[np.geomspace(*span, keys.points), corners_hz[(corners_hz > span[0]) & (corners_hz < span[1])]]
         self.frequency_hz = np.unique(grid_hz.round())
-        generators = {name: d.range_hz for name, d in setup.drivers.items() if isinstance(d, Generator)}
-        receivers = {name: d.abilities.range_hz for name, d in setup.drivers.items() if isinstance(d, Receiver)}
-        source, sink = (
-            _chosen("generator", keys.generator, generators, span),
-            _chosen("receiver", keys.receiver, receivers, span),
-        )
-
-        def joined(instrument: str, *parts: str) -> SignalPath:
-            entry = PathEntry.model_construct(port=Port.MAINS, instrument=instrument, transducers=())
-            name = " to ".join((source, *parts, sink))
-            return SignalPath(name, entry, (), Unit.DBUV, hookup=Substitute(source, parts, sink))
-
-        self.feed, self.through, self.with_part = joined(source), joined(sink), joined(sink, keys.transducer)
-        self._generator = setup.generator_of(self.feed)
+        self._adapters = [_part(setup, name, "adapters") for name in keys.adapters]
+        for adapter in self._adapters:
+            adapter.require(span, (), PathLoss.name)
+        self.pair = Pair(setup, keys.generator, keys.receiver, span)
+        self._generator = self.pair.generator
         self._level_dbuv = self._level(keys.level)
 
     def measure(self, bench: Bench) -> Array:
         """The loss at each frequency."""
-        try:
-            return self._readings(bench, self.through, "Joined directly") - self._readings(
-                bench, self.with_part, "With the part"
-            )
-        finally:
-            with suppress(RunError):  # the first error is the one to report
-                self._generator.off()
+        with off_afterwards(self._generator):
+            direct = self._readings(bench, self.pair.through(), "Joined directly")
+            path = self.pair.through(*(adapter.name for adapter in self._adapters), self.part.name)
+            loss_db = direct - self._readings(bench, path, "With the part")
+        for adapter in self._adapters:
+            loss_db -= adapter.correction_db(self.frequency_hz)
+        return loss_db
 
     def _readings(self, bench: Bench, path: SignalPath, step: str) -> Array:
         channel = Channel(bench, path, 0.0, {})
@@ -191,24 +168,12 @@ class _Job:
         return level_dbuv
 
 
-def _part(setup: Setup, name: str) -> Transducer:
+def _part(setup: Setup, name: str, key: str) -> Transducer:
     if (part := setup.transducers.get(name)) is None:
-        raise InputError(f'transducer: The bench has no "{name}". {suggest(name, setup.transducers)}')
+        raise InputError(f'{key}: The bench has no "{name}". {suggest(name, setup.transducers)}')
     if part.role not in (Role.LOSS, Role.GAIN) or None not in part.tables or part.capacitor_f:
-        raise InputError(f"transducer: {name} is no plain two-port with one table of loss or gain. Name one that is.")
+        raise InputError(f"{key}: {name} is no plain two-port with one table of loss or gain. Name one that is.")
     return part
-
-
-def _chosen(role: str, wanted: str | None, ranges_hz: dict[str, Range], span: Range) -> str:
-    """By default the first that covers the span."""
-    if wanted is not None and wanted not in ranges_hz:
-        raise InputError(f'{role}: The bench has no {role} "{wanted}". {suggest(wanted, ranges_hz)}')
-    covering = [
-        name for name, (low, high) in ranges_hz.items() if wanted in (None, name) and low <= span[0] and span[1] <= high
-    ]
-    if not covering:
-        raise InputError(f"{role}: No such instrument covers {format_range(*span)}. Narrow that with start and stop.")
-    return covering[0]
 
 
 def _bandwidth_hz(frequency_hz: float) -> float:

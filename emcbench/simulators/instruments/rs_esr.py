@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -243,7 +243,12 @@ class Esr(Analyzer):
         attenuation_db = (
             None if self.get(f"{scope}auto_attenuation", suffix) else self.get(f"{scope}attenuation", suffix)
         )
-        return _Stretch(looks, weightings, attenuation_db, self.get(f"{scope}preamplifier", suffix))
+        return _Stretch(
+            replace(looks, plain_rc=self.world.defects.plain_rc),
+            weightings,
+            attenuation_db,
+            self.get(f"{scope}preamplifier", suffix),
+        )
 
     def catch_up(self) -> None:
         """Compute the points whose dwell has ended, in the world as it has been since the last call."""

@@ -194,6 +194,7 @@ class Analyzer(ScpiDevice):
             self._sweeping = None
 
     def formatted(self, levels_dbuv: Array) -> str | bytes:
+        levels_dbuv = levels_dbuv + self.world.defects.receiver_error
         levels = (
             levels_dbuv + (self.transducer[1] if self.transducer else 0) - (106.99 if self.get("unit") == "DBM" else 0)
         )

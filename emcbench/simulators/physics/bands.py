@@ -19,9 +19,11 @@ class Band:
     source_s: float  # the rectifier's time constant: a step reaches 63 % in the band's charge time
     discharge_s: float
     meter_s: float
+    charge_s: float = 1e-3
+    plain_rc: bool = False  # a faulty quasi-peak detector, with no conduction angle
 
 
-A = Band(150e3, 200, 45e-3 / 2.974, 0.5, 0.16)
+A = Band(150e3, 200, 45e-3 / 2.974, 0.5, 0.16, 45e-3)
 B = Band(30e6, 9e3, 1e-3 / 3.937, 0.16, 0.16)
 CD = Band(1e9, 120e3, 1e-3 / 4.070, 0.55, 0.1)
 E = Band(np.inf, 1e6, CD.source_s, CD.discharge_s, 0.1)

@@ -1,19 +1,20 @@
 """From the signals at a receiver's input to its readings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from emcbench.core.trace import Array
 from emcbench.simulators.physics import pulses
-from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH, band_for
+from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH, Band, band_for
 from emcbench.simulators.physics.pulses import Pattern, Weighting
 from emcbench.simulators.physics.sources import REACH, Keying, Source, Train
 from emcbench.simulators.physics.steady import Mix, highest
 
 Gain = Callable[[Array, Array], Array]  # of voltage, by frequency and time
 
+BRIEF = 1.25  # a filtered burst's length, in those of the filter's impulse response
 RAYLEIGH_SPREAD = 0.52  # the standard deviation of a noise envelope, as a share of its mean
 
 
@@ -36,6 +37,12 @@ class Looks:
     start_s: Array
     dwell_s: float
     bandwidth_hz: float
+    plain_rc: bool = False
+
+    @property
+    def band(self) -> Band:
+        band = band_for(self.bandwidth_hz)
+        return replace(band, plain_rc=True) if self.plain_rc else band
 
     @property
     def during(self) -> tuple[float, float]:
@@ -43,7 +50,7 @@ class Looks:
         return float(self.start_s[0]), float(self.start_s[-1] - self.start_s[0]) + self.dwell_s
 
     def part(self, points: slice) -> "Looks":
-        return Looks(self.frequency_hz[points], self.start_s[points], self.dwell_s, self.bandwidth_hz)
+        return Looks(self.frequency_hz[points], self.start_s[points], self.dwell_s, self.bandwidth_hz, self.plain_rc)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +122,7 @@ class Reception:
         return level
 
     def _weighted(self, weighting: Weighting, rng: np.random.Generator) -> Array:
-        looks, band = self.looks, band_for(self.looks.bandwidth_hz)
+        looks, band = self.looks, self.looks.band
         floor = self._settled(self.steady, weighting)
         above, conductance = np.zeros(floor.shape), np.ones(floor.shape)
         for pulsed in self.pulsed:
@@ -138,12 +145,12 @@ class Reception:
         return np.abs(floor + above)
 
     def _settled(self, mix: Mix, weighting: Weighting) -> Array:
-        return mix.quasi_peak(band_for(self.looks.bandwidth_hz)) if weighting is Weighting.QUASI_PEAK else mix.average()
+        return mix.quasi_peak(self.looks.band) if weighting is Weighting.QUASI_PEAK else mix.average()
 
     def _alone(self, pulsed: _Pulsed, floor: Array, weighting: Weighting) -> tuple[Array, Array]:
         """The reading for one pulsed source on the steady mix, and that for its top held steady."""
         looks, content, keying = self.looks, pulsed.content, pulsed.keying
-        band, start_s = band_for(looks.bandwidth_hz), looks.start_s[pulsed.points]
+        band, start_s = looks.band, looks.start_s[pulsed.points]
 
         def repeated(pattern: Pattern, top: Array, delay_s: float) -> Array:
             top = np.maximum(top, floor)
@@ -160,7 +167,13 @@ class Reception:
             during = top = np.maximum(self._settled(mix, weighting), floor)
         if keying is None:
             return during, top
-        pattern = Pattern.keyed(keying.period_s, keying.width_s)
+        # A burst that is over before the filter has risen comes out with the shape of an impulse.
+        brief = keying.width_s * IMPULSE_BANDWIDTH * looks.bandwidth_hz < BRIEF and keying.period_s > 2 * keying.width_s
+        pattern = (
+            Pattern.impulses(keying.period_s, 1 / keying.width_s)
+            if brief
+            else Pattern.keyed(keying.period_s, keying.width_s)
+        )
         if weighting is Weighting.QUASI_PEAK and isinstance(content, Mix):
             # An empty capacitor charges on the envelope's mean, and only a full one on its crests.
             full = (repeated(pattern, top, keying.delay_s) / top) ** 3

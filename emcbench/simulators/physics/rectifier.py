@@ -44,6 +44,8 @@ class Rectifier:
 
     def _charging(self, ratio: Array) -> Array:
         cosine = np.minimum(ratio, 1.0)
+        if self._band.plain_rc:
+            return np.asarray((1 - cosine) * (1 / self._band.charge_s - 1 / self._band.discharge_s))
         return np.asarray((np.sqrt(1 - cosine**2) - cosine * np.arccos(cosine)) / (np.pi * self._band.source_s))
 
     def _balance(self, envelopes: Array, weights: Array) -> Array:

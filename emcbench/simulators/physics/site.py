@@ -9,6 +9,7 @@ from emcbench.core.ports import Polarization
 from emcbench.core.trace import Array
 
 LIGHT_M_S = 299_792_458.0
+WALL_M = 3.0  # from the axis
 LEAD_REFLECTION = 0.7
 FREE_SPACE_OHM = 376.73
 BACK_LOBE = 0.1  # of the main lobe's field
@@ -66,6 +67,33 @@ class Radiator:
     def _over_ground(self, frequency_hz: Array, distance_m: float, antenna_m: Array, vertical: bool) -> Array:
         best = np.interp(frequency_hz, _GRID_HZ, _best(self.distance_m, self.height_m, vertical))
         return _two_rays(frequency_hz, distance_m, self.height_m, antenna_m, vertical) / best
+
+
+@dataclass(frozen=True)
+class TransmitAntenna:
+    """A calibrated one, on a site that may have a reflecting wall beside its axis."""
+
+    height_m: float
+    vertical: bool
+    wall: float  # the share of the field that it reflects
+
+    def field(self, frequency_hz: Array, distance_m: float, antenna_m: Array, tilt: Array, ground: bool) -> Array:
+        """In V/m, for each volt at the antenna over its antenna factor."""
+        wave_number = 2 * np.pi * frequency_hz / LIGHT_M_S
+
+        def rays(along_m: float) -> Array:
+            total = np.zeros(frequency_hz.shape, dtype=complex)
+            for side in (1, -1) if ground else (1,):
+                way_m = np.hypot(along_m, antenna_m - side * self.height_m)
+                strength = (along_m / way_m) ** 2 if self.vertical else side
+                near = 1 if ground else np.sqrt(1 - (wave_number * way_m) ** -2 + (wave_number * way_m) ** -4)
+                total += strength * near * np.exp(-1j * wave_number * way_m) / way_m
+            return np.asarray(total)
+
+        # E = √(30·P·G)/d, with P = U²/50 Ω and √G = 9.73/(λ·AF).
+        at_1_m = (30 / 50) ** 0.5 * 9.73 * frequency_hz / LIGHT_M_S
+        both = rays(distance_m) - self.wall * rays(float(np.hypot(distance_m, 2 * WALL_M)))
+        return np.asarray(at_1_m * np.abs(both) * np.maximum(1 - np.abs(tilt - self.vertical), CROSS_POLAR))
 
 
 def _two_rays(frequency_hz: Array, distance_m: float, source_m: float, antenna_m: Array, vertical: bool) -> Array:

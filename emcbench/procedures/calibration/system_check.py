@@ -1,0 +1,167 @@
+"""The daily check of a whole path: the lines of a comb generator against those that were stored."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from emcbench.bench.operator import SetUpSite, UseCombGenerator
+from emcbench.bench.paths import SignalPath
+from emcbench.bench.schedule import Step
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.bench.stage import Stage
+from emcbench.core.errors import InputError, located, suggest
+from emcbench.core.plots import Plot, Series, Style
+from emcbench.core.ports import Line, Polarization, Port, Site
+from emcbench.core.results import Note, NoteKind
+from emcbench.core.schema import Frequency, Length, PositiveDecibels
+from emcbench.core.trace import Array, Detector, Trace
+from emcbench.core.units import Unit, format_hz
+from emcbench.formats.calibration import CalibrationTable, origin_of
+from emcbench.formats.contents import Hints
+from emcbench.formats.text import File
+from emcbench.formats.transducers import read_transducer
+from emcbench.limits.bands import band_of
+from emcbench.procedures.base import Outcome, Preparation, checked
+from emcbench.procedures.calibration.common import Calibration, TableKeys, uncertainty_of
+from emcbench.procedures.emission import used_paths
+from emcbench.procedures.steps.channel import Channel, InvalidReadingError
+
+MOST_LINES, DWELL_S = 60, 0.02
+STANDS_OUT_DB = 15.0
+
+
+class SystemCheckKeys(TableKeys):
+    path: str
+    spacing: Frequency
+    reference: str | None = None
+    tolerance: PositiveDecibels = 2.0
+    line: Line | None = None
+    site: Site = Site.SAC
+    distance: Length = 10.0
+    antenna_height: Length = 1.0
+    polarization: Polarization = Polarization.VERTICAL
+
+    @model_validator(mode="after")
+    def _lines_are_resolved(self) -> Self:
+        if self.spacing < 2e3:
+            raise ValueError("spacing: No filter resolves lines under 2 kHz apart. Use a wider comb.")
+        return self
+
+
+class SystemCheck(Calibration[SystemCheckKeys]):
+    name = "calibration.system_check"
+    Settings = SystemCheckKeys
+    method = "the peak of each line of a comb generator, against a stored reference."
+
+    @property
+    def title(self) -> str:
+        return f"System check of the path {self.settings.path}"
+
+    def prepare(self, setup: Setup) -> Preparation:
+        path, reference = self._path(setup), self._reference
+        uncertainty_of(self.settings, setup)
+        steps = [Step("Comb lines", 0.1 * len(self._lines_hz(setup)))]
+        return Preparation(
+            used_paths(setup, [path]), steps, moves=True, files=[("reference", reference[0])] if reference else []
+        )
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        keys, path, hz = self.settings, self._path(bench.setup), self._lines_hz(bench.setup)
+        bench.request(UseCombGenerator())
+        if path.entry.port is Port.ENCLOSURE:
+            bench.request(SetUpSite(keys.site, keys.distance))
+            stage = Stage(bench, path)
+            stage.go(stage.reachable(0), keys.antenna_height, keys.polarization)
+        line = keys.line or next(iter(path.entry.lines), Line.L if path.entry.port is Port.MAINS else None)
+        channel = Channel(bench, path, 0.0, {"line": line} if line else {}, line)
+        bench.schedule.enter("Comb lines")
+
+        def read(frequency_hz: Array) -> Array:
+            return np.array(
+                [
+                    channel.read(one, band_of(one, one).bandwidth_hz, DWELL_S, Detector.PEAK)
+                    for one in frequency_hz.tolist()
+                ]
+            )
+
+        try:
+            levels = read(hz)
+            yield from (
+                self._judged(bench, hz, levels, path.unit)
+                if self._reference
+                else self._stored(bench, hz, levels, read(hz - keys.spacing / 2), path.unit)
+            )
+        except InvalidReadingError as invalid:
+            yield Note(NoteKind.GAP, str(invalid))
+
+    def _judged(self, bench: Bench, hz: Array, levels: Array, unit: Unit) -> Iterator[Outcome]:
+        assert self._reference
+        file, stored = self._reference
+        origin = origin_of(file)
+        if origin and origin.simulated and not bench.lab.simulated:
+            yield Note(NoteKind.GAP, f"{file.path.name} comes from the virtual lab. Store a reference on this bench.")
+        change_db = levels - stored.level
+        worst = int(np.abs(change_db).argmax())
+        remark = f"The worst of {len(hz)} lines has changed by {change_db[worst]:+.2f} dB."
+        finding = checked(
+            "comb_level", file.path.name, abs(float(change_db[worst])), self.settings.tolerance, Unit.DB, {}, remark
+        )
+        yield replace(finding, frequency_hz=float(hz[worst]))
+        series = Series("Reference", hz, stored.level), Series("Now", hz, levels, Style.POINTS)
+        yield Plot(title="Lines of the comb", y_label=unit.symbol, series=series)
+
+    def _stored(self, bench: Bench, hz: Array, levels: Array, between: Array, unit: Unit) -> Iterator[Outcome]:
+        """Only lines that stand out make a reference: noise would always agree with itself."""
+        clear = levels > between + STANDS_OUT_DB
+        if clear.sum() < 2:
+            raise InvalidReadingError("No comb is seen, so no reference is stored. Check the generator, and spacing.")
+        yield Note(NoteKind.GAP, f"Nothing was checked. {clear.sum()} lines are stored: name their table in reference.")
+        yield CalibrationTable(
+            name=f"reference_{self.settings.path}",
+            heading=f"Level ({unit})",
+            frequency_hz=hz[clear],
+            values=levels[clear],
+            valid_days=self.settings.valid_days,
+            facts={
+                "uncertainty": uncertainty_of(self.settings, bench.setup),
+                "receiver": ", ".join(bench.identities.values()),
+            },
+        )
+
+    @cached_property
+    def _reference(self) -> tuple[File, Trace] | None:
+        if self.settings.reference is None:
+            return None
+        with located("reference"):
+            return (file := self.file(self.settings.reference)), read_transducer(file, Hints())
+
+    def _path(self, setup: Setup) -> SignalPath:
+        measuring = {name: path for name, path in setup.paths.items() if path.entry.use != "injection"}
+        if (name := self.settings.path) not in measuring:
+            raise InputError(f'path: The bench has no measuring path "{name}". {suggest(name, measuring)}')
+        return measuring[name]
+
+    def _lines_hz(self, setup: Setup) -> Array:
+        """Those of the reference; for a new one, a spread over all that the path and its receiver cover."""
+        path, spacing_hz = self._path(setup), self.settings.spacing
+        reaches = [one.range_hz for one in setup.with_fallback(path)] + [setup.receiver_of(path).abilities.range_hz]
+        start_hz, stop_hz = max(low for low, _ in reaches), min(high for _, high in reaches)
+        if self._reference:
+            stored = self._reference[1]
+            if stored.unit is not path.unit or stored.frequency_hz[0] < start_hz or stored.frequency_hz[-1] > stop_hz:
+                raise InputError(
+                    f"reference: Its unit or its range is not that of the path {path.name}. Store a new one."
+                )
+            return stored.frequency_hz
+        first, last = math.ceil(start_hz / spacing_hz + 0.5), math.floor(stop_hz / spacing_hz)
+        if last <= first:
+            raise InputError(
+                f"spacing: The path ends at {format_hz(stop_hz)}, which leaves no two lines. Use a closer comb."
+            )
+        return np.asarray((np.unique(np.geomspace(first, last, MOST_LINES).round()) * spacing_hz).round())
