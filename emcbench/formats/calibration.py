@@ -41,10 +41,9 @@ class Origin:
 
 def origin_of(file: File) -> Origin | None:
     """None for a table that was made elsewhere."""
-    if MARK.encode() not in file.content[:200].replace(b"\0", b""):
+    if MARK not in (text := file.text().casefold()):
         return None
-    text = file.text()
-    facts = dict(re.findall(r'^"?# (\w+): ([^\n,;"\t]*)', text, re.M))
+    facts = dict(re.findall(r'# (\w+): ([^\n,;"\t]*)', text))
     if not re.search(rf"{MARK} {FORMAT}\b", text):
         raise InputError(f"{file.path}: The table is from a later emcbench. Update emcbench.")
     try:

@@ -86,7 +86,8 @@ def _is_broken_row(lines: Sequence[str], index: int, delimiter: str | None) -> b
 
 def _first_row(lines: Sequence[str]) -> tuple[int, str | None]:
     for index, line in enumerate(lines[:10_000]):
-        for delimiter in (";", "\t", None, ","):
+        # In "9000, 0.5" the comma parts the cells, and is no decimal sign.
+        for delimiter in (";", "\t", ",") if re.match(r"\s*\d+,\s", line) else (";", "\t", None, ","):
             if _is_row(line, delimiter):
                 return index, delimiter
     raise InputError("No table of frequencies and levels was found. Export the trace as CSV or ASCII text.")

@@ -124,3 +124,8 @@ def test_a_damaged_file_gives_traces_or_a_clear_error(content, start, length, in
     except emcbench.InputError:
         return
     assert all(len(trace.level) == len(trace.frequency_hz) > 0 for trace in traces)
+
+
+def test_a_comma_and_a_space_after_a_whole_number_part_the_cells(desk):
+    (trace,) = emcbench.inspect(desk.write("t.csv", "Frequency (Hz), Loss (dB)\n9000, 0.5\n20000, 1.25\n"))
+    assert (trace.frequency_hz.tolist(), trace.level.tolist()) == ([9000, 20000], [0.5, 1.25])
