@@ -52,9 +52,7 @@ class Plan:
             if keys.test:
                 return cls(file, eut, tuple(_test(f"test[{n}]", test, defaults) for n, test in enumerate(keys.test, 1)))
             if standard is None:
-                raise InputError(
-                    'There is no test. Add a [[test]], or standard = "cispr11" to [eut] for all that apply.'
-                )
+                raise InputError('There is no test. Add a [[test]], or to [eut] a key such as standard = "cispr11".')
             with located("eut"):
                 selection = tuple(standard.select(defaults))
             return cls(

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from emcbench.bench.operator import SetTraffic
 from emcbench.procedures.en50561.broadcasts import synthesised
+from emcbench.procedures.en50561.notch_times import NotchWatch
 from emcbench.simulators.instruments.generators import Smb
 from tests.support import checks, failed, noise, reasons, rows
 
@@ -63,6 +65,21 @@ def test_each_fault_is_named_by_its_own_check(desk, plc, faults):
 def test_a_notch_that_comes_between_two_looks_around_15_s_is_open(desk):
     result = notching(desk, notch_delay="14.98 s", notch_hold="1 s")
     assert {finding.verdict for finding in checks(result, "notch_delay")} - {"pass"} == {"inconclusive"}
+
+
+def test_a_modem_that_falls_silent_does_not_hold_its_notches(desk, monkeypatch):
+    lab = desk.lab(bench=desk.bench(), plc={"dynamic_notching": True, "notch_hold": "60 s"})
+    changes = NotchWatch.changes
+
+    def link_lost(watch, *arguments, to_notched):
+        if not to_notched:
+            lab.world.serve(SetTraffic(flowing=False))
+        return changes(watch, *arguments, to_notched=to_notched)
+
+    monkeypatch.setattr(NotchWatch, "changes", link_lost)
+    result = desk.run_in(lab, desk.plan(*PLAN), desk.bench())
+    assert result.verdict == "inconclusive"
+    assert "No traffic is seen" in reasons(result)
 
 
 def test_ranges_that_are_always_notched_pass(desk):
