@@ -1,7 +1,7 @@
 import pytest
 
 import emcbench
-from emcbench.bench.operator import SetAttenuator
+from emcbench.bench.operator import SetAttenuator, SetTraffic
 from tests.support import Witness, checks, found, reasons, tone, worst
 
 POWER_CONTROL = {}, [{"procedure": "en50561.power_control"}]
@@ -52,6 +52,21 @@ def test_the_level_follows_the_loss_and_is_that_on_the_100_ohm_line(desk, steppe
         assert levels[loss_db, "average"] == (pytest.approx(limit + 0.75, abs=0.2), limit)
         assert levels[loss_db, "peak"] == (pytest.approx(limit + 9.7, abs=0.2), limit + 10)
     assert result.verdict == "fail"
+
+
+def test_a_link_that_is_lost_at_one_loss_is_not_taken_for_a_low_level(desk):
+    bench = desk.bench(('attenuator = "step_attenuator"', ""))
+    lab = desk.lab(bench=bench, plc={"power_control": False})
+
+    class LosesTheLink(Witness):
+        def serve(self, request):
+            super().serve(request)
+            if request == SetAttenuator("rig", 12):
+                lab.world.serve(SetTraffic(flowing=False))
+
+    result = desk.run_in(lab, desk.plan(*POWER_CONTROL), bench, LosesTheLink(lab))
+    assert result.verdict == "inconclusive"
+    assert "At 20 dB of insertion loss: No traffic is seen" in reasons(result)
 
 
 def test_without_a_programmable_attenuator_the_operator_sets_what_the_rig_lacks(desk):

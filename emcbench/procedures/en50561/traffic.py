@@ -25,13 +25,13 @@ class TrafficCheck:
 
     def __init__(self, channel: Channel, timing: Timing) -> None:
         self._channel, self._timing = channel, timing
-        channel.bench.request(SetTraffic(flowing=False))
-        self.idle = self._scan()
-        channel.bench.request(SetTraffic(flowing=True))
+        self._scan_idle()
 
     def require(self, least_busy: float = LEAST_BUSY) -> Note:
         channel, trace = self._channel, self._scan()
-        idle = self.idle.on(trace)
+        if channel.desensitised > self._idle_at:  # more attenuation has lifted the noise, which is no traffic
+            self._scan_idle()
+        idle = self._idle.on(trace)
         usable = ~ranges.inside(trace.frequency_hz, en50561.excluded(dynamic_notching=False))
         risen = usable & (trace.level > idle + RISE_DB)
         if risen.sum() < LEAST_SPECTRUM * usable.sum():
@@ -48,6 +48,12 @@ class TrafficCheck:
         if on.mean() <= least_busy or held_s < HELD_S:
             raise InvalidReadingError(f"{seen}. It must be over {least_busy:.0%} and {HELD_S:g} s. Send more data.")
         return Note(NoteKind.REMARK, f"{seen} (8).")
+
+    def _scan_idle(self) -> None:
+        channel = self._channel
+        channel.bench.request(SetTraffic(flowing=False))
+        self._idle, self._idle_at = self._scan(), channel.desensitised
+        channel.bench.request(SetTraffic(flowing=True))
 
     def _scan(self) -> Trace:
         channel = self._channel
