@@ -3,7 +3,9 @@ import math
 import pytest
 
 import emcbench
+from emcbench.bench.operator import SwitchEut
 from emcbench.core.results import NoteKind
+from emcbench.procedures.steps.carrier import CarrierSearch
 from tests.support import acquisitions, checks, failed, reasons, tone
 
 
@@ -70,6 +72,20 @@ def test_a_silent_modem_is_inconclusive_whatever_else_is_in_its_band(desk, test)
     result = desk.signal(test, *others, transmits=False)
     assert result.verdict == "inconclusive"
     assert "The modem is silent" in reasons(result)
+
+
+def test_a_modem_that_stops_before_the_peak_hold_does_not_pass(desk, monkeypatch):
+    lab, spectrum = desk.lab(bench=desk.bench(), modem={"level": "130 dBuV"}), CarrierSearch.spectrum
+
+    def then_silent(search, sighting):
+        found = spectrum(search, sighting)
+        lab.world.serve(SwitchEut(on=False))
+        return found
+
+    monkeypatch.setattr(CarrierSearch, "spectrum", then_silent)
+    result = desk.run_in(lab, desk.plan({"carrier": "132.5 kHz"}, [{"procedure": "en50065.output"}]), desk.bench())
+    assert result.verdict == "inconclusive"
+    assert "stronger when it was found" in reasons(result)
 
 
 def test_an_ambient_that_could_be_part_of_the_spectrum_is_inconclusive(desk):

@@ -12,7 +12,7 @@ from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core import ranges
 from emcbench.core.plots import Axis, Plot, Series, Shade, Style
-from emcbench.core.results import Finding, Note, NoteKind, Where, place
+from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where, place
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range
 from emcbench.limits.limit import Limit
@@ -26,6 +26,7 @@ from emcbench.procedures.steps.conditions import Condition
 from emcbench.procedures.steps.peaks import filter_loss_db
 
 HOLD_S = 60.0
+FADED_DB = 3.0
 CISPR_FILTERS_HZ = (200, 9e3, 120e3, 1e6)
 FILTER_WIDENS_HZ = 260.0  # a lone line is this wide, 20 dB down in the 100 Hz filter
 
@@ -84,7 +85,12 @@ class Output(SignalTest[OutputKeys]):
         side: Where = {"side": "consumer"} if utility else {}
         for line in search.lines:
             channel = search.channel(bench, line, {**side, **where})
-            yield self._level(channel, spectrum, self.rules.output(spectrum.width_hz))
+            level = self._level(channel, spectrum, self.rules.output(spectrum.width_hz))
+            if level.verdict is Verdict.PASS and level.value < search.heard.get(line, -np.inf) - FADED_DB:
+                level = level.in_doubt(
+                    "The signal was stronger when it was found. Keep the modem at its highest level."
+                )
+            yield level
             if self.rules.is_wide(spectrum.width_hz):
                 yield from self._in_200_hz(channel, search, spectrum)
         if utility:

@@ -95,6 +95,7 @@ class CarrierSearch:
     cycle_s: float
     added_db: float = 0.0
     quiet: dict[Line, Trace] = field(default_factory=dict)
+    heard: dict[Line, float] = field(default_factory=dict)  # the signal's level in the last search, where it was seen
 
     def __post_init__(self) -> None:
         self.receiver = self.setup.receiver_of(self.path)
@@ -117,6 +118,7 @@ class CarrierSearch:
     def find(self, bench: Bench, where: Where) -> Sighting:
         bench.schedule.enter("Finding the signal")
         seen = [self._sighting(self.channel(bench, line, where), line) for line in self.lines]
+        self.heard = {sighting.line: sighting.level for sighting in filter(None, seen)}
         if not any(seen):
             raise InvalidReadingError(
                 f"The modem is silent: there is no signal in {', '.join(format_range(*band) for band in self.own)}. "
