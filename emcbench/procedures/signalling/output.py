@@ -87,9 +87,7 @@ class Output(SignalTest[OutputKeys]):
             channel = search.channel(bench, line, {**side, **where})
             level = self._level(channel, spectrum, self.rules.output(spectrum.width_hz))
             if level.verdict is Verdict.PASS and level.value < search.heard.get(line, -np.inf) - FADED_DB:
-                level = level.in_doubt(
-                    "The signal was stronger when it was found. Keep the modem at its highest level."
-                )
+                level = level.in_doubt("The signal was stronger when it was found. Keep the modem at full level.")
             yield level
             if self.rules.is_wide(spectrum.width_hz):
                 yield from self._in_200_hz(channel, search, spectrum)
