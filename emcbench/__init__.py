@@ -1,10 +1,13 @@
 """EMC emission tests over PyVISA, with a virtual lab to try them in."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from emcbench.core.lazy import on_first_use
+
 if TYPE_CHECKING:
-    from emcbench._jobs import check, compare, evaluate, inspect, limits_at, report, run, stats
+    from emcbench._jobs.files import evaluate, inspect, limits_at
+    from emcbench._jobs.reporting import compare, report, stats
+    from emcbench._jobs.running import check, resume, run
     from emcbench.core.errors import EmcbenchError, InputError, RunError
     from emcbench.core.results import Finding, Result, Verdict
 
@@ -21,17 +24,22 @@ __all__ = [
     "inspect",
     "limits_at",
     "report",
+    "resume",
     "run",
     "stats",
 ]
 
 
-def __getattr__(name: str) -> object:
-    # Imported on first use, so that `emcbench --help` loads none of numpy, pydantic and PyVISA.
-    if name not in __all__:
-        raise AttributeError(f"module 'emcbench' has no attribute {name!r}")
-    home = "core.errors" if name.endswith("Error") else "core.results" if name[0].isupper() else "_jobs"
-    return getattr(import_module(f"emcbench.{home}"), name)
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "_jobs.files": "evaluate inspect limits_at",
+        "_jobs.reporting": "compare report stats",
+        "_jobs.running": "check resume run",
+        "core.errors": "EmcbenchError InputError RunError",
+        "core.results": "Finding Result Verdict",
+    },
+)
 
 
 def __dir__() -> list[str]:

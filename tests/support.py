@@ -3,12 +3,13 @@
 import json
 import sqlite3
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import count
 
 import emcbench
 from benchmarks.harness import bench_text, toml_table
+from emcbench._jobs.running import as_lab
 from emcbench.bench.definition import BenchDefinition
-from emcbench.bench.session import Lab
 from emcbench.bench.setup import Setup
 from emcbench.runs.plan import Plan
 from emcbench.runs.runner import check_plan, run_plan
@@ -150,7 +151,7 @@ class Desk(ExitStack):
     def run_in(self, virtual, plan, bench, operator=None, out=None):
         """Where the test tampers with the lab, or the lab differs from the bench file."""
         checked = check_plan(Plan.read(plan), Setup(BenchDefinition.read(bench)))
-        lab = Lab(virtual.manager, virtual.clock, operator or virtual.world, simulated=True)
+        lab = replace(as_lab(virtual), operator=operator or virtual.world)
         return run_plan(checked, lab, out or self.new_folder(), facts={"seed": 1}, files=[])
 
     def new_folder(self):

@@ -1,12 +1,13 @@
 """The bench file as written, with its tables. What a table does to a reading is not decided here."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from pyvisa.rname import InvalidResourceName, parse_resource_name
 
 from emcbench.bench.uncertainty import Budget
@@ -24,11 +25,14 @@ from emcbench.core.schema import (
     reading,
 )
 from emcbench.core.trace import Trace
-from emcbench.core.units import DBM_TO_DBUV, Unit, format_range
+from emcbench.core.units import Unit, format_range
 from emcbench.formats.calibration import Origin, origin_of
 from emcbench.formats.contents import Hints
 from emcbench.formats.text import File
 from emcbench.formats.transducers import read_transducer
+
+SERVED_LAB = "emcbench,virtual lab,simulated,1"  # what virtual_lab answers; the last is the version of its language
+_LOOPBACK = re.compile(r"TCPIP\d*::(127\.0\.0\.1|localhost)::\d+::SOCKET", re.I)
 
 
 class Role(Choice):
@@ -62,7 +66,18 @@ def _date(value: object) -> object:
         raise ValueError(f'"{value}" is not a date. Write it like 2026-03-31.') from None
 
 
+def _address(address: str) -> str:
+    try:
+        parse_resource_name(address)
+    except (InvalidResourceName, IndexError):
+        raise ValueError(
+            f'"{address}" is not a VISA address. Write it like TCPIP::host::5025::SOCKET or GPIB0::20::INSTR.'
+        ) from None
+    return address
+
+
 Date = Annotated[date, BeforeValidator(_date)]
+Address = Annotated[str, AfterValidator(_address)]
 
 
 class Calibrated(Model):
@@ -76,7 +91,7 @@ class InstrumentEntry(Calibrated):
     """Any other key is an option of the driver."""
 
     driver: str
-    address: str
+    address: Address
     options: dict[str, Any] = Field(default_factory=dict)
 
     @classmethod
@@ -92,17 +107,6 @@ class InstrumentEntry(Calibrated):
         return {key: keys[key] for key in own & keys.keys()} | {
             "options": {k: v for k, v in keys.items() if k not in own}
         }
-
-    @field_validator("address")
-    @classmethod
-    def _visa_address(cls, address: str) -> str:
-        try:
-            parse_resource_name(address)
-        except (InvalidResourceName, IndexError):
-            raise ValueError(
-                f'"{address}" is not a VISA address. Write it like TCPIP::host::5025::SOCKET or GPIB0::20::INSTR.'
-            ) from None
-        return address
 
 
 class TransducerEntry(Calibrated):
@@ -120,9 +124,7 @@ class TransducerEntry(Calibrated):
 
     @property
     def compression_dbuv(self) -> float | None:
-        if self.compression is None:
-            return None
-        return self.compression.value + (DBM_TO_DBUV if self.compression.unit is Unit.DBM else 0.0)
+        return None if self.compression is None else self.compression.dbuv
 
     @model_validator(mode="after")
     def _has_a_table(self) -> Self:
@@ -160,10 +162,22 @@ class BenchFile(Model):
     format: Literal[1] = 1
     name: str = ""
     visa: str = "@py"
+    virtual_lab: Address | None = None  # the clock and operator of `emcbench simulate`
     instruments: dict[str, InstrumentEntry]
     transducers: dict[str, TransducerEntry] = Field(default_factory=dict)
     paths: dict[str, PathEntry] = Field(default_factory=dict)
     budgets: dict[str, Budget] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _served_on_loopback(self) -> Self:
+        """The virtual operator answers every prompt at once, so no real motor may be within reach."""
+        addresses = [self.virtual_lab, *(entry.address for entry in self.instruments.values())]
+        if self.virtual_lab and (other := [a for a in addresses if not _LOOPBACK.fullmatch(a or "")]):
+            raise ValueError(
+                f"virtual_lab: With this key every address is a socket on 127.0.0.1, but {other[0]} is not. "
+                "For real instruments, remove the key."
+            )
+        return self
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:

@@ -9,10 +9,19 @@ from emcbench.core.errors import InputError, suggest
 from emcbench.core.ports import Port
 from emcbench.core.ranges import Range
 from emcbench.core.units import format_range
+from emcbench.drivers.generators import Tone
 
 
-def injection_path(setup: Setup, user: str, port: Port, span: Range, level_dbuv: float, name: str | None) -> SignalPath:
-    """`name` is the plan's choice, if it makes one."""
+def injection_path(
+    setup: Setup,
+    user: str,
+    port: Port,
+    span: Range,
+    level_dbuv: float,
+    name: str | None,
+    burst: tuple[float, float | None] | None = None,
+) -> SignalPath:
+    """`name` is the plan's choice, if it makes one. `burst` is a width, and a period unless it is a single one."""
     paths = {key: p for key, p in setup.paths.items() if p.entry.use is Use.INJECTION and p.entry.port is port}
     with setup.at("paths"):
         wanted = f'port = "{port}" and use = "injection"'
@@ -34,4 +43,8 @@ def injection_path(setup: Setup, user: str, port: Port, span: Range, level_dbuv:
                 f"{user} needs {needed.max():.1f} dBµV from {path.entry.instrument}, which may give "
                 "{:.1f} to {:.1f}. Change the path's loss, or max_level if that is safe.".format(*generator.levels_dbuv)
             )
+        tones = [Tone(span[end], float(needed[end]), *(burst or ())) for end in (0, -1)]
+        if tones[0].single and not generator.single_bursts:
+            raise InputError(f"{user} needs single bursts, which {path.entry.instrument} cannot send. Use another.")
+    setup.tones += [(path, tone) for tone in tones]
     return path

@@ -253,11 +253,11 @@ class TerminalOperator:
 
     def serve(self, request: Request) -> None:
         if sys.stdin is None or not sys.stdin.isatty():
-            raise RunError(f"The test needs an operator ({request.prompt}) but has no terminal. Start it from one.")
+            raise RunError(f"The test needs an operator ({request.prompt}) but has no terminal. Use one.")
         _discard_typed_keys()
         print(f"{request.prompt} Then press Enter. ", end="", file=sys.stderr, flush=True)
         if not sys.stdin.readline():
-            raise RunError("The terminal was closed at a prompt. Start the run again.")
+            raise RunError("The terminal was closed at a prompt.")
 
 
 def _discard_typed_keys() -> None:

@@ -1,16 +1,14 @@
 """An open bench: what a procedure works with."""
 
+import math
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from contextlib import contextmanager
 
-from pyvisa import ResourceManager
-
+from emcbench.bench.lab import Lab
 from emcbench.bench.operator import (
     ChangeWater,
     ConnectGenerator,
     ConnectPath,
-    Operator,
     Request,
     SelectLine,
     SetAttenuator,
@@ -20,89 +18,66 @@ from emcbench.bench.operator import (
     UseCombGenerator,
 )
 from emcbench.bench.paths import SignalPath
-from emcbench.bench.record import Record
+from emcbench.bench.rack import Rack
+from emcbench.bench.record import Acquisition, Record
+from emcbench.bench.replay import OPERATOR
 from emcbench.bench.schedule import Schedule
 from emcbench.bench.setup import Setup
 from emcbench.bench.water import START_UP_S, WaterLoad
-from emcbench.core.clock import Clock, SystemClock
-from emcbench.core.errors import InputError, RunError
 from emcbench.core.ports import Line
-from emcbench.drivers.generators import Generator
-from emcbench.drivers.link import Link
-from emcbench.drivers.motion import Axis, Positioner
+from emcbench.drivers.transcript import Entry, Event, Message
 
 
-@dataclass(frozen=True)
-class Lab:
-    """The world that a bench stands in: real, or virtual."""
-
-    manager: ResourceManager
-    clock: Clock
-    operator: Operator
-    simulated: bool
-
-
-def real_lab(setup: Setup, operator: Operator) -> Lab:
-    library = setup.definition.keys.visa
-    with setup.at("visa"):
-        try:
-            manager = ResourceManager(library)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f'The VISA library "{library}" does not load ({error}). Install it, or use "@py".'
-            ) from None
-    return Lab(manager, SystemClock(), operator, simulated=False)
-
-
-@dataclass
 class Bench:
-    setup: Setup
-    lab: Lab
-    record: Record
-    schedule: Schedule
-    identities: dict[str, str] = field(default_factory=dict)
-    water: WaterLoad = field(default_factory=WaterLoad)
-    _unsafe: list[str] = field(default_factory=list)
-    _state: dict[type[Request], Request] = field(default_factory=dict)
+    """A run that is resumed starts in the replay of its transcript, and changes to the lab `then` where that ends."""
+
+    def __init__(self, setup: Setup, lab: Lab, record: Record, schedule: Schedule, then: Lab | None = None) -> None:
+        self.setup, self.schedule, self.water = setup, schedule, WaterLoad()
+        self.simulated = (then or lab).simulated
+        self.rack = Rack(setup, schedule, self._log)
+        self._lab, self._then, self._record = lab, then, record
+        self._state: dict[type[Request], Request | None] = {}  # in the order of asking; None: no longer known
+        self._relied_on: set[type[Request]] = set()  # by the test under way
+        self._settling: dict[str, float] = {}  # since the EUT was switched on
+        self._checkpoints = self._unbroken = 0
+        schedule.entered = self.checkpoint
+
+    @property
+    def replaying(self) -> bool:
+        return self._lab.replay is not None
 
     @contextmanager
     def connected(self, instruments: Iterable[str]) -> Iterator[None]:
         """Open these instruments, and leave each safe and closed however the run ends."""
-        with ExitStack() as stack:
+        try:
             for name in instruments:
-                driver, address = self.setup.drivers[name], self.setup.definition.keys.instruments[name].address
-                link = Link(name, address, self.lab.manager, self.schedule, self.record.log, driver.framing)
-                stack.callback(link.close)
-                self.identities[name] = link.open()
-                with self.setup.at(f"instruments.{name}"):
-                    driver.attach(link)
-                self._unsafe.append(name)
-                stack.callback(self.make_safe)
+                self.rack.connect(name, self._lab.manager)
+            self.simulated |= self.rack.simulated
             yield
+        finally:
+            self.rack.close()
 
-    def make_safe(self) -> None:
-        """Stop every instrument, once. The bench is not used afterwards."""
-        self._unsafe.sort(key=lambda name: isinstance(self.setup.drivers[name], Positioner | Generator))  # these first
-        while self._unsafe:
-            # The error that ended the run is the one to report, and a second Ctrl-C must not leave a motor running.
-            with suppress(RunError, KeyboardInterrupt):
-                self.setup.drivers[self._unsafe.pop()].make_safe()
+    def begin_test(self) -> None:
+        self._relied_on.clear()
+        for axis in self.rack.axes:
+            axis.release()
+        self.schedule.step = ""
+        self.checkpoint()
 
     def request(self, request: Request) -> bool:
         """Have something done, unless it is so already. Returns whether anything changed."""
+        self._relied_on.add(type(request))
         if self._state.get(type(request)) == request:
             return False
-        if not self._served_by_device(request):
-            for axis in self._axes():  # nobody is sent in while something moves
-                axis.wait()
-            self.lab.operator.serve(request)
+        self._bring_about(request)
+        self._state.pop(type(request), None)
         self._state[type(request)] = request
         if isinstance(request, UseCombGenerator):
             self.forget(SwitchEut)
         if isinstance(request, SwitchEut):
-            self.forget(UseCombGenerator)
-            self.forget(SetTraffic)
-            self.water.switched(request.on, self.lab.clock.now())
+            self.forget(UseCombGenerator, SetTraffic)
+            self._settling.clear()
+            self.water.switched(request.on, self.schedule.now())
         return True
 
     def has_asked(self, kind: type[Request]) -> bool:
@@ -115,9 +90,9 @@ class Bench:
 
     def keep_water_for(self, seconds: float) -> None:
         """Have an oven's water changed now, if it would boil within that time."""
-        if self.water.left_s(self.lab.clock.now()) < seconds:
-            self.request(ChangeWater(self.water.changes + 1))
-            self.water.changed(self.lab.clock.now())
+        if self.water.left_s(self.schedule.now()) < seconds:
+            self._bring_about(ChangeWater(self.water.changes + 1))
+            self.water.changed(self.schedule.now())
             self.schedule.sleep(START_UP_S)
 
     def select(self, path: SignalPath, line: Line | None = None) -> None:
@@ -129,19 +104,74 @@ class Bench:
         if line is not None and (path.entry.network or len(path.entry.lines) != 1):
             self.request(SelectLine(path.name, line))
 
-    def wait(self, step: str, seconds: float) -> None:
+    def settle(self, step: str, seconds: float) -> None:
+        """Let the EUT warm up or settle. After an interruption it does so again."""
         self.schedule.enter(step, seconds)
-        self.schedule.sleep(seconds)
+        stretches = max(math.ceil(seconds / self.water.lasts_s), 1)
+        for _ in range(stretches):
+            self.keep_water_for(seconds / stretches)
+            self.schedule.sleep(seconds / stretches)
+        self._settling[step] = seconds
 
-    def _axes(self) -> list[Axis]:
-        positioners = [driver for driver in self.setup.drivers.values() if isinstance(driver, Positioner)]
-        return [axis for driver in positioners for axis in (driver.turntable, driver.mast, driver.slide) if axis]
+    def acquired(self, acquisition: Acquisition) -> None:
+        self._record.acquired(acquisition)
+        self.rack.confirm()
+        if not self.checkpoint():
+            self._record.commit()
 
-    def _served_by_device(self, request: Request) -> bool:
+    @contextmanager
+    def unbroken(self) -> Iterator[None]:
+        """A sequence that is bound by time: if it is interrupted, it restarts whole."""
+        self._unbroken += 1
+        try:
+            yield
+        finally:
+            self._unbroken -= 1
+
+    def checkpoint(self) -> bool:
+        """The run can be resumed from here, unless something moves, transmits or must not be broken."""
+        if self._unbroken or self.rack.busy:
+            return False
+        self._checkpoints += 1
+        while self._lab.replay and self._lab.replay.resumes_at(self._checkpoints):
+            if self._then and self._lab.replay.exhausted:
+                self._lab = self._then
+                self.schedule.go_on_with(self._lab.clock)
+                self._record.take_over(self.schedule.step)
+            self._restore()
+        self._record.checkpoint(self._checkpoints, self._lab.state())
+        return True
+
+    def _restore(self) -> None:
+        """Anything may have been touched during an interruption, so all that the test relies on is set up anew."""
+        self._log(Message("", Event.RESUMED, b"%d" % self._checkpoints))
+        step = self.schedule.step
+        with self.unbroken():
+            self.rack.restore(self._lab.manager)
+            for kind, request in self._state.items():
+                if request and kind in self._relied_on:
+                    self._bring_about(request)
+                else:
+                    self._state[kind] = None
+            for axis in self.rack.axes:
+                axis.restore()
+            self.water.spoil()
+            for name, seconds in dict(self._settling).items() if self._state.get(SwitchEut) else ():
+                self.settle(name, seconds)
+        self.schedule.step = step
+
+    def _bring_about(self, request: Request) -> None:
         if isinstance(request, SelectLine) and (network := self.setup.paths[request.path].entry.network):
             self.setup.receiver_of(self.setup.paths[request.path]).select_line(network, request.line)
-            return True
-        if isinstance(request, SetAttenuator) and (device := self.setup.attenuator_of(self.setup.paths[request.path])):
+        elif isinstance(request, SetAttenuator) and (
+            device := self.setup.attenuator_of(self.setup.paths[request.path])
+        ):
             device.set(request.db)
-            return True
-        return False
+        else:
+            for axis in self.rack.axes:  # nobody is sent in while something moves
+                axis.wait()
+            self._lab.operator.serve(request)
+            self._log(Message(OPERATOR, Event.DONE, request.prompt.encode(errors="replace")))
+
+    def _log(self, message: Message) -> None:
+        self._record.log(Entry(self.schedule.stamp(), message))

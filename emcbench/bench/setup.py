@@ -13,7 +13,7 @@ from emcbench.core.ranges import Range
 from emcbench.core.schema import known_only
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range, format_seconds
-from emcbench.drivers.generators import Generator
+from emcbench.drivers.generators import Generator, Tone
 from emcbench.drivers.motion import MastKeys, Positioner, SlideKeys, TurntableKeys
 from emcbench.drivers.registry import DRIVERS
 from emcbench.drivers.roles import Attenuator, Driver, Input, Receiver
@@ -45,6 +45,9 @@ class Setup:
         self.drivers: dict[str, Driver[Any]] = {}
         self.transducers: dict[str, Transducer] = {}
         self.paths: dict[str, SignalPath] = {}
+        # What tests have asked of the paths, for a first contact to try.
+        self.needs: list[tuple[SignalPath, Need]] = []
+        self.tones: list[tuple[SignalPath, Tone]] = []
         for name, instrument in keys.instruments.items():
             with self.at(f"instruments.{name}"):
                 self.drivers[name] = _driver(instrument)
@@ -145,6 +148,7 @@ class Setup:
                 for option in self.with_fallback(path):
                     with self.at(f"paths.{option.name}"):
                         self._require(option, need)
+                    self.needs.append((option, need))
                 fit.append(path)
             except InputError as problem:
                 problems.append(str(problem))

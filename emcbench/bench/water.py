@@ -25,5 +25,10 @@ class WaterLoad:
             self._heated_s += now_s - self._on_since_s
         self._on_since_s = now_s if on else None
 
+    def spoil(self) -> None:
+        """Nobody knows how hot it is."""
+        if math.isfinite(self.lasts_s):
+            self._heated_s = self.lasts_s
+
     def changed(self, now_s: float) -> None:
         self.changes, self._heated_s, self._on_since_s = self.changes + 1, 0.0, now_s

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,6 +28,7 @@ Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
 Bench = Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file. Default: the shipped one.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for the run. Default: under runs/.")]
 Overdue = Annotated[bool, typer.Option("--allow-overdue", help="Go on despite an overdue calibration.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")]
 TraceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file saved by an instrument or a spreadsheet.")]
 Procedure = Annotated[str, typer.Argument(metavar="PROCEDURE", help="Such as cispr11.conducted.")]
 Keys = Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="As in a plan: group=1 class=B.")]
@@ -51,9 +53,20 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], as_json: Json =
 
 
 @app.command()
-def check(plan: Plan, bench: Bench = None, allow_overdue: Overdue = False, as_json: Json = False) -> None:
+def check(
+    plan: Plan,
+    bench: Bench = None,
+    connect: Annotated[
+        bool, typer.Option("--connect", help="Also identify and try each instrument, with no motion and no RF output.")
+    ] = False,
+    transcript: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Of --connect. Default: contact-DATE.txt.")
+    ] = None,
+    allow_overdue: Overdue = False,
+    as_json: Json = False,
+) -> None:
     """Check a plan, and list its steps and their lab time."""
-    _do("check", as_json, plan, bench, allow_overdue)
+    _do("check", as_json, plan, bench, allow_overdue, connect, transcript)
 
 
 @app.command()
@@ -62,12 +75,38 @@ def run(
     bench: Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file.")] = None,
     simulate: Annotated[Path | None, typer.Option(metavar="EUT", help="Use the virtual lab, with this EUT.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Of the virtual lab's chance. Default: 0.")] = None,
+    replay: Annotated[Path | None, typer.Option(metavar="DIR", help="Use this run's transcript as the lab.")] = None,
     out: Out = None,
     allow_overdue: Overdue = False,
     as_json: Json = False,
 ) -> None:
     """Run a plan, on a bench or in the virtual lab."""
-    _do("run", as_json, plan, bench, simulate, seed, out, allow_overdue)
+    options = {"bench": bench, "simulate": simulate, "seed": seed, "replay": replay, "out": out}
+    _do("run", as_json, plan, options | {"allow_overdue": allow_overdue})
+
+
+@app.command()
+def resume(
+    folder: RunFolder,
+    bench: Annotated[Path | None, typer.Option(metavar="FILE", help="If the bench file has moved.")] = None,
+    allow_overdue: Overdue = False,
+    as_json: Json = False,
+) -> None:
+    """Finish an interrupted run."""
+    _do("resume", as_json, folder, bench, allow_overdue)
+
+
+@app.command()
+def simulate(
+    eut: Annotated[Path, typer.Argument(metavar="EUT", help="The virtual EUT.")],
+    write_bench: Annotated[Path, typer.Option(metavar="FILE", help="Where to write a bench that reaches the lab.")],
+    bench: Bench = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the virtual lab's chance.")] = 0,
+    port: Annotated[int, typer.Option(metavar="N", help="The first of the ports in a row. Default: any free.")] = 0,
+    as_json: Json = False,
+) -> None:
+    """Serve the virtual lab on loopback TCP, until Ctrl-C."""
+    _do("simulate", as_json, eut, bench, write_bench, seed, port, as_json)
 
 
 @app.command()
@@ -111,7 +150,7 @@ def evaluate(
 
 @app.command()
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")],
+    folder: RunFolder,
     file_format: Annotated[str, typer.Option("--format", metavar="html")] = "html",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: in the run's folder.")] = None,
     as_json: Json = False,
@@ -148,16 +187,13 @@ def _do(command: str, as_json: bool, *arguments: Any) -> None:
         from emcbench.cli import commands
 
         answer = getattr(commands, command)(*arguments)
-        if as_json:
-            print(json.dumps(answer.data, indent=1))
-        else:
+        if not as_json:
             answer.show()
-    except InputError as error:
-        problem, code = str(error), BAD_INPUT
-    except RunError as error:
-        problem, code = str(error), STOPPED
-    except KeyboardInterrupt:
-        problem, code = "Interrupted. What was measured is kept in the run's folder.", STOPPED
+        elif answer.data is not None:
+            print(json.dumps(answer.data, indent=1))
+    except (InputError, RunError, KeyboardInterrupt) as error:
+        problem = "\n".join([str(error) or "Interrupted.", *getattr(error, "__notes__", ())])
+        code = BAD_INPUT if isinstance(error, InputError) else STOPPED
     except Exception as error:  # Python's own exit code for this, 1, would read as a failed test
         if os.environ.get("EMCBENCH_DEBUG"):
             raise
@@ -173,4 +209,7 @@ def _do(command: str, as_json: bool, *arguments: Any) -> None:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows code page lacks some signs
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # as Ctrl-C, so that the bench is left safe
+        if (number := getattr(signal, name, None)) and (name == "SIGINT" or signal.getsignal(number) is signal.SIG_DFL):
+            signal.signal(number, signal.default_int_handler)
     app(prog_name="emcbench")

@@ -1,12 +1,16 @@
 """What each command does."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from emcbench import _jobs
+from emcbench._jobs import files, reporting, running
+from emcbench._jobs.paths import write_file
 from emcbench.cli import output, worn_cable
+from emcbench.cli.app import STOPPED
 from emcbench.cli.progress import ProgressLines
 from emcbench.core.errors import InputError, NotApplicableError, suggest
 from emcbench.core.plots import Plot
@@ -35,7 +39,7 @@ def demo(name: str, out: Path | None) -> Answer:
     answer = (
         _worn_cable(out)
         if name == "cable"
-        else run(EXAMPLES / name / "plan.toml", None, EXAMPLES / name / "eut.toml", None, out, allow_overdue=False)
+        else run(EXAMPLES / name / "plan.toml", {"simulate": EXAMPLES / name / "eut.toml", "out": out})
     )
 
     def show() -> None:
@@ -51,7 +55,7 @@ def init(folder: Path) -> Answer:
     if taken := [name for name in sources if (folder / name).exists()]:
         raise InputError(f"{folder / taken[0]}: This exists already, and nothing is overwritten. Name a new folder.")
     for name, source in sources.items():
-        _jobs.write_file(folder / name, source.read_bytes())
+        write_file(folder / name, source.read_bytes())
     text = (
         f"Wrote plan.toml, bench.toml, eut.toml and transducers/ in {folder}. From there, try:\n"
         "  emcbench check plan.toml --bench bench.toml\n"
@@ -60,20 +64,32 @@ def init(folder: Path) -> Answer:
     return Answer({"files": sorted(str(folder / name) for name in sources)}, lambda: output.say(text))
 
 
-def check(plan: Path, bench: Path | None, allow_overdue: bool) -> Answer:
-    checked = _jobs.check(plan, bench=bench, allow_overdue=allow_overdue)
-    return Answer(checked, lambda: output.show_check(checked, shipped_bench=bench is None))
+def check(plan: Path, bench: Path | None, allow_overdue: bool, connect: bool, transcript: Path | None) -> Answer:
+    checked = running.check(plan, bench=bench, allow_overdue=allow_overdue, connect=connect, transcript=transcript)
+    code = 0 if checked.get("connected", True) else STOPPED
+    return Answer(checked, lambda: output.show_check(checked, shipped_bench=bench is None), code)
 
 
-def run(
-    plan: Path, bench: Path | None, simulate: Path | None, seed: int | None, out: Path | None, allow_overdue: bool
-) -> Answer:
-    progress = ProgressLines(simulated=simulate is not None)
-    return _reported(
-        _jobs.run(
-            plan, bench=bench, simulate=simulate, seed=seed, out=out, progress=progress, allow_overdue=allow_overdue
-        )
-    )
+def run(plan: Path, options: Mapping[str, Any]) -> Answer:
+    progress = ProgressLines(simulated=bool(options.get("simulate") or options.get("replay")))
+    return _reported(running.run(plan, progress=progress, **options))
+
+
+def resume(folder: Path, bench: Path | None, allow_overdue: bool) -> Answer:
+    progress = ProgressLines(simulated=False)
+    return _reported(running.resume(folder, bench=bench, progress=progress, allow_overdue=allow_overdue))
+
+
+def simulate(eut: Path, bench: Path | None, write_bench: Path, seed: int, port: int, as_json: bool) -> Answer:
+    from emcbench._jobs.serving import listening
+
+    with suppress(KeyboardInterrupt), listening(eut, bench, write_bench, seed, port) as server:
+        if as_json:
+            print(json.dumps({"bench": str(write_bench), "instruments": server.addresses}), flush=True)
+        else:
+            output.show_served(server.addresses, write_bench)
+        server.serve()
+    return Answer(None, lambda: output.say("The virtual lab has stopped."))
 
 
 def evaluate(
@@ -84,13 +100,13 @@ def evaluate(
     hints: Mapping[str, str | None],
     out: Path | None,
 ) -> Answer:
-    return _reported(_jobs.evaluate(file, procedure, _pairs(keys), transducers=transducers, out=out, **hints))
+    return _reported(files.evaluate(file, procedure, _pairs(keys), transducers=transducers, out=out, **hints))
 
 
 def limits(procedure: str, keys: Sequence[str], at: Sequence[str], plot: Path | None) -> Answer:
-    entries = _jobs.limits_at(procedure, _pairs(keys), at)
+    entries = files.limits_at(procedure, _pairs(keys), at)
     try:
-        found = _jobs.limits_of(procedure, _pairs(keys))
+        found = files.limits_of(procedure, _pairs(keys))
     except NotApplicableError as error:
         reason = str(error)
         return Answer(entries, lambda: output.say(f"No limit applies. {reason}"))
@@ -102,22 +118,22 @@ def limits(procedure: str, keys: Sequence[str], at: Sequence[str], plot: Path | 
 
 
 def inspect(file: Path, frequency_unit: str | None, unit: str | None) -> Answer:
-    traces = [_summary(trace) for trace in _jobs.inspect(file, frequency_unit=frequency_unit, unit=unit)]
+    traces = [_summary(trace) for trace in files.inspect(file, frequency_unit=frequency_unit, unit=unit)]
     return Answer({"traces": traces}, lambda: output.show_traces(traces))
 
 
 def report(folder: Path, file_format: str, out: Path | None) -> Answer:
-    path = _jobs.report(folder, format=file_format, out=out)
+    path = reporting.report(folder, format=file_format, out=out)
     return Answer({"report": str(path)}, lambda: output.say(f"Report: {path}"))
 
 
 def compare(before: Path, after: Path, tolerance: str, out: Path | None) -> Answer:
-    comparison = _jobs.comparison_of(before, after, tolerance, out)
+    comparison = reporting.comparison_of(before, after, tolerance, out)
     return Answer(comparison.to_json(), lambda: output.show_comparison(comparison, out), int(bool(comparison.changes)))
 
 
 def stats(folders: Sequence[Path], method: str, sub_ranges: bool) -> Answer:
-    assessed = _jobs.stats(folders, method, sub_ranges=sub_ranges)
+    assessed = reporting.stats(folders, method, sub_ranges=sub_ranges)
     return Answer(assessed, lambda: output.show_stats(assessed), EXIT_CODES[assessed["verdict"]])
 
 
@@ -133,7 +149,7 @@ def _worn_cable(out: Path | None) -> Answer:
 
 
 def _reported(result: Result) -> Answer:
-    path = _jobs.report(result.folder) if result.folder else None
+    path = reporting.report(result.folder) if result.folder else None
     return Answer(result.to_json(), lambda: output.show_result(result, path), EXIT_CODES[result.verdict])
 
 
@@ -173,4 +189,4 @@ def _draw(found: Sequence[Limit], path: Path) -> None:
         series=tuple(series for limit in found for series in limit.series()),
         shades=found[0].shades(),
     )
-    _jobs.write_file(path, render(plot, [], simulated=False, file_format=file_format, titled=True))
+    write_file(path, render(plot, [], simulated=False, file_format=file_format, titled=True))

@@ -42,7 +42,7 @@ def show_table(table: Table) -> None:
 
 
 def show_result(result: Result, report: Path | None) -> None:
-    mark = " (SIMULATED)" if result.simulated else ""
+    mark = " (SIMULATED)" * result.simulated + " (PRE-COMPLIANCE)" * result.pre_compliance
     for test in result.tests:
         say(f"\n{test.title} ({test.procedure}): {test.verdict}{mark}", "bold")
         closest = sorted(numbered(test.findings), key=lambda pair: (pair[1].verdict is Verdict.PASS, pair[1].margin))
@@ -81,6 +81,19 @@ def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
         f"Expected lab time: {format_duration(checked['lab_time_s'])}, "
         "plus the operator's time and more for each emission near a limit."
     )
+    for one in checked.get("instruments", ()):
+        say(f"\n{one['name']} at {one['address']}: {one['identity'] or 'no identity'}", "bold")
+        say(f"Trials that went well: {len(one['done'])}")
+        for problem in one["problems"]:
+            say(f"Problem: {problem}", STYLES[Verdict.FAIL])
+    if "transcript" in checked:
+        outcome = "Every instrument does as the plan needs" if checked["connected"] else "The bench is not ready"
+        say(f"\n{outcome}. Transcript: {checked['transcript']}")
+
+
+def show_served(addresses: Mapping[str, str], bench: Path) -> None:
+    show_table(Table([Column("Instrument"), Column("Address")], list(addresses.items())))
+    say(f"The virtual lab listens until Ctrl-C. Run a plan in it with --bench {bench}")
 
 
 def show_limits(limits: Sequence[Limit], at: Sequence[str]) -> None:

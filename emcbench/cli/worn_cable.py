@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from emcbench import _jobs
+from emcbench._jobs.paths import write_file
+from emcbench._jobs.running import run_in_lab
 from emcbench.cli.progress import ProgressLines
 from emcbench.core.results import Result
 from emcbench.core.shipped import CONFIG, FULL_BENCH
@@ -18,12 +19,12 @@ def three_runs(out: Path | None) -> list[Result]:
 
     def run(plan: str, name: str, bench: Path = FULL_BENCH) -> Result:
         progress = ProgressLines(simulated=True)
-        return _jobs.run_in_lab(EXAMPLE / plan, bench, FULL_BENCH, EXAMPLE / "eut.toml", folder / name, progress)
+        return run_in_lab(EXAMPLE / plan, bench, FULL_BENCH, EXAMPLE / "eut.toml", folder / name, progress)
 
     before, calibration = run("emission.toml", "before"), run("plan.toml", "calibration")
     text = FULL_BENCH.read_text(encoding="utf-8").replace("transducers/cable_conducted.csv", "cable_1.csv")
     bench = folder / "calibration" / "bench.toml"
-    _jobs.write_file(bench, text.encode())
+    write_file(bench, text.encode())
     for table in (CONFIG / "transducers").iterdir():
-        _jobs.write_file(bench.parent / "transducers" / table.name, table.read_bytes())
+        write_file(bench.parent / "transducers" / table.name, table.read_bytes())
     return [before, calibration, run("emission.toml", "after", bench)]

@@ -37,6 +37,7 @@ def located(place: object) -> Iterator[None]:
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for a name that does not exist: the nearest one, or all of them."""
     names = sorted(known)
-    if close := difflib.get_close_matches(word.casefold(), names, n=1):
-        return f"Did you mean {close[0]}?"
+    folded = {name.casefold(): name for name in names}
+    if close := difflib.get_close_matches(word.casefold(), folded, n=1):
+        return f"Did you mean {folded[close[0]]}?"
     return f"Use one of: {', '.join(names)}." if names else "None is defined."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from emcbench.core.errors import InputError
-from emcbench.core.units import Unit, decibel_unit
+from emcbench.core.units import DBM_TO_DBUV, Unit, decibel_unit
 
 _NUMBER_AND_UNIT = re.compile(r"([+-]?[0-9.,]*[0-9][0-9.,]*(?:[eE][+-]?[0-9]{1,3})?)\s*(.*)", re.DOTALL)
 
@@ -51,6 +51,11 @@ RATIO = Dimension("a number of decibels", "3.2 dB", {"dB": "1"})
 class Level:
     value: float
     unit: Unit
+
+    @property
+    def dbuv(self) -> float:
+        """Of one in dBµV, or in dBm in 50 Ω."""
+        return self.value + (DBM_TO_DBUV if self.unit is Unit.DBM else 0.0)
 
     def __str__(self) -> str:
         return f"{self.value:g} {self.unit}"

@@ -74,12 +74,16 @@ class Finding:
 
 class NoteKind(StrEnum):
     GAP = "gap"  # something was not shown to comply: the test cannot pass
+    PRE_COMPLIANCE = "pre_compliance"  # a gap too: an instrument is not one that the standard accepts
     WARNING = "warning"
     CLAUSE = "clause"
     RULING = "ruling"
     DECISION = "decision"  # a branch taken in the standard's sequence
     MARKING = "marking"  # what the standard wants on the equipment or in its manual
     REMARK = "remark"
+
+
+OPEN = (NoteKind.PRE_COMPLIANCE, NoteKind.GAP)
 
 
 @dataclass(frozen=True)
@@ -97,19 +101,23 @@ class TestResult:
     notes: tuple[Note, ...] = ()
     title: str = ""
 
-    def noted(self, kind: NoteKind) -> list[str]:
-        return list(dict.fromkeys(note.text for note in self.notes if note.kind is kind))
+    def noted(self, *kinds: NoteKind) -> list[str]:
+        return list(dict.fromkeys(note.text for note in self.notes if note.kind in kinds))
+
+    @property
+    def pre_compliance(self) -> bool:
+        return bool(self.noted(NoteKind.PRE_COMPLIANCE))
 
     @property
     def verdict(self) -> Verdict:
-        gaps = [Verdict.INCONCLUSIVE for _ in self.noted(NoteKind.GAP)]
+        gaps = [Verdict.INCONCLUSIVE for _ in self.noted(*OPEN)]
         return Verdict.of([*(finding.verdict for finding in self.findings), *gaps])
 
     @property
     def reasons(self) -> list[str]:
         """Why anything is left open."""
         doubts = [f.remarks[0] for f in self.findings if f.verdict is Verdict.INCONCLUSIVE and f.remarks]
-        reasons = list(dict.fromkeys([*self.noted(NoteKind.GAP), *doubts]))
+        reasons = list(dict.fromkeys([*self.noted(*OPEN), *doubts]))
         return reasons if reasons or self.findings else ["Nothing was measured."]
 
     @property
@@ -121,6 +129,7 @@ class TestResult:
             "procedure": self.procedure,
             "title": self.title,
             "verdict": self.verdict,
+            **({"pre_compliance": True} if self.pre_compliance else {}),
             "reasons": self.reasons,
             "warnings": self.warnings,
             "findings": [finding.to_json() for finding in self.findings],
@@ -141,6 +150,10 @@ class Result:
         return Verdict.of(test.verdict for test in self.tests)
 
     @property
+    def pre_compliance(self) -> bool:
+        return any(test.pre_compliance for test in self.tests)
+
+    @property
     def findings(self) -> list[Finding]:
         return [finding for test in self.tests for finding in test.findings]
 
@@ -149,6 +162,7 @@ class Result:
             "format": RESULT_FORMAT,
             "verdict": self.verdict,
             "simulated": self.simulated,
+            **({"pre_compliance": True} if self.pre_compliance else {}),
             "lab_time_s": round(self.lab_time_s, 3),
             "tests": [test.to_json() for test in self.tests],
         }

@@ -2,16 +2,16 @@
 
 import re
 from abc import abstractmethod
-from contextlib import ExitStack
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, model_validator
 
-from emcbench.core.errors import InputError, InstrumentError
+from emcbench.core.errors import InstrumentError
 from emcbench.core.ports import Polarization
-from emcbench.core.schema import Choice, Model
+from emcbench.core.schema import Choice
+from emcbench.drivers.identity import wrong_model
 from emcbench.drivers.link import Framing, Link
-from emcbench.drivers.motion import Axis, AxisKeys, MastKeys, Motor, Positioner, SlideKeys, TurntableKeys
+from emcbench.drivers.motion import Axes, AxisKeys, MastKeys, Motor, Positioner, SlideKeys, TurntableKeys
 
 FAULTS = {
     1: "parameters lost",
@@ -75,6 +75,13 @@ class _EtsMotor(Motor):
 
 
 class _Motor2090(_EtsMotor):
+    def prepare(self) -> None:
+        self.stop()
+        self.fault()
+        self.ask("*ESR?")  # clears what happened before
+        self.tell("N2")  # positions with a decimal
+        self.position()
+
     def ask(self, query: str) -> str:
         return self._link.query(query)
 
@@ -110,42 +117,7 @@ class _EmControlMotor(_EtsMotor):
         return rf"{super()._position_pattern()} *{'CM' if self._mast else 'DEGREES'}"
 
 
-class _Axes(Model):
-    turntable: TurntableKeys | None = None
-    mast: MastKeys | None = None
-    slide: SlideKeys | None = None  # the controller drives it as it would a mast
-
-
-A = TypeVar("A", bound=_Axes)
-
-
-class _Ets(Positioner[A]):
-    @property
-    def travel(self) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]:
-        return self.options.turntable, self.options.mast, self.options.slide
-
-    def attach(self, link: Link) -> None:
-        self._motors: list[Motor] = []
-        self.turntable, self.mast, self.slide = (self._axis(link, keys) if keys else None for keys in self.travel)
-
-    def make_safe(self) -> None:
-        with ExitStack() as stops:  # one that fails does not keep the other moving
-            for motor in self._motors:
-                stops.callback(motor.stop)
-
-    @abstractmethod
-    def _motor(self, link: Link, keys: AxisKeys) -> Motor: ...
-
-    def _axis(self, link: Link, keys: AxisKeys) -> Axis:
-        self._motors.append(motor := self._motor(link, keys))
-        motor.stop()
-        motor.fault()  # reading clears an old fault, which would bar all motion
-        motor.position()
-        kind = "mast" if isinstance(keys, MastKeys) else "slide" if isinstance(keys, SlideKeys) else "turntable"
-        return Axis(f"{link.name} ({kind})", motor, keys, link.clock)
-
-
-class Options2090(_Axes):
+class Options2090(Axes):
     @model_validator(mode="after")
     def _one_device(self) -> Self:
         if sum(keys is not None for keys in (self.turntable, self.mast, self.slide)) != 1:
@@ -155,24 +127,18 @@ class Options2090(_Axes):
         return self
 
 
-class Controller2090(_Ets[Options2090]):
+class Controller2090(Positioner[Options2090]):
     Options = Options2090
 
     @property
     def framing(self) -> Framing:
         return Framing(device_clear=False)
 
-    def _motor(self, link: Link, keys: AxisKeys) -> Motor:
+    def motor(self, link: Link, keys: AxisKeys) -> Motor:
         mast = not isinstance(keys, TurntableKeys)
         if "2090" not in link.identity or ("-TT" if mast else "-TWR") in link.identity.upper():
-            raise InputError(
-                f'{link.address} answers "{link.identity}", which is no {"mast" if mast else "turntable"} on a 2090. '
-                "Correct the driver or the address."
-            )
-        motor = _Motor2090(link, mast=mast)
-        motor.ask("*ESR?")  # clears what happened before
-        motor.tell("N2")  # positions with a decimal
-        return motor
+            raise wrong_model(link, f"{'mast' if mast else 'turntable'} on a 2090")
+        return _Motor2090(link, mast=mast)
 
 
 def _slot_and_letter(device: str) -> str:
@@ -198,7 +164,7 @@ class ReplyEnd(Choice):
     CR = "cr"
 
 
-class EmCenterOptions(_Axes):
+class EmCenterOptions(Axes):
     turntable: CardTurntable | None = None
     mast: CardMast | None = None
     slide: CardSlide | None = None
@@ -206,13 +172,10 @@ class EmCenterOptions(_Axes):
 
     @model_validator(mode="after")
     def _distinct_devices(self) -> Self:
-        devices = [keys.device for keys in (self.turntable, self.mast, self.slide) if keys]
-        if not devices or len(set(devices)) < len(devices):
-            raise ValueError("Give a turntable, a mast or a slide, or several, each with a device of its own.")
-        return self
+        return self.with_distinct([keys.device for keys in (self.turntable, self.mast, self.slide) if keys])
 
 
-class EmCenter(_Ets[EmCenterOptions]):
+class EmCenter(Positioner[EmCenterOptions]):
     Options = EmCenterOptions
 
     @property
@@ -220,12 +183,11 @@ class EmCenter(_Ets[EmCenterOptions]):
         read_end = "\r" if self.options.reply_end is ReplyEnd.CR else "\n"
         return Framing(write_end="\r", read_end=read_end, device_clear=False, baud_rate=115_200)
 
-    def _motor(self, link: Link, keys: AxisKeys) -> Motor:
+    def motor(self, link: Link, keys: AxisKeys) -> Motor:
         assert isinstance(keys, CardTurntable | CardMast | CardSlide)
         card = link.query(f"{keys.device}*IDN?") if "EMCENTER" in link.identity.upper() else link.identity
+        if not card.isascii():
+            raise link.error(f"{keys.device}*IDN? gave the garbled {card[:80]!r}.")
         if "EMCONTROL" not in card.upper():
-            raise InputError(
-                f'{link.address} answers "{card}", which is no EMControl card as device {keys.device}. '
-                "Correct the device, the driver or the address."
-            )
+            raise wrong_model(link, f"EMControl card as device {keys.device}", card)
         return _EmControlMotor(link, keys.device, mast=not isinstance(keys, TurntableKeys))

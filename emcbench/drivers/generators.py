@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,10 @@ from pydantic import field_validator
 
 from emcbench.core.errors import InstrumentError
 from emcbench.core.ranges import Range
-from emcbench.core.schema import Level, Model
+from emcbench.core.schema import Level
 from emcbench.core.units import DBM_TO_DBUV, Unit
-from emcbench.drivers.link import Link
+from emcbench.drivers.identity import ModelOptions
+from emcbench.drivers.link import Link, once_more
 from emcbench.drivers.roles import Driver
 from emcbench.drivers.scpi import Scpi, Value
 
@@ -57,8 +58,7 @@ class Waveform:
         return 10 * math.log10(FULL_SCALE**2 / 2 / float(np.mean(self.samples.astype(np.float32) ** 2)))
 
 
-class GeneratorOptions(Model):
-    model: str
+class GeneratorOptions(ModelOptions):
     max_level: Level
 
     @field_validator("max_level")
@@ -70,7 +70,7 @@ class GeneratorOptions(Model):
 
     @property
     def max_dbuv(self) -> float:
-        return self.max_level.value + (DBM_TO_DBUV if self.max_level.unit is Unit.DBM else 0.0)
+        return self.max_level.dbuv
 
 
 G = TypeVar("G", bound=GeneratorOptions)
@@ -78,6 +78,7 @@ G = TypeVar("G", bound=GeneratorOptions)
 
 class Generator(Driver[G]):
     role = "generator"
+    single_bursts: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -104,6 +105,10 @@ class Generator(Driver[G]):
         """Switch the output on with this. A single burst has begun by the time that this returns."""
 
     @abstractmethod
+    def rehearse(self, tone: Tone) -> None:
+        """Make its settings, with the output off."""
+
+    @abstractmethod
     def off(self) -> None: ...
 
     def make_safe(self) -> None:
@@ -114,7 +119,7 @@ class ScpiGenerator(Generator[G]):
     """Settings change only while the output is off, and are read back before it goes on."""
 
     output: str  # the command that switches it
-    trigger: str
+    trigger: str  # the one that starts a single burst
     _tone: Tone | Playback | None = None
 
     @abstractmethod
@@ -129,7 +134,28 @@ class ScpiGenerator(Generator[G]):
         self.scpi.retrying(self._restore, lambda: None)
         self.off()
 
+    @property
+    def busy(self) -> bool:
+        return self._tone is not None
+
+    def confirm(self) -> None:
+        """A reset switches the output off without a word."""
+        if self.busy and once_more(lambda: self.scpi.numbers(self.output)) != [1]:
+            raise InstrumentError(
+                f"{self.scpi.link.name}: Its output went off during a measurement. Keep others off it."
+            )
+
+    def rehearse(self, tone: Tone) -> None:
+        self.off()
+        self.scpi.retrying(lambda: self.scpi.set(self.settings(tone)), self._restore)
+
+    def level_dbm(self, tone: Tone | Playback) -> float:
+        """In steps of 0.01 dB."""
+        return stepped_up(tone.level_dbuv - DBM_TO_DBUV, 0.01, self.options.max_dbuv - DBM_TO_DBUV)
+
     def send(self, tone: Tone | Playback) -> None:
+        if isinstance(tone, Tone) and tone.single and not self.single_bursts:
+            raise ValueError(f"The {self.options.model} sends no single bursts")
         lowest_dbuv, highest_dbuv = self.levels_dbuv
         highest_dbuv -= tone.crest_db if isinstance(tone, Playback) else 0.0
         if not lowest_dbuv <= tone.level_dbuv <= highest_dbuv:
@@ -141,8 +167,8 @@ class ScpiGenerator(Generator[G]):
         def start() -> None:
             if tone != self._tone:
                 self.scpi.set({self.output: False})
-                self.scpi.set(self.settings(tone))
-                self.scpi.set({self.output: True})
+                self.scpi.set(settings := self.settings(tone))
+                self.scpi.set({**settings, self.output: True})  # read back again, in case of a reset in between
                 self._tone = tone
             if isinstance(tone, Tone) and tone.single:
                 self.scpi.link.write(self.trigger)

@@ -4,10 +4,10 @@ import math
 
 from pydantic import field_validator
 
-from emcbench.core.errors import InputError, suggest
 from emcbench.core.ranges import Range
 from emcbench.core.units import amplitude
 from emcbench.drivers.generators import GeneratorOptions, Playback, ScpiGenerator, Tone, stepped_up
+from emcbench.drivers.identity import known_model, require_identity
 from emcbench.drivers.link import Link
 from emcbench.drivers.scpi import Value
 
@@ -21,9 +21,7 @@ class Options33500(GeneratorOptions):
     @field_validator("model")
     @classmethod
     def _known_model(cls, model: str) -> str:
-        if model.strip().upper() not in MODELS:
-            raise ValueError(f'This driver does not know "{model}". {suggest(model, MODELS)}')
-        return model.strip().upper()
+        return known_model(model, MODELS)
 
 
 class Keysight33500(ScpiGenerator[Options33500]):
@@ -39,11 +37,7 @@ class Keysight33500(ScpiGenerator[Options33500]):
         return LEAST_DBUV
 
     def require_model(self, link: Link) -> None:
-        if [part.strip().upper() for part in link.identity.split(",")][1:2] != [self.options.model]:
-            raise InputError(
-                f'{link.address} answers "{link.identity}", which is no {self.options.model}. '
-                "Correct the model or the address."
-            )
+        require_identity(link, ("Keysight", "Agilent"), self.options.model)
 
     def settings(self, tone: Tone | Playback) -> dict[str, Value]:
         assert isinstance(tone, Tone)

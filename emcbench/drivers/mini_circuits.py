@@ -4,9 +4,9 @@ import re
 
 from pydantic import field_validator
 
-from emcbench.core.errors import InputError
 from emcbench.core.schema import Model
-from emcbench.drivers.link import Framing, Link
+from emcbench.drivers.identity import wrong_model
+from emcbench.drivers.link import Framing, Link, once_more
 from emcbench.drivers.roles import Attenuator
 
 
@@ -24,6 +24,7 @@ class RcdatOptions(Model):
 class Rcdat(Attenuator[RcdatOptions]):
     Options = RcdatOptions
     step_db = 0.25
+    _db: float | None = None
 
     @property
     def most_db(self) -> float:
@@ -35,16 +36,27 @@ class Rcdat(Attenuator[RcdatOptions]):
 
     def attach(self, link: Link) -> None:
         if link.identity.upper().removeprefix("MN=") != self.options.model:
-            raise InputError(
-                f'{link.address} answers "{link.identity}", which is no {self.options.model}. '
-                "Correct the model or the address."
-            )
-        self._link = link
+            raise wrong_model(link, self.options.model)
+        self._link, self._db = link, None
 
     def set(self, db: float) -> None:
-        done, found = self._link.query(f":SETATT={db:.2f}"), self._link.query(":ATT?")
-        if done != "1" or not re.fullmatch(r"\d+(\.\d*)?", found) or float(found) != db:
-            raise self._link.error(f'It was set to {db:g} dB, and answers "{done}" and "{found}". Check its model.')
+        def sent() -> None:
+            if (done := self._link.query(f":SETATT={db:.2f}")) != "1":
+                raise self._link.error(f"It was set to {db:g} dB, and answers {done!r}. Check its model.")
+
+        once_more(sent)
+        self._db = db
+        self.confirm()
+
+    def confirm(self) -> None:
+        """After a loss of power it is at its start-up value."""
+
+        def read() -> None:
+            if not re.fullmatch(r"\d+(\.\d*)?", found := self._link.query(":ATT?")) or float(found) != self._db:
+                raise self._link.error(f"It was set to {self._db:g} dB, and now answers {found!r}. Check its supply.")
+
+        if self._db is not None:
+            once_more(read)
 
     def make_safe(self) -> None:
         """It is passive, and safe at any setting."""

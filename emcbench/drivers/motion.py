@@ -1,8 +1,12 @@
 """Turntables, masts and slides: travel limits, and what counts as having arrived."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import Self, TypeVar
 
 from pydantic import model_validator
 
@@ -10,7 +14,8 @@ from emcbench.core.clock import Clock
 from emcbench.core.errors import InstrumentError
 from emcbench.core.ports import Polarization
 from emcbench.core.schema import Angle, Duration, Length, Model, Offset, Speed, TurningSpeed
-from emcbench.drivers.roles import Driver, M
+from emcbench.drivers.link import Link, once_more
+from emcbench.drivers.roles import Driver
 
 HOLD_S = 0.5  # a motor starts late, so being idle means nothing until it has lasted
 LATE_START_S = 5.0
@@ -53,8 +58,27 @@ class SlideKeys(_Travel):
 AxisKeys = TurntableKeys | MastKeys | SlideKeys
 
 
+class Axes(Model):
+    turntable: TurntableKeys | None = None
+    mast: MastKeys | None = None
+    slide: SlideKeys | None = None  # the controller drives it as it would a mast
+
+    def with_distinct(self, devices: Sequence[object]) -> Self:
+        if not devices or len(set(devices)) < len(devices):
+            raise ValueError("Give a turntable, a mast or a slide, or several, each with a device of its own.")
+        return self
+
+
 class Motor(ABC):
     """The commands of one device, in degrees or metres."""
+
+    step = 0.0  # of its targets, where that is coarse
+
+    def prepare(self) -> None:
+        """Bring it to rest in a known state."""
+        self.stop()
+        self.fault()  # reading clears an old fault, which would bar all motion
+        self.position()
 
     @abstractmethod
     def position(self) -> float: ...
@@ -94,19 +118,41 @@ class Axis:
         self.name, self.keys, self._motor, self._clock = name, keys, motor, clock
         self.tolerance, self._unit = (0.5, "°") if isinstance(keys, TurntableKeys) else (0.01, " m")
         self._move: _Move | None = None
+        self.release()
+
+    @property
+    def moving(self) -> bool:
+        return self._move is not None
+
+    def release(self) -> None:
+        """Where it stands no longer matters."""
+        self._target: float | None = None
+        self._polarization: Polarization | None = None
+
+    def restore(self) -> None:
+        """Back to where it was last sent."""
+        if self._polarization is not None:
+            self.polarize(self._polarization)
+        if self._target is not None:
+            self.start(self._target)
+            self.wait()
 
     @property
     def speed(self) -> float:
         return self.keys.speed
 
     def position(self) -> float:
-        return self._motor.position()
+        """On the move there is no second attempt: the axis would run unwatched meanwhile."""
+        return self._motor.position() if self.moving else once_more(self._motor.position)
 
     def start(self, target: float) -> None:
         if not self.keys.lowest <= target <= self.keys.highest:
             raise InstrumentError(f"{self.name}: {target:g}{self._unit} is outside the travel that the bench allows.")
         self.wait()
-        origin = self.position()
+        if step := self._motor.step:
+            first, last = math.ceil(self.keys.lowest / step - 1e-9), math.floor(self.keys.highest / step + 1e-9)
+            target = min(max(round(target / step), first), last) * step
+        origin, self._target = self.position(), min(max(target, self.keys.lowest), self.keys.highest)
         if abs(target - origin) > self.tolerance:
             deadline_s = self._clock.now() + 2 * abs(target - origin) / self.keys.speed + 2 * LATE_START_S
             self._move = _Move(origin, target, deadline_s)
@@ -138,10 +184,11 @@ class Axis:
         assert isinstance(self.keys, MastKeys)
         assert self.keys.polarization_time is not None
         self.wait()
-        if self._motor.polarization() is not polarization:
+        self._polarization = polarization
+        if once_more(self._motor.polarization) is not polarization:
             self._motor.polarize(polarization)
             self._clock.sleep(self.keys.polarization_time)
-            if self._motor.polarization() is not polarization:
+            if once_more(self._motor.polarization) is not polarization:
                 raise self._error(f"The antenna did not turn to {polarization}")
 
     def _error(self, problem: str) -> InstrumentError:
@@ -152,7 +199,10 @@ class Axis:
         )
 
 
-class Positioner(Driver[M]):
+A = TypeVar("A", bound=Axes)
+
+
+class Positioner(Driver[A]):
     """A controller of a turntable, a mast or a slide, or several. The axes exist once it is attached."""
 
     role = "positioner"
@@ -160,6 +210,38 @@ class Positioner(Driver[M]):
     mast: Axis | None = None
     slide: Axis | None = None
 
-    @property
     @abstractmethod
-    def travel(self) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]: ...
+    def motor(self, link: Link, keys: AxisKeys) -> Motor:
+        """Check that the controller has this device."""
+
+    @property
+    def travel(self) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]:
+        return self.options.turntable, self.options.mast, self.options.slide
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [axis for axis in (self.turntable, self.mast, self.slide) if axis]
+
+    @property
+    def busy(self) -> bool:
+        return any(axis.moving for axis in self.axes)
+
+    def attach(self, link: Link) -> None:
+        self._motors: list[Motor] = []
+        self.turntable, self.mast, self.slide = (self._axis(link, keys) if keys else None for keys in self.travel)
+        self.restore(link)
+
+    def restore(self, link: Link) -> None:
+        for motor in self._motors:
+            once_more(motor.prepare)
+
+    def make_safe(self) -> None:
+        with ExitStack() as stops:  # one that fails does not keep the other moving
+            for motor in self._motors:
+                stops.callback(motor.stop)
+        self._motors[0].idle()  # a write proves nothing, but a reply after it does
+
+    def _axis(self, link: Link, keys: AxisKeys) -> Axis:
+        self._motors.append(motor := once_more(partial(self.motor, link, keys)))
+        kind = "mast" if isinstance(keys, MastKeys) else "slide" if isinstance(keys, SlideKeys) else "turntable"
+        return Axis(f"{link.name} ({kind})", motor, keys, link.clock)

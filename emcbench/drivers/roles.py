@@ -13,6 +13,10 @@ from emcbench.drivers.link import Framing, Link
 
 M = TypeVar("M", bound=Model)
 
+CISPR_BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
+AC_COUPLED_FROM_HZ = 10e6
+ADDED_DB = 10  # an instrument with no overload flag has so much more attenuation than it declares
+
 
 class Driver(ABC, Generic[M]):
     """Made from its keys in the bench file, so that a plan can be checked against it before anything connects."""
@@ -34,6 +38,18 @@ class Driver(ABC, Generic[M]):
     @abstractmethod
     def make_safe(self) -> None:
         """Stop whatever is under way. Called at the end of every run, also after an error."""
+
+    def restore(self, link: Link) -> None:
+        """After an interruption, during which anything may have been done to the instrument."""
+        self.attach(link)
+
+    @property
+    def busy(self) -> bool:
+        """Whether it moves or transmits, so that a run could not be taken up from here."""
+        return False
+
+    def confirm(self) -> None:
+        """After each measurement: raise an error if the instrument is no longer as it was set."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +119,17 @@ class Capture:
 Measurement = Scan | Spot | Sweep | Capture
 
 
+def settling_s(request: Scan | Spot) -> float:
+    """Five time constants of the meter, for quasi-peak and CISPR average."""
+    return 0.0 if request.detectors == (Detector.PEAK,) else 0.8 if request.bandwidth_hz < 100e3 else 0.5
+
+
+def coupling_for(request: Measurement) -> str:
+    """The blocking capacitor would take some of a low frequency away."""
+    lowest_hz = request.start_hz if isinstance(request, Scan | Sweep) else request.frequency_hz
+    return "DC" if lowest_hz < AC_COUPLED_FROM_HZ else "AC"
+
+
 @dataclass(frozen=True)
 class Input:
     attenuation_db: float
@@ -118,6 +145,17 @@ class Readings:
     overloaded: bool
 
 
+@dataclass(frozen=True)
+class StandIn:
+    """What an instrument takes in place of something that CISPR 16-1-1 demands: for one detector, or for all."""
+
+    lacking: str
+    taken: str
+    detector: Detector | None = None
+    reads_as: Detector | None = None
+    errs_high: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Abilities:
     """Log-average and APD among the detectors mean that it can sweep and capture."""
@@ -130,10 +168,13 @@ class Abilities:
     most_samples: int = 0
     time_domain: bool = False
     networks: Mapping[str, tuple[Line, ...]] = field(default_factory=dict)  # the AMNs that it can switch
+    stand_ins: tuple[StandIn, ...] = ()  # any makes its results pre-compliance
+    flags_overload: bool = True
+    noise_figures_db: tuple[float, float] = (36.0, 18.0)  # upper estimates, without and with its preamplifier
 
 
 class Receiver(Driver[M]):
-    """A measuring receiver or a spectrum analyzer. Its average detector is the CISPR average."""
+    """A measuring receiver or a spectrum analyzer. Its average detector is the CISPR average, or has a stand-in."""
 
     role = "receiver"
 
@@ -148,9 +189,9 @@ class Receiver(Driver[M]):
     @abstractmethod
     def measure(self, request: Measurement, setting: Input) -> Readings: ...
 
-    @abstractmethod
     def select_line(self, network: str, line: Line) -> None:
-        """Switch an AMN on the instrument's control port."""
+        """Switch one of the AMNs in its abilities, on the instrument's control port."""
+        raise NotImplementedError(f"{type(self).__name__} switches no {network}")
 
 
 class Attenuator(Driver[M]):

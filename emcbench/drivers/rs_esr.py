@@ -6,18 +6,15 @@ import numpy as np
 from pydantic import field_validator
 
 from emcbench.core.trace import Detector
-from emcbench.drivers.roles import Abilities, Input, Measurement, Readings, Scan, Spot
+from emcbench.drivers.identity import ModelOptions, known_model
+from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measurement, Readings, Scan, Spot, settling_s
 from emcbench.drivers.rs_common import (
     ATTENUATIONS_DB,
-    BANDWIDTHS_HZ,
     DETECTORS,
     NETWORKS,
     ORDINARY_BANDWIDTHS_HZ,
-    ModelOptions,
     RohdeSchwarz,
     input_for,
-    known_model,
-    settling_s,
 )
 from emcbench.drivers.rs_spectrum import SpectrumMode
 from emcbench.drivers.scpi import Value, Word
@@ -60,7 +57,7 @@ class Esr(RohdeSchwarz[EsrOptions]):
         return Abilities(
             range_hz=RANGES_HZ[self.options.model],
             detectors=tuple(Detector),
-            bandwidths_hz=(*BANDWIDTHS_HZ, *ORDINARY_BANDWIDTHS_HZ),
+            bandwidths_hz=(*CISPR_BANDWIDTHS_HZ, *ORDINARY_BANDWIDTHS_HZ),
             attenuations_db=ATTENUATIONS_DB,
             longest_dwell_s=100,
             most_samples=SPECTRUM_POINTS,

@@ -4,16 +4,16 @@ from pydantic import field_validator
 
 from emcbench.core.ranges import Range
 from emcbench.core.units import DBM_TO_DBUV
-from emcbench.drivers.generators import GeneratorOptions, Playback, ScpiGenerator, Tone, Waveform, stepped_up
+from emcbench.drivers.generators import GeneratorOptions, Playback, ScpiGenerator, Tone, Waveform
+from emcbench.drivers.identity import known_model, require_identity
 from emcbench.drivers.link import Link
-from emcbench.drivers.rs_common import known_model, require_identity
+from emcbench.drivers.rs_common import MAKERS
 from emcbench.drivers.scpi import Value, Word
 
 # Of the smallest frequency option.
 RANGES_HZ = {"SMB100A": (9e3, 1.1e9), "SMC100A": (9e3, 1.1e9), "SMBV100A": (9e3, 3.2e9), "SMBV100B": (8e3, 3e9)}
 FILE = "/var/user/emcbench.wv"
 LEAST_DBM = -120
-LEVEL_STEP_DB = 0.01
 SINGLE_RESERVE_S = 0.01  # the period must exceed the width, also where it is not used
 
 
@@ -27,6 +27,7 @@ class SmbOptions(GeneratorOptions):
 class Smb(ScpiGenerator[SmbOptions]):
     Options = SmbOptions
     output, trigger = "OUTP:STAT", ":SOUR:PULM:TRIG:IMM"
+    _stored: Waveform | None = None
 
     @property
     def range_hz(self) -> Range:
@@ -37,13 +38,19 @@ class Smb(ScpiGenerator[SmbOptions]):
         return LEAST_DBM + DBM_TO_DBUV
 
     def require_model(self, link: Link) -> None:
-        require_identity(link, self.options.model)
+        require_identity(link, MAKERS, self.options.model)
 
     @property
     def plays_waveforms(self) -> bool:
         return self.options.model.startswith("SMBV")
 
+    def restore(self, link: Link) -> None:
+        super().restore(link)
+        if self._stored is not None:
+            self.store(self._stored)
+
     def store(self, waveform: Waveform) -> str:
+        self._stored = waveform
         data = waveform.samples.astype("<i2").tobytes()
         tags = {"TYPE": "SMU-WV,0", "CLOCK": f"{waveform.rate_hz:.0f}", "SAMPLES": len(waveform.samples)}
         tags["LEVEL OFFS"] = f"{waveform.crest_db:.4f},0"
@@ -59,13 +66,12 @@ class Smb(ScpiGenerator[SmbOptions]):
         return FILE
 
     def settings(self, tone: Tone | Playback) -> dict[str, Value]:
-        level_dbm, most_dbm = tone.level_dbuv - DBM_TO_DBUV, self.options.max_dbuv - DBM_TO_DBUV
         settings: dict[str, Value] = {
             "UNIT:POW": "DBM",
             "SOUR:POW:LEV:IMM:OFFS": 0,
             "SOUR:FREQ:MODE": Word("CW", ("CW", "FIX")),
             "SOUR:FREQ:CW": round(tone.frequency_hz),
-            "SOUR:POW": stepped_up(level_dbm, LEVEL_STEP_DB, most_dbm),
+            "SOUR:POW": self.level_dbm(tone),
         }
         if isinstance(tone, Playback):
             stem = tone.name.upper().removesuffix(".WV")

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emcbench.core.trace import Array
 from emcbench.drivers.link import Link, LinkError
@@ -19,6 +20,8 @@ ERROR_BITS = 0x3C  # query, device, execution and command error
 POWER_ON = 0x80
 LONGEST_ERROR_QUEUE = 50
 LONGEST_PAUSE_S = 10.0
+LEVELS_DB = 1e-12, 400  # the least and the most magnitude, but for zero; random bytes are seldom between them
+CHECKED_AT_ONCE = 1 << 15  # values, which stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ Value = bool | float | str | Word
 
 
 class Scpi:
+    joins: ClassVar[bool] = True  # whether one message may hold several commands
+
     def __init__(self, link: Link) -> None:
         self.link = link
         self._known: dict[str, Value] = {}
@@ -49,7 +54,9 @@ class Scpi:
         """
         changed = {key: value for key, value in settings.items() if again or self._known.get(key) != value}
         if changed:
-            self.link.write(";".join(f":{key} {_spelt(value)}" for key, value in changed.items()))
+            commands = [f":{key} {_spelt(value)}" for key, value in changed.items()]
+            for message in [";".join(commands)] if self.joins else commands:
+                self.link.write(message)
             self.check_errors()
         self._known.update(settings)
         replies = self.ask(*settings)
@@ -64,7 +71,9 @@ class Scpi:
         return None
 
     def ask(self, *keys: str) -> list[str]:
-        """Query several settings in one message."""
+        """Query several settings, in one message if it can be."""
+        if not self.joins:
+            return [self.link.query(f":{key}?") for key in keys]
         reply = self.link.query(";".join(f":{key}?" for key in keys))
         if len(parts := reply.split(";")) != len(keys):
             raise self.link.error(f"{len(keys)} values were asked for, but the reply is {reply[:80]!r}.")
@@ -91,19 +100,41 @@ class Scpi:
         data = self.link.query_block(query, 4 * count)
         if len(data) != 4 * count:
             raise self.link.error(f"{query} gave {len(data) / 4:g} values where {count} were expected.")
-        values = np.frombuffer(data, "<f4")
-        if not (np.abs(values) < 400).all():
-            raise self.link.error(f"{query} gave an invalid level, such as 9.91E37 or a garbled number.")
-        return values.astype(np.float64)
+        return self._levels(np.frombuffer(data, "<f4"), query)
+
+    def listed(self, reply: str, query: str, count: int) -> Array:
+        """Levels as text, with commas between them."""
+        if len(parts := reply.split(",")) != count:
+            raise self.link.error(f"{query} gave {len(parts)} values where {count} were expected.")
+        return self._levels(np.array([_as_number(part) for part in parts]), query)
+
+    def _levels(self, values: NDArray[np.floating], query: str) -> Array:
+        levels = np.empty(values.shape)
+        for first in range(0, len(values), CHECKED_AT_ONCE):
+            size = np.abs(part := values[first : first + CHECKED_AT_ONCE])
+            if not size.max() < LEVELS_DB[1] or (size.min() < LEVELS_DB[0] and size[size < LEVELS_DB[0]].any()):
+                raise self.link.error(f"{query} gave an invalid level, such as 9.91E37 or a garbled number.")
+            levels[first : first + CHECKED_AT_ONCE] = part
+        return levels
 
     def run(self, command: str | None, least_s: float, likely_s: float = 0.0) -> None:
         """Start an operation and poll until it is complete. A blocking *OPC? would outlast any fixed time-out."""
-        clock = self.link.clock
         self._events()
         self.link.write(f"{command};*OPC" if command else "*OPC")
-        started = clock.now()
-        deadline_s = 3 * max(least_s, likely_s) + 30
-        while not self._events() & OPERATION_COMPLETE:
+        self.wait(command or "*OPC", lambda: bool(self._events() & OPERATION_COMPLETE), least_s, likely_s)
+
+    def run_watching(self, register: str, bits: int, command: str, least_s: float, likely_s: float) -> bool:
+        """Run it, and say whether any of these bits of a status register was set meanwhile."""
+        self.number(f":{register}?")  # reading clears what was latched before
+        self.run(command, least_s, likely_s)
+        # What began earlier and still lasts latches nothing new, so the condition counts too.
+        latched, present = self.numbers(register, f"{register}:COND")
+        return bool((int(latched) | int(present)) & bits)
+
+    def wait(self, command: str, done: Callable[[], bool], least_s: float = 0.0, likely_s: float = 0.0) -> None:
+        clock = self.link.clock
+        started, deadline_s = clock.now(), 3 * max(least_s, likely_s) + 30
+        while not done():
             waited_s = clock.now() - started
             if waited_s > deadline_s:
                 raise self.link.error(f"{command} did not finish within {deadline_s:.0f} s. Check the instrument.")
@@ -112,8 +143,13 @@ class Scpi:
         if (waited_s := clock.now() - started) < 0.9 * least_s:
             raise self.link.error(f"{command} needs {least_s:g} s but ended after {waited_s:.3f} s. Was it aborted?")
 
+    def require_single_mode(self) -> None:
+        """After a measurement. A preset flags nothing, but it switches continuous sweeps on."""
+        if not _agrees(False, self.link.query(":INIT:CONT?")):
+            raise self.link.error("It was reset during a measurement. Keep hands and other programs off it.")
+
     def check_errors(self) -> None:
-        if errors := self._errors():
+        if errors := self.errors():
             raise self.link.error(f"The instrument reports {errors}. Check its model and options in the bench.")
 
     def retrying(self, operation: Callable[[], T], restore: Callable[[], None]) -> T:
@@ -128,7 +164,7 @@ class Scpi:
             except LinkError as error:
                 failure = error
         try:
-            queued = self._errors()
+            queued = self.errors()
         except LinkError:
             queued = ""
         raise LinkError(f"{failure} Its error queue holds {queued}." if queued else str(failure))
@@ -142,7 +178,8 @@ class Scpi:
             raise self.link.error("The instrument flags an error, but its queue is empty. Is another program using it?")
         return events
 
-    def _errors(self) -> str:
+    def errors(self) -> str:
+        """Empty the error queue."""
         entries = []
         for _ in range(LONGEST_ERROR_QUEUE):
             entry = self.link.query("SYST:ERR?")
@@ -165,6 +202,8 @@ def _agrees(value: Value, reply: str) -> bool:
         return reply.upper().startswith(value.read)
     if isinstance(value, str):
         return reply.upper() == value
+    if isinstance(value, bool) and reply.upper() in ("ON", "OFF"):
+        return reply.upper() == _spelt(value)
     return math.isclose(_as_number(reply), value, rel_tol=1e-7, abs_tol=1e-9)
 
 

@@ -26,4 +26,6 @@ def with_budget(procedure: Procedure[Any], setup: Setup) -> tuple[Procedure[Any]
         with setup.at(f"paths.{lacking[0]}"):
             raise InputError(f"{procedure.name} uses this path beside one with a budget. Give it a budget too.")
     notes = [Note(NoteKind.REMARK, f"Budget {name}: {budgets[name].in_words()}.") for name in names]
-    return type(procedure)(procedure.settings.model_copy(update={"u_lab": round(largest_db, 2)})), notes
+    budgeted = type(procedure)(procedure.settings.model_copy(update={"u_lab": round(largest_db, 2)}))
+    budgeted.folder = procedure.folder
+    return budgeted, notes

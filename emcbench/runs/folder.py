@@ -1,5 +1,6 @@
 """The run's folder and the names in it."""
 
+import os
 import re
 from itertools import count
 from pathlib import Path
@@ -10,7 +11,7 @@ from emcbench.core.errors import InputError
 RECORD = "run.sqlite"
 RESULT = "result.json"
 REPORT = "report.html"
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2
 APPLICATION_ID = 0x454D4342  # "EMCB"
 
 
@@ -31,21 +32,43 @@ def require_unused(folder: Path) -> None:
         raise _taken(folder)
 
 
-def claim(folder: Path) -> Path:
+def claim(folder: Path, record: bytes) -> Path:
     """Create the folder and its record file. Of two runs that try at once, one is refused."""
     require_unused(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / RECORD).touch(exist_ok=False)
+        file = (folder / RECORD).open("xb")
     except FileExistsError:
         raise _taken(folder) from None
     except OSError as error:
         raise _unwritable(folder, error) from None
+    try:
+        with file:
+            file.write(record)
+    except BaseException:
+        (folder / RECORD).unlink()
+        raise
     return folder / RECORD
 
 
+def write_whole(path: Path, content: bytes) -> None:
+    """Nobody sees half of it, and an older file outlasts a failure."""
+    if path.exists() and not path.is_file():  # a device or a pipe is not to be replaced
+        path.write_bytes(content)
+        return
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def _taken(folder: Path) -> InputError:
-    return InputError(f"{folder}: This exists already, and a run is never overwritten. Name a new folder with --out.")
+    resume = ", or finish this run with emcbench resume" * ((folder / RECORD).is_file())
+    return InputError(
+        f"{folder}: This exists already, and a run is never overwritten. Name a new folder with --out{resume}."
+    )
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:

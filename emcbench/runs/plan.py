@@ -43,8 +43,11 @@ class Plan:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        file = File.read(path)
-        with located(path):
+        return cls.of(File.read(path))
+
+    @classmethod
+    def of(cls, file: File) -> Self:
+        with located(file.path):
             keys = _PlanFile.parse(file.toml())
             with located("eut"):
                 eut, defaults = _split_eut(keys.eut)

@@ -1,21 +1,26 @@
 """A plan on a bench: checked first, then run."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from emcbench.bench.claim import claimed
+from emcbench.bench.lab import Lab
 from emcbench.bench.schedule import Progress, Schedule, Step
-from emcbench.bench.session import Bench, Lab
+from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
-from emcbench.core.errors import EmcbenchError
-from emcbench.core.results import Note, NoteKind, Result
+from emcbench.core.errors import EmcbenchError, InputError, RunError
+from emcbench.core.results import OPEN, Note, NoteKind, Result
+from emcbench.core.shipped import FULL_BENCH
 from emcbench.formats.text import File
 from emcbench.procedures.base import Preparation, Procedure
 from emcbench.runs.budgets import with_budget
 from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of, require_real_tables
-from emcbench.runs.folder import require_unused
+from emcbench.runs.folder import RECORD, require_unused
 from emcbench.runs.plan import Plan
+from emcbench.runs.pre_compliance import marked, pre_compliance_notes
 from emcbench.runs.store import Store
 
 
@@ -39,6 +44,26 @@ class CheckedPlan:
         return [step for test in self.tests for step in test.preparation.steps]
 
     @property
+    def instruments(self) -> list[str]:
+        return list(dict.fromkeys(name for test in self.tests for name in instruments_of(test.preparation)))
+
+    @property
+    def inputs(self) -> list[tuple[str, File]]:
+        """The files that decide the result, each with its role."""
+        paths = [path for test in self.tests for path in test.preparation.paths]
+        parts = {part.name: part for path in paths for part in self.setup.parts_of(path)}
+        return [
+            ("plan", self.plan.file),
+            ("bench", self.setup.definition.file),
+            *(named for test in self.tests for named in test.preparation.files),
+            *(
+                (f"transducer {name} {line or ''}".strip(), table.file)
+                for name, part in parts.items()
+                for line, table in part.tables.items()
+            ),
+        ]
+
+    @property
     def selection(self) -> list[dict[str, Any]]:
         return [
             {"procedure": c.procedure, "part": c.part, "applies": c.applies, "reason": c.reason}
@@ -53,7 +78,7 @@ class CheckedPlan:
                 "limits": [limit.title for limit in test.procedure.limits()],
                 "paths": [path.name for path in test.preparation.paths],
                 "steps": [{"name": step.name, "lab_time_s": round(step.seconds, 1)} for step in test.preparation.steps],
-                "warnings": [note.text for note in test.notes if note.kind in (NoteKind.WARNING, NoteKind.GAP)],
+                "warnings": [note.text for note in test.notes if note.kind in (NoteKind.WARNING, *OPEN)],
             }
 
         lab_time_s = round(sum(step.seconds for step in self.steps), 1)
@@ -72,6 +97,7 @@ def check_plan(plan: Plan, setup: Setup, *, allow_overdue: bool = False) -> Chec
     for procedure, budget_notes in budgeted:
         preparation = procedure.prepare(setup)
         notes = [*procedure.notes(procedures), *budget_notes, *bench_warnings(preparation, setup, allow_overdue)]
+        notes += pre_compliance_notes(preparation, setup)
         tests.append(CheckedTest(procedure, preparation, notes))
     return CheckedPlan(plan, setup, tests)
 
@@ -87,47 +113,75 @@ def run_plan(
 ) -> Result:
     """`facts` and `files` are stored beside those of the plan and the bench."""
     require_unused(folder)
-    setup, store = checked.setup, Store(folder)
+    setup, store = checked.setup, Store(folder, lab.disk)
+    bench = Bench(setup, lab, store, Schedule(checked.steps, lab.clock, show))
     for test in () if lab.simulated else checked.tests:
         require_real_tables(test.preparation, setup)
-    bench = Bench(setup, lab, store, Schedule(checked.steps, lab.clock, show))
-    instruments = dict.fromkeys(name for test in checked.tests for name in instruments_of(test.preparation))
-    about = {"simulated": lab.simulated, "eut": checked.plan.eut.as_keys(), "bench": setup.definition.keys.name}
     # An instrument that does not answer leaves no folder behind, so the same command can be given again.
-    with bench.connected(instruments):
-        tests = [(test.procedure, equipment_of(test.preparation, setup, bench.identities)) for test in checked.tests]
-        with store.opened({**about, "selection": checked.selection, **facts}, [*_inputs(checked), *files], tests):
-            try:
-                for index, test in enumerate(checked.tests):
-                    store.begin_test(index)
-                    _run_test(test, bench, store)
-            finally:
-                bench.make_safe()
-                store.set_lab_time(lab.clock.now())
+    with claimed_by(checked, lab), stopping(bench, folder), bench.connected(checked.instruments):
+        identities, bench_file = bench.rack.identities, setup.definition.file.path
+        about = {
+            "simulated": bench.simulated,
+            "eut": checked.plan.eut.as_keys(),
+            "bench": setup.definition.keys.name,
+            "selection": checked.selection,
+            "identities": identities,
+            "plan_path": str(checked.plan.file.path.resolve()),
+            "bench_path": None if bench_file == FULL_BENCH else str(bench_file.resolve()),
+        }
+        tests = [(test.procedure, equipment_of(test.preparation, setup, identities)) for test in checked.tests]
+        with store.opened({**about, **facts}, [*checked.inputs, *files], tests):
+            run_tests(checked, bench, store)
     assert store.result is not None
     return store.result
+
+
+def run_tests(checked: CheckedPlan, bench: Bench, store: Store) -> None:
+    try:
+        for index, test in enumerate(checked.tests):
+            store.begin_test(index)
+            bench.begin_test()
+            _run_test(test, bench, store)
+    finally:
+        bench.rack.make_safe()
+        store.set_lab_time(bench.schedule.now())
+
+
+def claimed_by(checked: CheckedPlan, lab: Lab) -> AbstractContextManager[None]:
+    return claimed(checked.setup.definition, checked.instruments) if lab.shared else nullcontext()
+
+
+@contextmanager
+def stopping(bench: Bench, folder: Path) -> Iterator[None]:
+    """Whatever ends the run early, say what is left unsafe and how to go on."""
+
+    def unsafe() -> list[str]:
+        names = [] if bench.replaying else bench.rack.left_unsafe
+        return [
+            f"DANGER: {name} did not confirm that it has stopped. Stop it or switch it off by hand." for name in names
+        ]
+
+    try:
+        yield
+    except (EmcbenchError, KeyboardInterrupt) as error:
+        resumable = (folder / RECORD).is_file() and not bench.replaying and not isinstance(error, InputError)
+        for note in (*unsafe(), *[f'What was measured is kept. Go on with: emcbench resume "{folder}"'] * resumable):
+            error.add_note(note)
+        raise
+    if notes := unsafe():
+        raise RunError("\n".join([*notes, f"The tests are finished, and stored in {folder}."]))
 
 
 def _run_test(test: CheckedTest, bench: Bench, store: Store) -> None:
     for note in test.notes:
         store.add(note)
+    outcomes = marked(test.procedure.run(bench), test.preparation, bench.setup)
     try:
-        for outcome in test.procedure.run(bench):
-            store.add(outcome)
+        with closing(outcomes):  # so that it tidies up while the links are open
+            for outcome in outcomes:
+                store.add(outcome)
     except (EmcbenchError, KeyboardInterrupt) as error:
-        bench.make_safe()
+        bench.rack.make_safe()
         store.add(Note(NoteKind.GAP, str(error) or "The run was interrupted."))
         raise
     store.finish_test()
-
-
-def _inputs(checked: CheckedPlan) -> Iterator[tuple[str, File]]:
-    yield "plan", checked.plan.file
-    yield "bench", checked.setup.definition.file
-    yield from (named for test in checked.tests for named in test.preparation.files)
-    parts = {
-        p.name: p for test in checked.tests for path in test.preparation.paths for p in checked.setup.parts_of(path)
-    }
-    for name, part in parts.items():
-        for line, table in part.tables.items():
-            yield f"transducer {name} {line or ''}".strip(), table.file

@@ -1,4 +1,4 @@
--- Format 1 of a run's record. docs/runs.md describes it.
+-- Format 2 of a run's record. docs/runs.md describes it.
 -- An array is stored once, however often it is used. Its type is NumPy's: <f4 or <f8.
 CREATE TABLE arrays (id INTEGER PRIMARY KEY, type TEXT NOT NULL, data BLOB NOT NULL);
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -42,5 +42,7 @@ CREATE TABLE transcript (
     time_s REAL NOT NULL,
     instrument TEXT NOT NULL,
     sent INTEGER NOT NULL,
-    content BLOB NOT NULL
+    content BLOB NOT NULL,
+    event TEXT NOT NULL,
+    dropped INTEGER NOT NULL DEFAULT 0
 );

@@ -4,7 +4,7 @@ import json
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from datetime import timedelta
 from functools import cache
@@ -15,30 +15,38 @@ from typing import Any
 
 import numpy as np
 
+from emcbench.bench.lab import Disk
 from emcbench.bench.record import Acquisition
 from emcbench.core.clock import calendar_time
 from emcbench.core.errors import RunError
 from emcbench.core.plots import Plot
 from emcbench.core.results import Finding, Note, NoteKind, Result
 from emcbench.core.trace import Array
-from emcbench.drivers.link import Message
+from emcbench.drivers.transcript import Entry
 from emcbench.formats.calibration import CalibrationTable
 from emcbench.formats.text import File
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.runs.equipment import Item
-from emcbench.runs.folder import APPLICATION_ID, RECORD_FORMAT, RESULT, claim
-from emcbench.runs.stored import result_in
+from emcbench.runs.folder import APPLICATION_ID, RECORD_FORMAT, REPORT, RESULT, claim, write_whole
+from emcbench.runs.stored import facts_in, opened_record, result_in
+
+# The exclusive lock keeps other runs out, and lets the log work on a network share.
+_ALONE = "PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;"
+_LOGGED = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+_MADE_AGAIN = ("series", "plots", "findings", "notes", "files")  # on resuming, from the checkpoint on
 
 
 class Store:
     """With no folder, the record is kept in memory and dropped."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
-        self._messages: list[Message] = []
+    def __init__(self, folder: Path | None, disk: Disk = sqlite3.connect) -> None:
+        self._folder, self._disk = folder, disk
+        self._entries: list[Entry] = []
         self._arrays: dict[bytes, int | None] = {}
+        self._last_rows = dict.fromkeys((*_MADE_AGAIN, "acquisitions", "transcript"), 0)
         self._test = 0
-        self._facts: dict[str, object] = {}
+        self._on_disk = self._replaying = False
+        self.facts: dict[str, Any] = {}
         self.result: Result | None = None
 
     @contextmanager
@@ -48,45 +56,67 @@ class Store:
         files: Iterable[tuple[str, File]],
         tests: Sequence[tuple[Procedure[Any], Sequence[Item]]],
     ) -> Iterator[None]:
-        """However the block ends, the folder is left with its record closed and its result written."""
-        target = ":memory:" if self._folder is None else claim(self._folder)
-        with self._writing(), closing(sqlite3.connect(target)) as self._db:
-            # The exclusive lock keeps other runs out, and lets the log work on a network share.
+        """A new record. It reaches the disk whole, with its first commit."""
+        self._db = sqlite3.connect(":memory:")
+        with self._writing():
             self._db.executescript(
-                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN;"
                 f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {RECORD_FORMAT}; {_schema()}"
             )
-            self._set({"version": _version(), "started": calendar_time().isoformat(), "lab_time_s": 0.0, **facts})
+            self._set({"version": own_version(), "started": calendar_time().isoformat(), "lab_time_s": 0.0, **facts})
             for role, file in files:
                 self._insert("files", role=role, name=file.path.name, content=file.content)
             for test, items in tests:
                 settings, equipment = json.dumps(test.settings.as_keys()), json.dumps([asdict(i) for i in items])
                 self._insert("tests", procedure=test.name, title=test.title, settings=settings, equipment=equipment)
-            self._commit()
-            try:
-                yield
-            finally:
-                self._commit()
-                self._db.execute("PRAGMA journal_mode = DELETE")  # one file, readable from read-only media
-                self.result = result_in(self._db, self._folder)
-                if self._folder is not None:
-                    text = json.dumps(self.result.to_json(), indent=1) + "\n"
-                    (self._folder / RESULT).write_text(text, encoding="utf-8")
+            yield
+
+    @contextmanager
+    def reopened(self) -> Iterator[sqlite3.Connection]:
+        """An existing record, to read. Whatever is stored before `take_over` is in it already, and is ignored."""
+        assert self._folder is not None
+        self._db = opened_record(self._folder, "rw", _ALONE)
+        self._on_disk = self._replaying = True
+        with self._writing():
+            self.facts = facts_in(self._db)
+            yield self._db
+
+    def take_over(self, step: str) -> None:
+        """What was measured after the checkpoint is kept but not used, and what was made of it goes."""
+        assert self._folder is not None
+        for name in (RESULT, REPORT):
+            (self._folder / name).unlink(missing_ok=True)
+        self._db.executescript(_LOGGED)
+        rows = self.facts["checkpoint"]["rows"]
+        for table in _MADE_AGAIN:
+            self._db.execute(f"DELETE FROM {table} WHERE rowid > ?", (rows[table],))
+        self._db.execute("UPDATE acquisitions SET discarded = 'interruption' WHERE id > ?", (rows["acquisitions"],))
+        self._db.execute("UPDATE transcript SET dropped = 1 WHERE id > ?", (rows["transcript"],))
+        self._db.execute("UPDATE tests SET finished = 0 WHERE id >= ?", (self._test,))
+        self._last_rows, self._replaying = {table: self._last_row(table) for table in rows}, False
+        at = f'in the step "{step}"' if step else "at the start of this test"
+        self.add(
+            Note(NoteKind.REMARK, f"The run was interrupted, and resumed {at} on {calendar_time():%Y-%m-%d %H:%M}.")
+        )
 
     def begin_test(self, index: int) -> None:
         self._test = index + 1
 
     def finish_test(self) -> None:
-        self._db.execute("UPDATE tests SET finished = 1 WHERE id = ?", (self._test,))
-        self._commit()
+        if not self._replaying:
+            self._db.execute("UPDATE tests SET finished = 1 WHERE id = ?", (self._test,))
+            self.commit()
 
     def set_lab_time(self, seconds: float) -> None:
-        self._set({"lab_time_s": seconds})
+        if not self._replaying:
+            self._set({"lab_time_s": seconds})
 
-    def log(self, message: Message) -> None:
-        self._messages.append(message)
+    def log(self, entry: Entry) -> None:
+        if not self._replaying:
+            self._entries.append(entry)
 
     def acquired(self, acquisition: Acquisition) -> None:
+        if self._replaying:
+            return
         self._insert(
             "acquisitions",
             test=self._test,
@@ -101,9 +131,10 @@ class Store:
             detectors=json.dumps(list(acquisition.levels)),
             levels_dbuv=self._array(np.concatenate(list(acquisition.levels.values()))),
         )
-        self._commit()
 
     def add(self, outcome: Outcome) -> None:
+        if self._replaying:
+            return
         if isinstance(outcome, Finding):
             self._insert("findings", test=self._test, finding=json.dumps(outcome.to_json()))
         elif isinstance(outcome, Note):
@@ -112,7 +143,23 @@ class Store:
             self._add_table(outcome)
         else:
             self._add_plot(outcome)
-        self._commit()
+        self.commit()
+
+    def checkpoint(self, number: int, lab_state: object) -> None:
+        if not self._replaying:
+            self._flush()
+            self._set({"checkpoint": {"number": number, "rows": dict(self._last_rows), "lab": lab_state}})
+            self.commit()
+
+    def commit(self) -> None:
+        self._flush()
+        self._db.commit()
+        if self._folder is not None and not self._on_disk:
+            path = claim(self._folder, self._db.serialize())
+            self._db.close()
+            self._db = self._disk(path)
+            self._db.executescript(_ALONE + _LOGGED)
+            self._on_disk = True
 
     def _add_table(self, table: CalibrationTable) -> None:
         """In the record, and as a file beside it."""
@@ -121,12 +168,12 @@ class Store:
         origin = {
             "calibrated": now.date().isoformat(),
             "due": (now + timedelta(days=table.valid_days)).date().isoformat(),
-            "simulated": "yes" if self._facts["simulated"] else "no",
-            "run": f"{self._folder.resolve().name} of {self._facts['started']}",
+            "simulated": "yes" if self.facts["simulated"] else "no",
+            "run": f"{self._folder.resolve().name} of {self.facts['started']}",
         }
         content = table.text(origin).encode()
         self._insert("files", role="calibration table", name=name, content=content)
-        (self._folder / name).write_bytes(content)
+        write_whole(self._folder / name, content)
         self.add(Note(NoteKind.WARNING, f"The bench is unchanged. The new table is {name}, in the run's folder."))
 
     def _add_plot(self, plot: Plot) -> None:
@@ -152,25 +199,50 @@ class Store:
         return self._arrays[digest]
 
     def _set(self, facts: Mapping[str, object]) -> None:
-        self._facts |= facts
+        self.facts |= facts
         self._db.executemany("REPLACE INTO facts VALUES (?, ?)", [(key, json.dumps(v)) for key, v in facts.items()])
 
     def _insert(self, table: str, **row: object) -> int | None:
         statement = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
-        return self._db.execute(statement, tuple(row.values())).lastrowid
+        key = self._db.execute(statement, tuple(row.values())).lastrowid
+        if key and table in self._last_rows:
+            self._last_rows[table] = key
+        return key
 
-    def _commit(self) -> None:
-        rows = [(message.time_s, message.instrument, message.sent, message.content) for message in self._messages]
-        self._db.executemany("INSERT INTO transcript (time_s, instrument, sent, content) VALUES (?, ?, ?, ?)", rows)
-        self._messages.clear()
-        self._db.commit()
+    def _last_row(self, table: str) -> int:
+        return int(self._db.execute(f"SELECT coalesce(max(rowid), 0) FROM {table}").fetchone()[0])
+
+    def _flush(self) -> None:
+        if self._entries:
+            rows = [(time_s, m.instrument, m.sent, m.event.value, m.content) for time_s, m in self._entries]
+            statement = "INSERT INTO transcript (time_s, instrument, sent, event, content) VALUES (?, ?, ?, ?, ?)"
+            self._db.executemany(statement, rows)
+            self._entries.clear()
+            self._last_rows["transcript"] = self._last_row("transcript")
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        """However the block ends, the record is closed and the result written, as far as the disk allows."""
         try:
-            yield
+            try:
+                yield
+            except BaseException:
+                with suppress(sqlite3.Error, OSError):  # the first error is the one to report
+                    if self._on_disk and not self._replaying:
+                        self._conclude()
+                raise
+            self._conclude()
         except (sqlite3.OperationalError, OSError) as error:
             raise RunError(f"{self._folder}: The run cannot be stored ({error}). Free some space there.") from None
+        finally:
+            self._db.close()
+
+    def _conclude(self) -> None:
+        self.commit()
+        self._db.execute("PRAGMA journal_mode = DELETE")  # one file, readable from read-only media
+        self.result = result_in(self._db, self._folder)
+        if self._folder is not None:
+            write_whole(self._folder / RESULT, (json.dumps(self.result.to_json(), indent=1) + "\n").encode())
 
 
 @cache
@@ -179,5 +251,5 @@ def _schema() -> str:
 
 
 @cache
-def _version() -> str:
+def own_version() -> str:
     return version("emcbench")

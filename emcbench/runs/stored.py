@@ -1,9 +1,10 @@
 """Reading the record. A report needs nothing else."""
 
 import json
+import math
 import sqlite3
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from emcbench.core.errors import InputError
 from emcbench.core.plots import Axis, Plot, Series, Shade, Style
 from emcbench.core.results import Finding, Note, NoteKind, Result, TestResult
 from emcbench.core.trace import Array, Detector
+from emcbench.drivers.transcript import Entry, Event, Message
+from emcbench.formats.text import File
 from emcbench.runs.equipment import Item
 from emcbench.runs.folder import APPLICATION_ID, RECORD, RECORD_FORMAT
 
@@ -47,19 +50,54 @@ class StoredRun:
 
 
 def read_run(folder: Path) -> StoredRun:
-    path = folder / RECORD
-    if not path.is_file():
+    with closing(opened_record(folder)) as db, readable(folder):
+        result = result_in(db, folder)
+        rows = db.execute("SELECT id, settings, equipment FROM tests ORDER BY id").fetchall()
+        tests = [_test(db, test, *row) for test, row in zip(result.tests, rows, strict=True)]
+        return StoredRun(result, facts_in(db), db.execute("SELECT role, name FROM files").fetchall(), tests)
+
+
+def opened_record(folder: Path, mode: str = "ro", first: str = "") -> sqlite3.Connection:
+    if not (path := folder / RECORD).is_file():
         raise InputError(f"{folder}: There is no {RECORD} here. Name the folder of a run.")
+    with readable(folder), ExitStack() as unless_it_opens:
+        db = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True, timeout=1)
+        unless_it_opens.callback(db.close)
+        db.executescript(first)
+        if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+            raise InputError(f"{path}: This is not the record of a run. Name the folder of a run.")
+        if (found := format_of(db)) > RECORD_FORMAT:
+            raise InputError(f"{path}: The record has format {found}, from a later emcbench. Update emcbench.")
+        unless_it_opens.pop_all()
+    return db
+
+
+@contextmanager
+def readable(folder: Path) -> Iterator[None]:
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=1)) as db:
-            _check_format(db, path)
-            result = result_in(db, folder)
-            rows = db.execute("SELECT id, settings, equipment FROM tests ORDER BY id").fetchall()
-            tests = [_test(db, test, *row) for test, row in zip(result.tests, rows, strict=True)]
-            return StoredRun(result, _facts(db), db.execute("SELECT role, name FROM files").fetchall(), tests)
+        yield
     except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
-        remedy = "Wait for the run to end." if "locked" in str(error) else "Restore it from a copy."
-        raise InputError(f"{path}: The record cannot be read ({error}). {remedy}") from None
+        if "locked" in str(error):
+            raise InputError(f"{folder}: The run is under way. Wait for it to end, or stop it.") from None
+        raise InputError(f"{folder / RECORD}: The record cannot be read ({error}). Restore it from a copy.") from None
+
+
+def format_of(db: sqlite3.Connection) -> int:
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+
+def transcript_in(db: sqlite3.Connection, *, with_dropped: bool = False, last: float = math.inf) -> list[Entry]:
+    """What followed a checkpoint is dropped once the run is resumed from there."""
+    event, dropped = ("event", "dropped") if format_of(db) > 1 else ("iif(sent, 'sent', 'received')", "0")
+    query = f"SELECT time_s, instrument, {event}, content FROM transcript WHERE id <= ? AND {dropped} <= ? ORDER BY id"
+    rows = db.execute(query, (last, with_dropped))
+    return [Entry(time_s, Message(name, Event(kind), content)) for time_s, name, kind, content in rows]
+
+
+def files_in(db: sqlite3.Connection) -> list[tuple[str, File]]:
+    """Each with its role."""
+    rows = db.execute("SELECT role, name, content FROM files ORDER BY rowid")
+    return [(role, File(Path(name), content)) for role, name, content in rows]
 
 
 def result_in(db: sqlite3.Connection, folder: Path | None) -> Result:
@@ -69,19 +107,12 @@ def result_in(db: sqlite3.Connection, folder: Path | None) -> Result:
         findings = [Finding.from_json(json.loads(text)) for (text,) in _of_test(db, "finding FROM findings", key)]
         notes = [Note(NoteKind(kind), text) for kind, text in _of_test(db, "kind, text FROM notes", key)]
         tests.append(TestResult(procedure, tuple(findings), (*notes, *([] if finished else [UNFINISHED])), title))
-    facts = _facts(db)
+    facts = facts_in(db)
     (last_s,) = db.execute("SELECT coalesce(max(ended_s), 0) FROM acquisitions").fetchone()  # of a killed run
     return Result(tuple(tests), facts["simulated"], max(facts["lab_time_s"], last_s), folder)
 
 
-def _check_format(db: sqlite3.Connection, path: Path) -> None:
-    if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-        raise InputError(f"{path}: This is not the record of a run. Name the folder of a run.")
-    if (found := db.execute("PRAGMA user_version").fetchone()[0]) > RECORD_FORMAT:
-        raise InputError(f"{path}: The record has format {found}, from a later emcbench. Update emcbench.")
-
-
-def _facts(db: sqlite3.Connection) -> dict[str, Any]:
+def facts_in(db: sqlite3.Connection) -> dict[str, Any]:
     return {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM facts")}
 
 

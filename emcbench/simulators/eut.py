@@ -1,14 +1,11 @@
 """The virtual EUT file."""
 
 import math
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from emcbench.core.errors import located
 from emcbench.core.ports import Line, Polarization, Port
 from emcbench.core.schema import (
     Angle,
@@ -24,7 +21,6 @@ from emcbench.core.schema import (
     Several,
 )
 from emcbench.core.units import DBM_TO_DBUV, Unit, amplitude
-from emcbench.formats.text import File
 from emcbench.simulators.defects import LabEntry
 from emcbench.simulators.physics.paths import DC_NETWORK_OHM
 from emcbench.simulators.physics.site import Radiator
@@ -192,15 +188,3 @@ class EutFile(Model):
     signalling: SignallingEntry | None = None
     plc: PlcEntry | None = None
     lab: LabEntry = LabEntry()
-
-
-@dataclass(frozen=True)
-class VirtualEut:
-    file: File
-    keys: EutFile
-
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        file = File.read(path)
-        with located(path):
-            return cls(file, EutFile.parse(file.toml()))

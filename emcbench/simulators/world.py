@@ -119,6 +119,10 @@ class World:
             case operator.SetPolarization():
                 self.tilt.put(now_s, float(request.polarization is Polarization.VERTICAL))
 
+    def cool_down(self) -> None:
+        """An oven's water is cold at the start of a run."""
+        self._heated_s, self._on_since_s = 0.0, self._on_since_s and self.clock.now()
+
     def drive_network(self, instrument: str, network: str, line: Line) -> None:
         """An instrument's control port. It switches only the type of network that it is set for, and cannot tell."""
         self.changing()

@@ -107,14 +107,14 @@ def test_after_ctrl_c_the_unread_reply_is_dropped(connect, monkeypatch):
         raise KeyboardInterrupt
 
     link = connect()
-    monkeypatch.setattr(link._resource, "read_raw", interrupted)
+    monkeypatch.setattr(link._wire, "line", interrupted)
     with pytest.raises(KeyboardInterrupt):
         link.query("*IDN?")
     assert link.query("UNIT?") == "dBµV"
 
 
 def test_nagle_is_off_and_keep_alive_is_on(connect):
-    resource = connect()._resource
+    resource = connect()._wire.resource
     raw = resource.visalib.sessions[resource.session].interface
     assert raw.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
     assert raw.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)

@@ -1,7 +1,6 @@
 """What the calibrations have in common: a generator that is joined to a receiver."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -10,7 +9,7 @@ from emcbench.bench.definition import PathEntry
 from emcbench.bench.operator import Substitute
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.setup import Setup
-from emcbench.core.errors import InputError, RunError, suggest
+from emcbench.core.errors import InputError, suggest
 from emcbench.core.ports import Port
 from emcbench.core.ranges import Range
 from emcbench.core.results import Note, NoteKind
@@ -69,15 +68,6 @@ class Pair:
         entry = PathEntry.model_construct(port=Port.MAINS, instrument=instrument, transducers=())
         name = " to ".join((self.source, *parts, self.sink))
         return SignalPath(name, entry, (), Unit.DBUV, hookup=Substitute(self.source, parts, self.sink))
-
-
-@contextmanager
-def off_afterwards(generator: Generator[Any]) -> Iterator[None]:
-    try:
-        yield
-    finally:
-        with suppress(RunError):  # the first error is the one to report
-            generator.off()
 
 
 def _chosen(role: str, wanted: str | None, ranges_hz: Mapping[str, Range], span: Range) -> str:

@@ -17,13 +17,14 @@ from emcbench.core.quantities import Level as Quantity
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Frequency, Level, PositiveDecibels, Several
 from emcbench.core.trace import Array, Detector
-from emcbench.core.units import DBM_TO_DBUV, Unit, format_hz, format_range
+from emcbench.core.units import Unit, format_hz, format_range
 from emcbench.drivers.generators import Tone
 from emcbench.drivers.roles import Spot
 from emcbench.formats.calibration import CalibrationTable
 from emcbench.procedures.base import Outcome, Preparation, checked
-from emcbench.procedures.calibration.common import Calibration, Pair, TableKeys, off_afterwards, uncertainty_of
+from emcbench.procedures.calibration.common import Calibration, Pair, TableKeys, uncertainty_of
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError, whole_hertz
+from emcbench.procedures.steps.injection import off_afterwards
 
 PASSIVE_DBUV, AMPLIFIED_DBUV = 100.0, 60.0
 AMPLIFIES_DB = 3.0
@@ -87,8 +88,8 @@ class PathLoss(Calibration[PathLossKeys]):
         facts = {
             "transducer": keys.transducer,
             "uncertainty": job.uncertainty,
-            "generator": bench.identities[job.pair.source],
-            "receiver": bench.identities[job.pair.sink],
+            "generator": bench.rack.identities[job.pair.source],
+            "receiver": bench.rack.identities[job.pair.sink],
         }
         yield CalibrationTable(
             name=keys.transducer,
@@ -124,7 +125,7 @@ class _Job:
 
     def measure(self, bench: Bench) -> Array:
         """The loss at each frequency."""
-        with off_afterwards(self._generator):
+        with off_afterwards(self._generator.off):
             direct = self._readings(bench, self.pair.through(), "Joined directly")
             path = self.pair.through(*(adapter.name for adapter in self._adapters), self.part.name)
             loss_db = direct - self._readings(bench, path, "With the part")
@@ -159,7 +160,7 @@ class _Job:
         if given is not None and given.unit not in (Unit.DBUV, Unit.DBM):
             raise InputError("level: Give it in dBuV or dBm.")
         wanted = min(AMPLIFIED_DBUV if amplifies else PASSIVE_DBUV, most_dbuv)
-        level_dbuv: float = wanted if given is None else given.value + DBM_TO_DBUV * (given.unit is Unit.DBM)
+        level_dbuv: float = wanted if given is None else given.dbuv
         if not least_dbuv <= level_dbuv <= most_dbuv:
             raise InputError(
                 f"level: Generator and part allow {least_dbuv:.1f} to {most_dbuv:.1f} dBµV, not {level_dbuv:.1f}. "

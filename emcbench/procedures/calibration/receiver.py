@@ -22,8 +22,9 @@ from emcbench.drivers.generators import Tone
 from emcbench.limits.bands import BANDS, Band
 from emcbench.limits.tables import data_of
 from emcbench.procedures.base import Outcome, Preparation, checked
-from emcbench.procedures.calibration.common import Calibration, Pair, off_afterwards
+from emcbench.procedures.calibration.common import Calibration, Pair
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
+from emcbench.procedures.steps.injection import off_afterwards
 
 CLAUSE, ANNEX_E = "CISPR 16-1-1", "EN 50065-1 Annex E"
 SINE_DBUV, STRONG_DBUV = 80.0, 105.0
@@ -67,8 +68,9 @@ class ReceiverCalibration(Calibration[ReceiverKeys]):
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         pair = self._pair(bench.setup)
-        with off_afterwards(pair.generator):
+        with off_afterwards(pair.generator.off):
             for name in self.settings.bands:
+                pair.generator.off()
                 bench.schedule.enter(f"Band {name}")
                 channel = Channel(bench, pair.through(), 0.0, {"band": name})
                 bench.select(channel.path)

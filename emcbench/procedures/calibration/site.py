@@ -23,10 +23,11 @@ from emcbench.core.trace import Array, Detector
 from emcbench.core.units import Unit, format_hz
 from emcbench.drivers.generators import Tone
 from emcbench.procedures.base import Outcome, Preparation, checked
-from emcbench.procedures.calibration.common import Calibration, Pair, off_afterwards
+from emcbench.procedures.calibration.common import Calibration, Pair
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.field_survey import position, top_of
 from emcbench.procedures.steps.ground import HEIGHTS_M
+from emcbench.procedures.steps.injection import off_afterwards
 
 MEGAHERTZ = (30, 35, 40, 45, *range(50, 100, 10), *range(100, 200, 20), 200, 250, *range(300, 1001, 100))
 POLARIZATIONS = (Polarization.HORIZONTAL, Polarization.VERTICAL)
@@ -98,7 +99,7 @@ class SiteCalibration(Calibration[SiteKeys]):
             return levels
 
         try:
-            with off_afterwards(pair.generator):
+            with off_afterwards(pair.generator.off):
                 bench.schedule.enter("Joined directly")
                 bench.select(pair.through())
                 offset_db = readings(Channel(bench, pair.through(), 0.0, {})) - fed_dbuv  # of the two instruments

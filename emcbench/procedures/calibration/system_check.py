@@ -104,7 +104,7 @@ class SystemCheck(Calibration[SystemCheckKeys]):
         assert self._reference
         file, stored = self._reference
         origin = origin_of(file)
-        if origin and origin.simulated and not bench.lab.simulated:
+        if origin and origin.simulated and not bench.simulated:
             yield Note(NoteKind.GAP, f"{file.path.name} comes from the virtual lab. Store a reference on this bench.")
         change_db = levels - stored.level
         worst = int(np.abs(change_db).argmax())
@@ -130,7 +130,7 @@ class SystemCheck(Calibration[SystemCheckKeys]):
             valid_days=self.settings.valid_days,
             facts={
                 "uncertainty": uncertainty_of(self.settings, bench.setup),
-                "receiver": ", ".join(bench.identities.values()),
+                "receiver": ", ".join(bench.rack.identities.values()),
             },
         )
 

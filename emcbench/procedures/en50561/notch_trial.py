@@ -61,8 +61,10 @@ class Trial:
             listed = ", ".join(format_hz(hz) for hz in unused_hz)
             yield Note(NoteKind.REMARK, f"With no signal it meets Table 1 at {listed}. Only the floor is judged there.")
         for signals_hz in self.ingress.rounds:
-            yield from self._round(watch, signals_hz, [hz for hz in signals_hz if hz not in unused_hz])
-            traffic.require(CONTINUOUS)  # a modem that has fallen silent would seem to hold every notch
+            with self.channel.bench.unbroken():
+                yield from self._round(watch, signals_hz, [hz for hz in signals_hz if hz not in unused_hz])
+                traffic.require(CONTINUOUS)  # a modem that has fallen silent would seem to hold every notch
+            self.channel.bench.checkpoint()
 
     def _never_used(self, hz: float) -> bool:
         limit = en50561.conducted_limit().at(hz, Detector.AVERAGE) or 0.0

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import Any
 
 from pydantic import field_validator
@@ -13,7 +12,7 @@ from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
-from emcbench.core.errors import InputError, RunError
+from emcbench.core.errors import InputError
 from emcbench.core.ports import Port
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Frequency
@@ -30,6 +29,7 @@ from emcbench.procedures.en50561.notch_times import DELAY_S, HOLD_S
 from emcbench.procedures.en50561.notch_trial import Trial
 from emcbench.procedures.en50561.traffic import TrafficCheck
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
+from emcbench.procedures.steps.injection import off_afterwards
 from emcbench.procedures.steps.timing import Timing
 
 LOSS_DB = 40  # at which the modem has its full power
@@ -89,16 +89,14 @@ class Notching(PlcTest[NotchingKeys]):
         yield rig.set(bench, LOSS_DB)
         bench.request(ConnectGenerator(path.name, path.entry.instrument, path.entry.transducers))
         try:
-            for condition in eut.conditions():
-                trial = Trial(Channel(bench, rig.path, 0.0, condition.where), ingress)
-                yield from trial.with_the_eut_off()
-                condition.bring_about(bench)
-                yield from trial.rounds(TrafficCheck(trial.channel, Timing(eut.cycle_time)))
+            with off_afterwards(ingress.off):
+                for condition in eut.conditions():
+                    trial = Trial(Channel(bench, rig.path, 0.0, condition.where), ingress)
+                    yield from trial.with_the_eut_off()
+                    condition.bring_about(bench)
+                    yield from trial.rounds(TrafficCheck(trial.channel, Timing(eut.cycle_time)))
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
-        finally:
-            with suppress(RunError):  # the first error is the one to report
-                ingress.off()
 
     def _ingress(self, setup: Setup, path: SignalPath) -> Ingress:
         return Ingress(setup, path, self.settings.waveform, self.settings.waveform_carrier)

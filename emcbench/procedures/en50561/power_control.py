@@ -69,7 +69,7 @@ class PowerControl(PlcTest[PowerControlKeys]):
             for loss_db in INSERTION_LOSSES_DB[::-1]:
                 yield rig.set(bench, loss_db)
                 channel.where = {"insertion_loss_db": loss_db, **condition.where}
-                bench.wait("Settling", eut.settling_time)
+                bench.settle("Settling", eut.settling_time)
                 try:
                     yield traffic.require()
                     for outcome in _levels(channel, en50561.transmit_limit(loss_db), timing):

@@ -17,7 +17,16 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.band_c import BUSY_DBUV, CENTRE_HZ, ToneTest
-from emcbench.procedures.signalling.trials import APART_DB, CAPTURE_S, PULSED_STARTS, REACTION_S, Trials, Watcher
+from emcbench.procedures.signalling.trials import (
+    APART_DB,
+    CAPTURE_S,
+    PULSE_PERIODS_S,
+    PULSE_S,
+    PULSED_STARTS,
+    REACTION_S,
+    Trials,
+    Watcher,
+)
 from emcbench.procedures.steps import backoff
 from emcbench.procedures.steps.activity import Envelope
 from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Sighting
@@ -34,6 +43,7 @@ WIDEST_HOLE_S = 0.010
 
 class AccessTiming(ToneTest):
     name = "en50065.access_timing"
+    burst = PULSE_S, PULSE_PERIODS_S[0]
 
     @property
     def title(self) -> str:
@@ -101,14 +111,15 @@ class AccessTiming(ToneTest):
     def _with_tones(self, watcher: Watcher, injector: Injector) -> Iterator[Outcome]:
         pause_s, where = float(watcher.pauses_s.max()), watcher.channel.where
         trials = Trials(watcher, injector, pause_s, float(watcher.lengths_s.max()) + pause_s)
-        delays_s = judged_s = trials.backoffs_s(TRIALS)
-        if len(delays_s) >= TRIALS and backoff.evenness(delays_s) < SUSPECT:
-            judged_s = trials.backoffs_s(3 * TRIALS)  # a suspicion is tested on trials that did not raise it
-            delays_s = np.r_[delays_s, judged_s]
-        after_pulses_s, starts = trials.after_pulses_s()
-        injector.off()
-        if not watcher.modem(watcher.capture(max(CAPTURE_S, self.settings.watch_s))).starts_s.size:
-            raise InvalidReadingError("The modem fell silent during the test. Make it transmit again and again.")
+        with watcher.channel.bench.unbroken():  # the last capture vouches for the modem's silences before it
+            delays_s = judged_s = trials.backoffs_s(TRIALS)
+            if len(delays_s) >= TRIALS and backoff.evenness(delays_s) < SUSPECT:
+                judged_s = trials.backoffs_s(3 * TRIALS)  # a suspicion is tested on trials that did not raise it
+                delays_s = np.r_[delays_s, judged_s]
+            after_pulses_s, starts = trials.after_pulses_s()
+            injector.off()
+            if not watcher.modem(watcher.capture(max(CAPTURE_S, self.settings.watch_s))).starts_s.size:
+                raise InvalidReadingError("The modem fell silent during the test. Make it transmit again and again.")
         yield self._busy_detection(after_pulses_s, starts, delays_s, where)
         if trials.example is None or len(judged_s) < TRIALS:
             raise InvalidReadingError(

@@ -1,6 +1,7 @@
 """What the tests of band C, which has an access protocol, have in common."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 from emcbench.bench.injection import injection_path
 from emcbench.bench.paths import SignalPath
@@ -49,6 +50,9 @@ class ToneTest(BandCTest[ToneKeys]):
     """A test in which a generator occupies the band."""
 
     Settings = ToneKeys
+    burst: ClassVar[tuple[float, float | None]]  # the width and period of one that it sends
 
     def injection(self, setup: Setup) -> SignalPath:
-        return injection_path(setup, self.name, Port.MAINS, BAND_HZ, BUSY_DBUV, self.settings.injection_path)
+        return injection_path(
+            setup, self.name, Port.MAINS, BAND_HZ, BUSY_DBUV, self.settings.injection_path, self.burst
+        )

@@ -113,6 +113,7 @@ class _Stepper:
 
 class BandInUse(ToneTest):
     name = "en50065.band_in_use"
+    burst = TONE_S, None
 
     @property
     def title(self) -> str:

@@ -19,6 +19,7 @@ from emcbench.core.results import Finding, Where
 from emcbench.core.trace import Array, Detector, Trace
 from emcbench.drivers.roles import Input, Measurement, Readings, Scan, Spot, Sweep
 from emcbench.limits.limit import Limit
+from emcbench.procedures.steps.linearity import LinearityCheck, Probe
 from emcbench.procedures.steps.peaks import IMPULSE_BANDWIDTH
 from emcbench.procedures.steps.zones import rejoined, split, zones_of
 
@@ -114,7 +115,7 @@ class Channel:
         zones, pieces = zones_of(request), split(request)
         while len(pieces) == 1 or len({self._steps[zone] for zone in zones}) == 1:
             step = max(self._steps[zone] for zone in zones)
-            readings = self._with_water(request, self._inputs[step])
+            readings = self._checked(request, self._inputs[step])
             if not readings.overloaded:
                 return readings
             if len(pieces) > 1:
@@ -132,8 +133,17 @@ class Channel:
         self.path, self.receiver = path, self.bench.setup.receiver_of(path)
         self._inputs = self.bench.setup.inputs_of(path)
         self._steps = defaultdict(int)
+        self._linearity: LinearityCheck | None = None
         self._active = [index for index, part in enumerate(path.transducers) if part.compression_dbuv is not None]
         self._corrected: tuple[Array, list[Array]] = (np.empty(0), [])  # the last frequencies, and their corrections
+
+    def _checked(self, request: Measurement, setting: Input) -> Readings:
+        """Where the instrument flags no overload, more attenuation has to show it."""
+        readings = self._with_water(request, setting)
+        if not self.receiver.abilities.flags_overload:
+            self._linearity = self._linearity or LinearityCheck(self.receiver.abilities, self._with_water)
+            readings = replace(readings, overloaded=self._linearity.fails(request, setting, readings))
+        return readings
 
     def _with_water(self, request: Measurement, setting: Input) -> Readings:
         """A measurement during which the water may have boiled starts again."""
@@ -144,7 +154,7 @@ class Channel:
         for _ in range(2):
             bench.keep_water_for(1.05 * self.receiver.seconds_for(request) if watered else 0.0)
             readings = self.receiver.measure(request, setting)
-            boiled = bench.water.left_s(bench.lab.clock.now()) < 0
+            boiled = bench.water.left_s(bench.schedule.now()) < 0
             self._record(request, setting, readings, boiled)
             if not boiled:
                 return readings
@@ -153,22 +163,22 @@ class Channel:
         )
 
     def _record(self, request: Measurement, setting: Input, readings: Readings, boiled: bool) -> None:
-        settings = vars(request) | vars(setting)
+        settings, axis, probe = vars(request) | vars(setting), readings.frequency_hz, isinstance(request, Probe)
         if isinstance(request, Scan | Sweep):  # the instrument may have picked its own
-            settings["step_hz"] = float(readings.frequency_hz[1] - readings.frequency_hz[0])
-        overdriven = readings.overloaded or self._overdriven(request, readings)
+            settings["step_hz"] = float(axis[1] - axis[0])
+        overdriven = readings.overloaded or (not probe and self._overdriven(request, readings))
         acquisition = Acquisition(
-            step=self.bench.schedule.step,
+            step="Added attenuation" if probe else self.bench.schedule.step,
             path=self.path.name,
             where=self.where,
             settings=settings,
-            ended_s=self.bench.lab.clock.now(),
+            ended_s=self.bench.schedule.now(),
             discarded="overload" if overdriven else "water" if boiled else "",
-            frequency_hz=readings.frequency_hz,
-            correction_db=self._corrections_db(readings.frequency_hz)[0],
+            frequency_hz=axis,
+            correction_db=np.zeros(axis.shape) if probe else self._corrections_db(axis)[0],
             levels=readings.levels,
         )
-        self.bench.record.acquired(acquisition)
+        self.bench.acquired(acquisition)
 
     def _overdriven(self, request: Measurement, readings: Readings) -> str | None:
         """An active part that the readings show to be near compression. No instrument flags that."""

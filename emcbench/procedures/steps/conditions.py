@@ -49,7 +49,4 @@ class Condition:
         if self.traffic is not None:
             bench.request(SetTraffic(self.traffic))
         if started and self.warm_up_s:
-            stretches = math.ceil(self.warm_up_s / min(self.warm_up_s, self.water_s))
-            for _ in range(stretches):
-                bench.keep_water_for(self.warm_up_s / stretches)
-                bench.wait("Warm-up", self.warm_up_s / stretches)
+            bench.settle("Warm-up", self.warm_up_s)

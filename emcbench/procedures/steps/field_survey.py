@@ -122,6 +122,7 @@ def turn_around(
                 return take()
 
             stage.go(ends[0], height_m, polarization)
+            channel.bench.checkpoint()
             samples = traverse.run(stage.turntable, ends[0], ends[1], clock, taken)
             surveys = surveys or [[] for _ in samples[0].value]
             for index, turns in enumerate(surveys):

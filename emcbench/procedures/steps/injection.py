@@ -1,6 +1,6 @@
 """A generator's tone at a set level on the EUT's terminals."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -57,10 +57,16 @@ def injecting(bench: Bench, path: SignalPath, level_dbuv: float) -> Iterator[Inj
     injector = Injector(bench, path, level_dbuv)
     injector.off()
     bench.request(ConnectGenerator(path.name, path.entry.instrument, path.entry.transducers))
-    try:
+    with off_afterwards(injector.off):
         yield injector
+
+
+@contextmanager
+def off_afterwards(off: Callable[[], None]) -> Iterator[None]:
+    try:
+        yield
     except BaseException:
         with suppress(RunError):  # the first error is the one to report
-            injector.off()
+            off()
         raise
-    injector.off()
+    off()

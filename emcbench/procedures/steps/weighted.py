@@ -67,11 +67,12 @@ def distribution(channel: Channel, frequency_hz: float, cycle_s: float) -> Distr
     stretch = math.ceil(cycle_s / CAPTURES_S[0])
     count = min(CAPTURE_SAMPLES, channel.receiver.abilities.most_samples)
     channel.bench.keep_water_for(1.2 * stretch * sum(CAPTURES_S))
-    clock = channel.bench.lab.clock
-    started_s, captures = (
-        clock.now(),
+    clock, captures = (
+        channel.bench.schedule,
         [Capture(frequency_hz, BANDWIDTH_HZ, round(s * stretch, 1), count) for s in CAPTURES_S],
     )
-    levels = np.concatenate([channel.measure(capture)[Detector.APD].level for capture in captures])
+    with channel.bench.unbroken():
+        started_s = clock.now()
+        levels = np.concatenate([channel.measure(capture)[Detector.APD].level for capture in captures])
     sampled_s = sum(capture.dwell_s for capture in captures)
     return Distribution(np.sort(levels), sampled_s, clock.now() - started_s - sampled_s)

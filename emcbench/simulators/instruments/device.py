@@ -3,10 +3,18 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from emcbench.simulators.world import World
+
+MESSAGE_S = 0.5e-3  # one way, on a LAN
+BYTES_PER_S = 10e6
+
+
+def transfer_s(size: int) -> float:
+    return MESSAGE_S + size / BYTES_PER_S
 
 
 class Connection(ABC):
@@ -14,6 +22,7 @@ class Connection(ABC):
 
     def __init__(self) -> None:
         self.output = bytearray()
+        self.dropped = False
 
     @abstractmethod
     def receive(self, data: bytes) -> None: ...
@@ -43,7 +52,13 @@ class LineConnection(Connection):
         """Every command is answered at once."""
 
 
+class Endpoint(Protocol):
+    def connect(self, *, socket: bool) -> Connection: ...
+
+
 class Device(ABC):
+    """The methods that inject a fault return whether it can have that fault."""
+
     def __init__(self, name: str, world: World, rng: np.random.Generator) -> None:
         self.name, self.world, self.rng = name, world, rng
         self.options = world.bench.keys.instruments[name].options
@@ -51,3 +66,22 @@ class Device(ABC):
     @abstractmethod
     def connect(self, *, socket: bool) -> Connection:
         """On a raw socket the instrument cannot tell whether a reply was read; on GPIB and VXI-11 it can."""
+
+    def has(self, option: str, default: bool = False) -> bool:
+        """By its keys in the bench."""
+        return str(self.options.get(option, default)).lower() in ("true", "yes", "on", "1")
+
+    def preset(self) -> bool:
+        """As by a hand on its front panel, or a dip in its supply."""
+        return False
+
+    def complain(self) -> bool:
+        """Report an error that no command has caused."""
+        return False
+
+    def stall(self) -> bool:
+        return False
+
+    def overload(self) -> bool:
+        """During its next measurement."""
+        return False

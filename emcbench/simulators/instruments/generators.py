@@ -1,4 +1,4 @@
-"""Rohde & Schwarz SMB100A, SMC100A and SMBV, and Keysight 33500B."""
+"""Rohde & Schwarz SMB100A, SMC100A and SMBV, and Keysight 33500B and N5171B."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emcbench.core.quantities import FREQUENCY
 from emcbench.simulators.instruments.scpi import Call, Commands, ScpiDevice
 from emcbench.simulators.instruments.syntax import (
     DECIBELS,
@@ -188,3 +189,37 @@ class Keysight33500(_Generator):
     @commands.on("*TRG")
     def _trigger(self, _: Call) -> None:
         self._emit(triggered=True)
+
+
+class N5171b(_Generator):
+    maker = "Agilent Technologies"
+    commands = Commands(ScpiDevice.commands)
+    commands.settings(
+        ("OUTPut[:STATe]", "output", Flag(), False),
+        ("OUTPut:MODulation[:STATe]", "modulation", Flag(), True),
+        ("UNIT:POWer", "unit", Keyword("DBM"), "DBM"),
+        ("[SOURce:]FREQuency[:CW]", "frequency", Number(9e3, 6e9, HERTZ, step=0.001), 1e9),
+        ("[SOURce:]POWer[:LEVel][:IMMediate][:AMPLitude]", "level", Number(-144, 19, {"DBM": 1}, step=0.01), -110),
+        ("[SOURce:]POWer[:LEVel][:IMMediate]:OFFSet", "offset", Number(-200, 200, DECIBELS), 0),
+        ("[SOURce:]PULM:SOURce", "pulse_source", Keyword("INTernal", "EXTernal"), "INT"),
+        ("[SOURce:]PULM:SOURce:INTernal", "pulse_kind", Keyword("FRUN", "SQUare"), "SQU"),
+        ("[SOURce:]PULM:INTernal:PERiod", "period", Number(30e-9, 42, SECONDS), 4e-6),
+        ("[SOURce:]PULM:INTernal:PWIDth", "width", Number(20e-9, 42, SECONDS), 2e-6),
+        ("[SOURce:]PULM:STATe", "pulsed", Flag(), False),
+    )
+
+    def change(self, name: str, suffix: int, value: Any) -> None:
+        top_hz = FREQUENCY.parse(self.options.get("highest_frequency", "1 GHz"))
+        period_s, width_s = (value if key == name else self.get(key) for key in ("period", "width"))
+        if (name == "frequency" and value > top_hz) or width_s >= period_s:
+            raise ScpiError(-222)
+        super().change(name, suffix, value)
+
+    def sine(self) -> tuple[float, float]:
+        return self.get("frequency"), 10 ** ((self.get("level") - self.get("offset") + OFFSET_DBM) / 20)
+
+    def bursts(self) -> tuple[float, float]:
+        if not (self.get("pulsed") and self.get("modulation")):
+            return math.inf, math.inf
+        width_s = self.get("width") if self.get("pulse_kind") == "FRUN" else self.get("period") / 2
+        return width_s, self.get("period") if self.get("pulse_source") == "INT" else math.inf

@@ -15,6 +15,10 @@ class Rcdat(Device):
         connection.output += b"\n"  # its greeting
         return connection
 
+    def preset(self) -> bool:
+        self._answer("SETATT=1000")  # it starts at its most
+        return True
+
     def _answer(self, line: str) -> str:
         model, line = str(self.options.get("model", "")).strip().upper(), line.removeprefix(":")
         if line == "MN?":

@@ -1,28 +1,24 @@
 """Rohde & Schwarz ESR, ESRP and ESW: a receiver mode on top of the analyzer."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from emcbench.core.errors import InputError
 from emcbench.core.trace import Array
-from emcbench.simulators.instruments.rs_spectrum import (
-    ATTENUATION,
+from emcbench.simulators.instruments.rs_spectrum import ATTENUATION, SHAPE, STEPS_HZ, WEIGHTINGS, Analyzer
+from emcbench.simulators.instruments.scpi import Call, Commands
+from emcbench.simulators.instruments.swept import (
     BANDWIDTH,
     CISPR_FILTERS_HZ,
     FREQUENCY,
     NOT_A_NUMBER,
-    RF_OVERLOAD,
-    STEPS_HZ,
-    WEIGHTINGS,
-    Analyzer,
+    OFFSET,
     nearest,
+    six_db_hz,
 )
-from emcbench.simulators.instruments.scpi import Call, Commands
 from emcbench.simulators.instruments.syntax import HERTZ, SECONDS, Flag, Keyword, Number, Parameter, ScpiError
 from emcbench.simulators.physics.bands import band_for, cispr_bandwidth
 from emcbench.simulators.physics.detection import Looks
@@ -82,7 +78,7 @@ class Esr(Analyzer):
         (
             "[SENSe:]BANDwidth|BWIDth[:RESolution]:TYPE",
             "filter",
-            Keyword("NORMal", "PULSe", same={"CISPr": "PULSe"}),
+            SHAPE,
             "PULS",
         ),
         ("[SENSe:]FREQuency:MODE", "scanning", Keyword("CW", "SCAN", "TDOMain", same={"FIXed": "CW"}), "CW"),
@@ -104,15 +100,13 @@ class Esr(Analyzer):
         ("[SENSe:]DETector#[:FUNCtion]", "detector", _DETECTOR, "POS", 6),
         ("[SENSe:]DETector#:RECeiver[:FUNCtion]", "bargraph", _Detectors(), ("POS", "AVER"), 6),
         ("DISPlay[:WINDow#]:TRACe#:MODE", "trace", Keyword("WRITe", "BLANk"), "BLAN", 6),
+        ("DISPlay[:WINDow#]:TRACe#:Y[:SCALe]:RLEVel:OFFSet", "offset", OFFSET, 0),
         ("INITiate#:CONTinuous", "continuous", Flag(), True, 2),
     )
 
     def model(self) -> tuple[str, tuple[float, float], int]:
-        model = re.fullmatch(r"(ESRP?|ESW)[\s-]*(\d+)", str(self.options.get("model", "")).strip().upper())
-        if not model or model[2] not in TOP_HZ:
-            raise InputError(f"The virtual lab has no model {self.options.get('model')}. Use one such as ESR7.")
-        option = str(self.options.get("time_domain")).lower() in ("true", "yes", "on", "1")
-        self.installed = "K53" if option or model[1] == "ESW" else "0"
+        model = self.named(rf"(ESRP?|ESW)({'|'.join(TOP_HZ)})", "ESR7")
+        self.installed = "K53" if self.has("time_domain") or model[1] == "ESW" else "0"
         return (
             f"Rohde&Schwarz,{model[1]}-{model[2]},simulated,3.36",
             (2 if model[1] == "ESW" else 9e3, TOP_HZ[model[2]]),
@@ -235,8 +229,7 @@ class Esr(Analyzer):
         return np.append(start_hz * (1 + step / 100) ** counted if in_percent else start_hz + step * counted, stop_hz)
 
     def _six_db(self, bandwidth_hz: float) -> float:
-        """The ordinary filters are named by their 3 dB width."""
-        return bandwidth_hz if self.get("filter") == "PULS" else bandwidth_hz * math.sqrt(2)
+        return six_db_hz(bandwidth_hz, self.get("filter") == "PULS")
 
     def _stretch(self, looks: Looks, detectors: Sequence[str], scope: str, suffix: int) -> _Stretch:
         weightings = [WEIGHTINGS["AVER" if name == "CAV" and looks.dwell_s < 0.02 else name] for name in detectors]
@@ -264,7 +257,7 @@ class Esr(Analyzer):
                 stretch.done = new.stop
 
     def _measure(self, stretch: _Stretch, looks: Looks) -> None:
-        arrival = self.arrival(*looks.during)
+        arrival = self.arrival(*looks.during, stretch.attenuation_db or 0)
         automatic = range(10 if self.get("protection") else 0, 71, 10)
         for attenuation_db in automatic if stretch.attenuation_db is None else [stretch.attenuation_db]:
             levels, overloaded = FRONT_END.measure(
@@ -273,7 +266,7 @@ class Esr(Analyzer):
             if not overloaded:
                 break
         stretch.levels.append(levels)
-        self.questionable.set(RF_OVERLOAD * overloaded)
+        self.questionable.set(self.overload_bit * overloaded)
 
 
 def _settling_s(detectors: Sequence[str], bandwidth_hz: float) -> float:

@@ -74,6 +74,20 @@ class Commands:
         for row in rows:
             self.setting(*row)
 
+    def register(self, spelling: str) -> None:
+        """The queries of the status register that shows an overload."""
+
+        def event(device: "ScpiDevice", _: Call) -> str:
+            device.catch_up()
+            return str(device.questionable.take_event())
+
+        def condition(device: "ScpiDevice", _: Call) -> str:
+            device.catch_up()
+            return str(device.questionable.condition)
+
+        self.on(f"{spelling}[:EVENt]?")(event)
+        self.on(f"{spelling}:CONDition?")(condition)
+
     def find(self, unit: Unit) -> tuple[Handler, int]:
         key = (unit.header, unit.query)
         if key not in self._found:
@@ -108,6 +122,9 @@ class ScpiDevice(Device):
     commands: ClassVar[Commands] = Commands()
     identity = ""
     installed = "0"
+    no_error = '0,"No error"'
+    kept: ClassVar[tuple[str, ...]] = ()  # the settings that a reset leaves as they are
+    holds_back: ClassVar[tuple[str, ...]] = ("*OPC?",)  # until its operation is complete, as it does *WAI
 
     def __init__(self, name: str, world: World, rng: np.random.Generator) -> None:
         super().__init__(name, world, rng)
@@ -138,8 +155,19 @@ class ScpiDevice(Device):
         self.put(name, value, suffix)
 
     def reset(self) -> None:
-        self._settings.clear()
+        self._settings = {key: value for key, value in self._settings.items() if key[0] in self.kept}
         self.busy_until_s, self._completion_wanted = 0.0, False
+
+    def preset(self) -> bool:
+        self.reset()
+        return True
+
+    def complain(self) -> bool:
+        self.report(-300)
+        return bool(self.errors)
+
+    def catch_up(self) -> None:
+        """Finish what it has measured until now."""
 
     def report(self, code: int, detail: str = "") -> None:
         self.events |= _EVENT_OF_ERROR[-code // 100]
@@ -216,7 +244,7 @@ class ScpiDevice(Device):
 
     @commands.on("SYSTem:ERRor[:NEXT]?")
     def _next_error(self, _: Call) -> str:
-        return self.errors.popleft() if self.errors else '0,"No error"'
+        return self.errors.popleft() if self.errors else self.no_error
 
 
 class _ScpiConnection(Connection):
@@ -262,7 +290,7 @@ class _ScpiConnection(Connection):
         device, pieces = self._device, self._pending[0]
         try:
             unit, self._path = parse_unit(pieces, self._path)
-            waits = unit.header == "*WAI" or (unit.header == "*OPC" and unit.query)
+            waits = unit.header == "*WAI" or unit.header + "?" * unit.query in device.holds_back
             if waits and device.world.clock.now() < device.busy_until_s:
                 return False
             if (reply := device.execute(unit)) is not None:

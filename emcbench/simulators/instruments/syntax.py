@@ -13,6 +13,7 @@ MESSAGES = {
     -104: "Data type error",
     -108: "Parameter not allowed",
     -109: "Missing parameter",
+    -110: "Command header error",
     -113: "Undefined header",
     -114: "Header suffix out of range",
     -131: "Invalid suffix",
@@ -23,6 +24,7 @@ MESSAGES = {
     -213: "Init ignored",
     -221: "Settings conflict",
     -222: "Data out of range",
+    -300: "Device-specific error",
     -350: "Queue overflow",
     -410: "Query INTERRUPTED",
     -420: "Query UNTERMINATED",
@@ -203,3 +205,14 @@ class Keyword:
 
     def write(self, value: str) -> str:
         return value
+
+
+class Spelt(Keyword):
+    """Some of its words are reported in a spelling of their own."""
+
+    def __init__(self, *words: str, **reported: str) -> None:
+        super().__init__(*words, *reported)
+        self._reported = {short_form(word): spelling for word, spelling in reported.items()}
+
+    def read(self, parameters: Sequence[Parameter]) -> str:
+        return self._reported.get(word := super().read(parameters), word)

@@ -56,6 +56,7 @@ class Arrival:
 
     signals: Sequence[Signal]
     added_noise: Callable[[Array], Array | float]
+    surge_uv: float = 0.0  # a strong signal from elsewhere, which drives the mixer and is not tuned to
 
     def blocked(self) -> "Arrival":
         """Behind the capacitor of an AC-coupled input."""
@@ -105,6 +106,7 @@ class FrontEnd:
         drive_uv = drive(
             arrival.signals, (self.skirts_hz.get(edges_hz[first], edges_hz[first]), edges_hz[last + 1]), *during
         )
+        drive_uv = drive_uv[0] + arrival.surge_uv, drive_uv[1] + arrival.surge_uv
         noise = np.full(frequency_hz.shape, 10 ** (noise_db / 10)) + arrival.added_noise(frequency_hz)
         overloaded = drive_uv[1] > 10 ** ((self.overload_dbuv - to_mixer_db) / 20)
         return Admitted(

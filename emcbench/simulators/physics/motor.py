@@ -33,6 +33,14 @@ class Motor:
         self._times_s += [now_s + START_DELAY_S, now_s + START_DELAY_S + abs(target - here) / speed]
         self._positions += [here, target]
 
+    def stall(self, now_s: float) -> None:
+        self.stop(now_s)
+        self.blocked_at = self._positions[-1]
+
+    def at_rest(self, now_s: float) -> bool:
+        """And not about to start."""
+        return bool(self.at(now_s) == self._positions[-1])
+
     def put(self, now_s: float, position: float) -> None:
         """By hand, while nothing is measured."""
         self.stop(now_s)

@@ -81,7 +81,8 @@ def reading(pattern: Pattern, band: Band, weighting: Weighting, floor: Array, st
 @lru_cache(maxsize=32)
 def _table(pattern: Pattern, band: Band, weighting: Weighting, dwell_s: float) -> Array:
     """The reading by floor, and by the phase at which the dwell starts."""
-    bins = int(np.clip(pattern.period_s / 4e-3, 32, 4096))
+    bin_s = min(4e-3, dwell_s / 16) if weighting is Weighting.PLAIN_AVERAGE else 4e-3
+    bins = int(np.clip(pattern.period_s / bin_s, 32, 4096))
     edges_s = np.linspace(0, pattern.period_s, bins + 1)
     if weighting is Weighting.PLAIN_AVERAGE:
         return (_integral(pattern, edges_s[:-1] + dwell_s) - _integral(pattern, edges_s[:-1])) / dwell_s

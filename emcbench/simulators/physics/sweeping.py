@@ -33,6 +33,10 @@ class Sweeps:
         return self.sweep_s / len(self.frequency_hz)
 
     @property
+    def end_s(self) -> float:
+        return float(self.starts_s[-1]) + self.sweep_s
+
+    @property
     def span_hz(self) -> float:
         return float(self.frequency_hz[-1] - self.frequency_hz[0])
 
@@ -46,7 +50,12 @@ class Sweeps:
 
 
 def weighted(
-    signals: Sequence[Signal], sweeps: Sweeps, density: Array, weighting: Weighting, rng: np.random.Generator
+    signals: Sequence[Signal],
+    sweeps: Sweeps,
+    density: Array,
+    weighting: Weighting,
+    rng: np.random.Generator,
+    restarts: bool = False,
 ) -> Array:
     """The last sweep. Unlike a receiver, an analyzer does not wait for the meter: too fast a sweep reads low."""
     start_s = sweeps.starts_s[-1] + sweeps.offsets_s()
@@ -54,7 +63,7 @@ def weighted(
     level = Reception.of(signals, looks, density).read(weighting, rng)
     if weighting in (Weighting.QUASI_PEAK, Weighting.CISPR_AVERAGE):
         settled_s = sweeps.passing_s if sweeps.span_hz else start_s + sweeps.dwell_s - sweeps.tuned_since_s
-        times = settled_s / band_for(sweeps.bandwidth_hz).meter_s
+        times = (sweeps.dwell_s if restarts else settled_s) / band_for(sweeps.bandwidth_hz).meter_s
         level *= np.maximum(1 - (1 + times) * np.exp(-times), 1e-3)
     return level
 

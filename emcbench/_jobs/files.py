@@ -1,0 +1,72 @@
+"""Saved traces and limits, with no bench."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from emcbench._jobs.paths import PathLike
+from emcbench.bench.paths import loose_transducer
+from emcbench.core.errors import InputError, NotApplicableError, suggest
+from emcbench.core.quantities import FREQUENCY
+from emcbench.core.results import Result
+from emcbench.core.trace import Detector, Trace
+from emcbench.formats.contents import Hints
+from emcbench.formats.text import File
+from emcbench.formats.traces import read_traces
+from emcbench.limits.limit import Limit
+from emcbench.runs.evaluation import evaluate_file
+from emcbench.runs.plan import procedure_with
+
+Keys = Mapping[str, object]
+
+
+def evaluate(
+    file: PathLike,
+    procedure: str,
+    keys: Keys,
+    *,
+    transducers: Iterable[PathLike] = (),
+    detector: str | None = None,
+    frequency_unit: str | None = None,
+    unit: str | None = None,
+    out: PathLike | None = None,
+) -> Result:
+    """Judge a saved trace. A transducer is `FILE` or `ROLE=FILE`. Nothing is stored unless `out` is given."""
+    try:
+        stated = None if detector is None else Detector(detector)
+    except ValueError:
+        raise InputError(f'There is no detector "{detector}". {suggest(str(detector), Detector)}') from None
+    return evaluate_file(
+        File.read(Path(file)),
+        procedure_with(procedure, keys),
+        [loose_transducer(os.fspath(text)) for text in transducers],
+        Hints.parse(frequency_unit, unit),
+        stated,
+        None if out is None else Path(out),
+    )
+
+
+def inspect(file: PathLike, *, frequency_unit: str | None = None, unit: str | None = None) -> list[Trace]:
+    """The traces in a file, in its own unit and sign."""
+    return read_traces(File.read(Path(file)), Hints.parse(frequency_unit, unit)).traces
+
+
+def limits_at(procedure: str, keys: Keys, at: Iterable[str | float] = ()) -> list[dict[str, Any]]:
+    """The limits at some frequencies, by default at the corners. Returns what `emcbench limits --json` prints."""
+    frequencies_hz = [FREQUENCY.parse(hz) if isinstance(hz, str) else float(hz) for hz in at]
+    try:
+        limits = limits_of(procedure, keys)
+    except NotApplicableError:
+        return []
+    return [
+        {"frequency_hz": hz, "detector": detector, "limit": value, "unit": limit.unit, "source": limit.title}
+        for limit in limits
+        for hz in frequencies_hz or limit.corners
+        for detector in limit.detectors
+        if (value := limit.at(hz, detector)) is not None
+    ]
+
+
+def limits_of(procedure: str, keys: Keys) -> Sequence[Limit]:
+    return procedure_with(procedure, keys).limits()

@@ -1,0 +1,21 @@
+"""The files that a job is told to write."""
+
+import os
+from pathlib import Path
+
+from emcbench.core.errors import InputError
+from emcbench.runs.folder import RECORD, RESULT, write_whole
+
+PathLike = str | os.PathLike[str]
+
+
+def write_file(path: Path, content: bytes) -> None:
+    if path.name.casefold() in (RECORD, RESULT):
+        raise InputError(f"{path}: This name belongs to a run's own files. Name another.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, content)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path}: The file cannot be written ({getattr(error, 'strerror', error)}). Name another."
+        ) from None

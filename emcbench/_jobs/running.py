@@ -1,0 +1,151 @@
+"""Checking, running and resuming a plan. Here alone the virtual lab meets the runner."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from emcbench._jobs.paths import PathLike, write_file
+from emcbench.bench.definition import BenchDefinition
+from emcbench.bench.lab import Lab, connected_lab, replayed_lab
+from emcbench.bench.operator import TerminalOperator
+from emcbench.bench.schedule import Progress
+from emcbench.bench.setup import Setup
+from emcbench.core.errors import InputError, located
+from emcbench.core.results import Result
+from emcbench.core.shipped import FULL_BENCH
+from emcbench.formats.text import File
+from emcbench.runs.contact import first_contact, fresh_transcript
+from emcbench.runs.folder import fresh_folder
+from emcbench.runs.plan import Plan
+from emcbench.runs.resumption import Interrupted, recorded_transcript, resume_run
+from emcbench.runs.runner import CheckedPlan, check_plan, run_plan
+
+if TYPE_CHECKING:
+    from emcbench.simulators.lab import VirtualLab
+
+Show = Callable[[Progress], None]
+VIRTUAL_EUT = "virtual EUT"
+
+
+def check(
+    plan: PathLike,
+    *,
+    bench: PathLike | None = None,
+    allow_overdue: bool = False,
+    connect: bool = False,
+    transcript: PathLike | None = None,
+) -> dict[str, Any]:
+    """Check a plan against a bench, by default the shipped one. Returns what `emcbench check --json` prints.
+
+    With `connect`, also try the instruments, and write what was said to `transcript`.
+    """
+    if connect and bench is None:
+        raise InputError("There is nothing to connect to. Give a --bench, such as one that emcbench simulate writes.")
+    if transcript is not None and not connect:
+        raise InputError("A transcript is written only with --connect. Add that, or remove --transcript.")
+    checked = _checked(plan, bench, allow_overdue)
+    if not connect:
+        return checked.to_json()
+    target = fresh_transcript() if transcript is None else Path(transcript)
+    if target.resolve() in [file.path.resolve() for _, file in checked.inputs]:
+        raise InputError(f"{target}: This is one of the plan's own files. Name another with --transcript.")
+    with connected_lab(checked.setup.definition, TerminalOperator()) as lab:
+        contact = first_contact(checked, lab)
+    write_file(target, contact.text().encode())
+    return checked.to_json() | contact.to_json() | {"transcript": str(target)}
+
+
+def run(
+    plan: PathLike,
+    *,
+    bench: PathLike | None = None,
+    simulate: PathLike | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    progress: Show | None = None,
+    allow_overdue: bool = False,
+    replay: PathLike | None = None,
+) -> Result:
+    """Run a plan on a bench, on the virtual EUT `simulate`, or against the transcript of the run `replay`.
+
+    The run is stored in `out`, or under runs/.
+    """
+    if simulate is None and bench is None and replay is None:
+        raise InputError("There is nothing to run on. Give a --bench, or a virtual EUT to --simulate.")
+    if simulate is not None and replay is not None:
+        raise InputError("A run is either simulated or replayed. Remove --simulate or --replay.")
+    if seed is not None and (simulate is None or seed < 0):
+        raise InputError("A seed is a whole number from 0 up, for a simulated run. Correct or remove --seed.")
+    checked = _checked(plan, bench, allow_overdue or replay is not None)
+    target, definition = fresh_folder(checked.plan.eut.name) if out is None else Path(out), checked.setup.definition
+    if simulate is not None:
+        return _simulated(checked, definition, File.read(Path(simulate)), seed or 0, target, progress)
+    if replay is not None:
+        with replayed_lab(definition, recorded_transcript(Path(replay))) as lab:
+            return run_plan(checked, lab, target, show=progress, facts={"replayed": Path(replay).name}, files=[])
+    with connected_lab(definition, TerminalOperator()) as lab:
+        return run_plan(checked, lab, target, show=progress, facts={}, files=[])
+
+
+def resume(
+    run_folder: PathLike, *, bench: PathLike | None = None, progress: Show | None = None, allow_overdue: bool = False
+) -> Result:
+    """Finish an interrupted run. `bench` is needed only if the bench file has moved."""
+
+    def lab_of(run: Interrupted, definition: BenchDefinition) -> AbstractContextManager[Lab]:
+        if (eut := run.file(VIRTUAL_EUT)) is None:
+            return connected_lab(definition, TerminalOperator())
+        if "lab_bench_path" in run.facts:
+            definition = BenchDefinition.read(Path(run.facts["lab_bench_path"]))
+        return _in_process(definition, eut, run.facts["seed"], run.facts["checkpoint"]["lab"])
+
+    path = None if bench is None else Path(bench)
+    return resume_run(Path(run_folder), path, lab_of, allow_overdue=allow_overdue, show=progress)
+
+
+def run_in_lab(plan: Path, bench: Path, lab_bench: Path, eut: Path, out: Path, progress: Show) -> Result:
+    """In a virtual lab that is built from another bench file than the one that the run believes."""
+    checked = _checked(plan, bench, allow_overdue=False)
+    return _simulated(checked, BenchDefinition.read(lab_bench), File.read(eut), 0, out, progress)
+
+
+def bench_at(path: PathLike | None) -> BenchDefinition:
+    return BenchDefinition.read(FULL_BENCH if path is None else Path(path))
+
+
+def virtual_lab(bench: BenchDefinition, eut: File, seed: int, *, faults: bool = True) -> "VirtualLab":
+    from emcbench.simulators.eut import EutFile
+    from emcbench.simulators.lab import VirtualLab
+
+    with located(eut.path):
+        keys = EutFile.parse(eut.toml())
+        keys.lab.require_names_of(bench)
+    if not faults:
+        keys = keys.model_copy(update={"lab": keys.lab.model_copy(update={"fault": ()})})
+    return VirtualLab(bench, keys, seed)
+
+
+def as_lab(lab: "VirtualLab") -> Lab:
+    return Lab(lab.manager, lab.clock, lab.world, simulated=True, disk=lab.faults.disk, state=lab.noise_state)
+
+
+def _simulated(
+    checked: CheckedPlan, bench: BenchDefinition, eut: File, seed: int, out: Path, progress: Show | None
+) -> Result:
+    other = {} if bench is checked.setup.definition else {"lab_bench_path": str(bench.file.path.resolve())}
+    with _in_process(bench, eut, seed) as lab:
+        return run_plan(checked, lab, out, show=progress, facts={"seed": seed, **other}, files=[(VIRTUAL_EUT, eut)])
+
+
+@contextmanager
+def _in_process(bench: BenchDefinition, eut: File, seed: int, resumed: Sequence[int] | None = None) -> Iterator[Lab]:
+    """A run is resumed once the faults are mended."""
+    with virtual_lab(bench, eut, seed, faults=resumed is None) as virtual:
+        if resumed is not None:
+            virtual.go_on_from(resumed)
+        yield as_lab(virtual)
+
+
+def _checked(plan: PathLike, bench: PathLike | None, allow_overdue: bool) -> CheckedPlan:
+    return check_plan(Plan.read(Path(plan)), Setup(bench_at(bench)), allow_overdue=allow_overdue)

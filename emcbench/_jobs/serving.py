@@ -1,0 +1,46 @@
+"""The virtual lab on loopback TCP, and the bench file that reaches it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from emcbench._jobs.paths import PathLike, write_file
+from emcbench._jobs.running import bench_at, virtual_lab
+from emcbench.bench.definition import BenchDefinition
+from emcbench.bench.setup import Setup
+from emcbench.core.errors import InputError
+from emcbench.core.schema import lower_keys
+from emcbench.formats.text import File
+from emcbench.simulators.server import Server
+
+HEADING = b"# Written by emcbench simulate. It holds only while that runs.\n"
+
+
+@contextmanager
+def listening(
+    eut: PathLike, bench: PathLike | None, write_bench: PathLike, seed: int = 0, port: int = 0
+) -> Iterator[Server]:
+    """The bench is written once every port listens."""
+    definition, target = bench_at(bench), Path(write_bench)
+    Setup(definition)  # refuses what a run would
+    if seed < 0:
+        raise InputError("A seed is a whole number from 0 up. Correct --seed.")
+    if target.is_file() and (content := File.read(target).content) and not content.startswith(HEADING):
+        raise InputError(f"{target}: This exists already, and is no bench of an earlier simulation. Name another.")
+    with virtual_lab(definition, File.read(Path(eut)), seed) as lab, Server(lab, port) as server:
+        write_file(target, HEADING + tomli_w.dumps(_served(definition, server)).encode())
+        yield server
+
+
+def _served(bench: BenchDefinition, server: Server) -> dict[str, Any]:
+    keys: dict[str, Any] = lower_keys(bench.file.toml()) | {"visa": "@py", "virtual_lab": server.lab_address}
+    for name, entry in keys["instruments"].items():
+        keys["instruments"][name] = lower_keys(entry) | {"address": server.addresses[name]}
+    for name, entry in keys.get("transducers", {}).items():
+        files = {line: str(table.file.path.resolve()) for line, table in bench.tables[name].items()}
+        named = {"file": files[None]} if None in files else {"files": {str(k): path for k, path in files.items()}}
+        keys["transducers"][name] = lower_keys(entry) | named
+    return keys

@@ -1,0 +1,111 @@
+"""What the spectrum analyzers of Keysight, Rigol and Siglent have in common. Their EMI functions are an option."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar, TypeVar
+
+from emcbench.core.trace import Array, Detector
+from emcbench.drivers.identity import ModelOptions, require_identity
+from emcbench.drivers.link import Link
+from emcbench.drivers.roles import (
+    ADDED_DB,
+    CISPR_BANDWIDTHS_HZ,
+    Abilities,
+    Input,
+    Measurement,
+    Readings,
+    Receiver,
+    StandIn,
+)
+from emcbench.drivers.scpi import Scpi
+from emcbench.drivers.sweeps import Pass, Sweeper
+
+ORDINARY_BANDWIDTHS_HZ = (100, 300, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3)  # 3 dB
+NEXT_WIDER_HZ = {200: 300, 9e3: 10e3, 120e3: 100e3}  # at 6 dB, the ordinary filter is 1.41 times as wide
+PLAIN_AVERAGE = StandIn("CISPR average", "a plain average", Detector.AVERAGE)
+WITHOUT_THE_OPTION = (
+    PLAIN_AVERAGE,
+    StandIn("quasi-peak", "the peak", Detector.QUASI_PEAK, reads_as=Detector.PEAK, errs_high=True),
+    StandIn("CISPR filters", "a wider filter", errs_high=True),
+)
+
+
+class AnalyzerOptions(ModelOptions):
+    emi_option: bool = True
+
+
+A = TypeVar("A", bound=AnalyzerOptions)
+
+
+class SweptAnalyzer(Receiver[A]):
+    role = "analyzer"
+    makers: ClassVar[tuple[str, ...]]
+    dialect: ClassVar[type[Scpi]] = Scpi
+
+    @property
+    @abstractmethod
+    def sweeper(self) -> Sweeper: ...
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """After a reset: undo what the front panel may have left, and a reset may not clear."""
+
+    @abstractmethod
+    def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
+        """The levels, and whether the input was overloaded."""
+
+    def attach(self, link: Link) -> None:
+        require_identity(link, self.makers, self.options.model)
+        self.scpi = self.dialect(link)
+        self.scpi.retrying(self._restore, lambda: None)
+
+    def make_safe(self) -> None:
+        """A single sweep ends by itself."""
+
+    def seconds_for(self, request: Measurement) -> float:
+        return sum(self.as_swept(request, one).likely_s for one in self.sweeper.passes(request))
+
+    def measure(self, request: Measurement, setting: Input) -> Readings:
+        def sweep(one: Pass) -> tuple[Array, bool]:
+            swept = self.sweep(request, self.as_swept(request, one), setting)
+            self.scpi.require_single_mode()
+            return swept
+
+        return self.sweeper.readings(request, lambda one: self.scpi.retrying(lambda: sweep(one), self._restore))
+
+    def as_swept(self, request: Measurement, one: Pass) -> Pass:
+        if one.detector is Detector.QUASI_PEAK and not self.options.emi_option:
+            return replace(one, detector=Detector.PEAK)
+        return one
+
+    def filter_for(self, request: Measurement) -> tuple[bool, float]:
+        """Whether it is a CISPR filter, and the width that is set."""
+        if self.options.emi_option:
+            return request.bandwidth_hz in CISPR_BANDWIDTHS_HZ, request.bandwidth_hz
+        return False, NEXT_WIDER_HZ.get(request.bandwidth_hz, request.bandwidth_hz)
+
+    def _restore(self) -> None:
+        self.scpi.reset()
+        self.prepare()
+
+
+class EconomyAnalyzer(SweptAnalyzer[A]):
+    """One with no overload flag and no CISPR average. Its last step of attenuation is kept for checking the others."""
+
+    most_attenuation_db: ClassVar[int]
+
+    @property
+    @abstractmethod
+    def top_hz(self) -> float: ...
+
+    @property
+    def abilities(self) -> Abilities:
+        return Abilities(
+            range_hz=(9e3, self.top_hz),
+            detectors=(Detector.PEAK, Detector.QUASI_PEAK, Detector.AVERAGE),
+            bandwidths_hz=(*NEXT_WIDER_HZ, *ORDINARY_BANDWIDTHS_HZ),
+            attenuations_db=tuple(range(0, self.most_attenuation_db - ADDED_DB + 1, 10)),
+            longest_dwell_s=60,
+            flags_overload=False,
+            stand_ins=(PLAIN_AVERAGE,) if self.options.emi_option else WITHOUT_THE_OPTION,
+        )

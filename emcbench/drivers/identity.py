@@ -1,0 +1,39 @@
+"""Models, as a bench file and an instrument name them."""
+
+import re
+from collections.abc import Iterable
+
+from emcbench.core.errors import InputError, suggest
+from emcbench.core.schema import Model
+from emcbench.drivers.link import Link
+
+
+class ModelOptions(Model):
+    model: str
+
+
+def plain_name(text: str) -> str:
+    return re.sub(r"[\s-]", "", text).upper()
+
+
+def known_model(model: str, models: Iterable[str]) -> str:
+    if plain_name(model) not in models:
+        raise ValueError(f'This driver does not know "{model}". {suggest(model, models)}')
+    return plain_name(model)
+
+
+def require_identity(link: Link, makers: tuple[str, ...], model: str) -> None:
+    """`makers` are how the identity may start; the first is the one to name."""
+    maker, found, *_ = (*link.identity.split(","), "")
+    if (
+        not plain_name(maker).startswith(tuple(map(plain_name, makers)))
+        or plain_name(found).removesuffix("TG") != model
+    ):
+        raise wrong_model(link, f"{makers[0]} {model}")
+
+
+def wrong_model(link: Link, wanted: str, identity: str | None = None) -> InputError:
+    return InputError(
+        f'{link.address} answers "{identity or link.identity}", which is no {wanted}. '
+        "Correct the driver, its keys or the address."
+    )

@@ -1,0 +1,97 @@
+"""Keysight X-series signal analyzers and EMI receivers, in their spectrum analyzer mode."""
+
+from pydantic import field_validator
+
+from emcbench.core.schema import Frequency
+from emcbench.core.trace import Array, Detector
+from emcbench.drivers.analyzers import ORDINARY_BANDWIDTHS_HZ, WITHOUT_THE_OPTION, AnalyzerOptions, SweptAnalyzer
+from emcbench.drivers.identity import known_model
+from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measurement, Sweep, coupling_for
+from emcbench.drivers.scpi import Value
+from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
+
+MODELS = tuple(f"N90{family}{letter}" for family in ("00", "10", "20", "30", "38") for letter in "AB")
+MOST_POINTS = 20_001
+OVERLOAD_BITS = 0b110000  # input overload, and over range
+WEIGHTING = {Detector.QUASI_PEAK: "QPE", Detector.AVERAGE: "EAV"}
+
+
+class XSeriesOptions(AnalyzerOptions):
+    highest_frequency: Frequency = 3e9  # of the smallest frequency option
+
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, model: str) -> str:
+        return known_model(model, MODELS)
+
+
+class XSeries(SweptAnalyzer[XSeriesOptions]):
+    Options = XSeriesOptions
+    makers = ("Keysight", "Agilent")
+
+    @property
+    def sweeper(self) -> Sweeper:
+        plain = not self.options.emi_option
+        return Sweeper(
+            fewest_points=11, most_points=MOST_POINTS, longest_sweep_s=3900, most_sweeps=10_000, plain_average=plain
+        )
+
+    @property
+    def abilities(self) -> Abilities:
+        return Abilities(
+            range_hz=(10.0 if self._has_dc_coupling else 9e3, self.options.highest_frequency),
+            detectors=tuple(Detector),
+            bandwidths_hz=(*CISPR_BANDWIDTHS_HZ, *ORDINARY_BANDWIDTHS_HZ),
+            attenuations_db=tuple(range(0, 51, 10)),
+            longest_dwell_s=300,
+            most_samples=MOST_POINTS,
+            stand_ins=() if self.options.emi_option else WITHOUT_THE_OPTION,
+        )
+
+    def prepare(self) -> None:
+        self.scpi.set({"INST:SEL": "SA"})
+        self.scpi.link.write(":CONF:SAN")
+
+    def make_safe(self) -> None:
+        self.scpi.link.write(":ABOR")
+
+    def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
+        self.scpi.set(self._settings(request, one, setting))
+        overloaded = self.scpi.run_watching("STAT:QUES:INT", OVERLOAD_BITS, ":INIT:IMM", one.least_s, one.likely_s)
+        return self.scpi.floats(":TRAC? TRACE1", one.points), overloaded
+
+    @property
+    def _has_dc_coupling(self) -> bool:
+        return not self.options.model.startswith("N9000")
+
+    def _settings(self, request: Measurement, one: Pass, setting: Input) -> dict[str, Value]:
+        (cispr, width_hz), emi = self.filter_for(request), self.options.emi_option
+        weighting = WEIGHTING if emi and not isinstance(request, Sweep) else {}
+        detectors = {Detector.APD: "SAMP", Detector.AVERAGE: "AVER", **weighting}
+        return {
+            "INIT:CONT": False,
+            "FORM": "REAL,32",
+            "FORM:BORD": "SWAP",
+            "UNIT:POW": "DBUV",
+            # These belong to the input, so a reset leaves them as they are.
+            "CORR:CSET:ALL": False,
+            "CORR:SA:GAIN": 0,
+            "CORR:IMP": 50,
+            **({"INP:COUP": coupling_for(request)} if self._has_dc_coupling else {}),
+            **one.tuning(self.scpi),
+            **({"SWE:TYPE": "SWE"} if one.stop_hz > one.start_hz else {}),
+            **({"EMC:STAN": "CISP" if cispr else "NONE"} if emi else {}),
+            "DET:TRAC1": detectors.get(one.detector, "POS"),
+            "BAND:RES": width_hz,
+            "BAND:VID": video_for(request, 3e6),
+            "AVER:TYPE": "LOG" if one.detector is Detector.LOG_AVERAGE else "SCAL",  # the CISPR average is of voltage
+            "TRAC1:TYPE": "MAXH" if one.count > 1 else "WRIT",
+            "AVER:COUN": one.count,
+            "SWE:POIN": one.points,
+            "SWE:TIME": one.sweep_s,
+            "POW:ATT:AUTO": False,
+            "POW:ATT": setting.attenuation_db,
+            "POW:GAIN:STAT": setting.preamplifier,
+            "DISP:WIND:TRAC:Y:RLEV:OFFS": 0,
+            "DISP:WIND:TRAC:Y:RLEV": REFERENCE_DBUV + setting.attenuation_db - 30 * setting.preamplifier,
+        }

@@ -1,0 +1,72 @@
+"""Rigol DSA800. It has no CISPR average and no overload flag."""
+
+from pydantic import field_validator
+
+from emcbench.core.trace import Array, Detector
+from emcbench.drivers.analyzers import AnalyzerOptions, EconomyAnalyzer
+from emcbench.drivers.identity import known_model
+from emcbench.drivers.roles import Input, Measurement
+from emcbench.drivers.scpi import Scpi, Word
+from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
+
+TOP_HZ = {"DSA815": 1.5e9, "DSA832": 3.2e9, "DSA832E": 3.2e9, "DSA875": 7.5e9}
+POINTS = 601  # the default, which some firmware cannot change
+SWEEPING = 0b1000
+DETECTORS = {Detector.PEAK: "POS", Detector.QUASI_PEAK: "QPE", Detector.AVERAGE: "VAV"}
+
+
+class DsaOptions(AnalyzerOptions):
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, model: str) -> str:
+        return known_model(model.upper().removesuffix("TG"), TOP_HZ)
+
+
+class _Dialect(Scpi):
+    joins = False
+
+    def reset(self) -> None:
+        self.forget()
+        self.link.write("*RST")
+        self.wait("*RST", lambda: self.number("*OPC?") == 1)  # it answers 0 while it is busy
+        self.link.write("*CLS")
+
+
+class Dsa800(EconomyAnalyzer[DsaOptions]):
+    Options = DsaOptions
+    makers, dialect, most_attenuation_db = ("Rigol",), _Dialect, 30
+    sweeper = Sweeper(fewest_points=POINTS, most_points=POINTS, longest_sweep_s=7400, most_sweeps=1, plain_average=True)
+
+    @property
+    def top_hz(self) -> float:
+        return TOP_HZ[self.options.model]
+
+    def prepare(self) -> None:
+        off = {"CORR:CSET:ALL:STAT": False, "DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS": 0, "FREQ:OFFS": 0}
+        self.scpi.set({"INIT:CONT": False, "FORM": Word("ASC", ("ASC",)), "TRAC1:MODE": "WRIT", **off})
+
+    def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
+        scpi, (cispr, width_hz), detector = self.scpi, self.filter_for(request), DETECTORS[one.detector]
+        scpi.set(
+            {
+                "UNIT:POW": "DBUV",
+                **one.tuning(scpi),
+                "DET": Word(detector, (detector,)),  # first: on quasi-peak the EMI filter cannot be switched off
+                **({"BAND:EMIF:STAT": cispr} if self.options.emi_option else {}),
+                "BAND": width_hz,
+                "BAND:VID": video_for(request, 3e6),
+                "SWE:TIME": one.sweep_s,
+                "POW:ATT:AUTO": False,
+                "POW:ATT": setting.attenuation_db,
+                "POW:GAIN": setting.preamplifier,
+                "DISP:WIND:TRAC:Y:SCAL:RLEV": REFERENCE_DBUV + setting.attenuation_db - 30 * setting.preamplifier,
+            }
+        )
+        scpi.link.write(":INIT:IMM")
+        scpi.link.clock.sleep(pause_s := min(one.least_s / 2, 0.2))  # for the flag to rise
+        scpi.wait(":INIT:IMM", lambda: not int(scpi.number(":STAT:OPER:COND?")) & SWEEPING, one.least_s - pause_s)
+        scpi.check_errors()
+        reply = scpi.link.query(query := ":TRAC:DATA? TRACE1")
+        if not reply.startswith("#9"):  # also text comes behind a block's header
+            raise scpi.link.error(f"{query} gave {reply[:40]!r}, which is no trace.")
+        return scpi.listed(reply[11:], query, one.points), False

@@ -1,0 +1,39 @@
+"""A test on an instrument that lacks something of CISPR 16-1-1 is marked so, and cannot pass."""
+
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
+
+from emcbench.bench.setup import Setup
+from emcbench.core.results import Finding, Note, NoteKind, Verdict
+from emcbench.drivers.roles import Receiver, StandIn
+from emcbench.procedures.base import Outcome, Preparation
+
+
+def pre_compliance_notes(preparation: Preparation, setup: Setup) -> Iterator[Note]:
+    for name, stand_ins in _stand_ins(preparation, setup).items():
+        lacks = "; ".join(f"for the {one.lacking}, {one.taken}" for one in stand_ins)
+        yield Note(
+            NoteKind.PRE_COMPLIANCE,
+            f"Pre-compliance only: {name} is no CISPR receiver, and uses {lacks}. For a pass, measure with one.",
+        )
+
+
+def marked(outcomes: Iterable[Outcome], preparation: Preparation, setup: Setup) -> Generator[Outcome, None, None]:
+    stand_ins = list(dict.fromkeys(one for own in _stand_ins(preparation, setup).values() for one in own))
+    for outcome in outcomes:
+        yield _marked(outcome, stand_ins) if isinstance(outcome, Finding) else outcome
+
+
+def _marked(finding: Finding, stand_ins: Iterable[StandIn]) -> Finding:
+    for one in [one for one in stand_ins if one.detector in (None, finding.detector)]:
+        finding = replace(finding, detector=one.reads_as or finding.detector)
+        if one.errs_high and finding.verdict is Verdict.FAIL:
+            finding = finding.in_doubt(f"With {one.taken}, a reading over the limit proves nothing.")
+        else:
+            finding = finding.remarked(f"Pre-compliance, with {one.taken}.")
+    return finding
+
+
+def _stand_ins(preparation: Preparation, setup: Setup) -> dict[str, tuple[StandIn, ...]]:
+    drivers = {path.entry.instrument: setup.drivers[path.entry.instrument] for path in preparation.paths}
+    return {n: d.abilities.stand_ins for n, d in drivers.items() if isinstance(d, Receiver) and d.abilities.stand_ins}

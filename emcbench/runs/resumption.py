@@ -1,0 +1,148 @@
+"""Finishing an interrupted run: its transcript is replayed up to the last checkpoint, and the bench takes over."""
+
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emcbench.bench.definition import BenchDefinition
+from emcbench.bench.lab import Lab, replayed_lab
+from emcbench.bench.rack import Rack
+from emcbench.bench.replay import ReplayError
+from emcbench.bench.schedule import Progress, Schedule
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.errors import InputError
+from emcbench.core.results import Result
+from emcbench.core.schema import lower_keys
+from emcbench.core.shipped import FULL_BENCH
+from emcbench.drivers.transcript import Entry, Event, Message
+from emcbench.formats.text import File
+from emcbench.runs.plan import Plan
+from emcbench.runs.runner import CheckedPlan, check_plan, claimed_by, run_tests, stopping
+from emcbench.runs.store import Store
+from emcbench.runs.stored import files_in, format_of, opened_record, readable, transcript_in
+
+MAY_CHANGE = ("address", "visa", "virtual_lab")  # the instruments' identities are compared instead
+START_AGAIN = "Restore it, or start a new run."
+
+
+@dataclass(frozen=True)
+class Interrupted:
+    facts: Mapping[str, Any]
+    files: list[tuple[str, File]]
+    transcript: list[Entry]
+
+    def file(self, role: str) -> File | None:
+        return next((file for own, file in self.files if own == role), None)
+
+
+LabOf = Callable[[Interrupted, BenchDefinition], AbstractContextManager[Lab]]
+
+
+def resume_run(
+    folder: Path,
+    bench_path: Path | None,
+    lab_of: LabOf,
+    *,
+    allow_overdue: bool,
+    show: Callable[[Progress], None] | None,
+) -> Result:
+    store = Store(folder)
+    with store.reopened() as db:
+        if run := _interrupted(db, folder, store.facts):
+            checked = _checked_again(run, bench_path, allow_overdue)
+            with lab_of(run, checked.setup.definition) as lab, claimed_by(checked, lab):
+                _require_same_instruments(run, checked, lab)
+                _go_on(run, checked, lab, store, folder, show)
+    assert store.result is not None
+    return store.result
+
+
+def recorded_transcript(folder: Path) -> list[Entry]:
+    """To replay."""
+    with closing(opened_record(folder)) as db, readable(folder):
+        if format_of(db) < 2 or not (transcript := transcript_in(db)):
+            raise InputError(f"{folder}: This record holds no transcript that can be replayed. Record the run again.")
+    return transcript
+
+
+def _interrupted(db: sqlite3.Connection, folder: Path, facts: Mapping[str, Any]) -> Interrupted | None:
+    with readable(folder):
+        if not db.execute("SELECT count(*) FROM tests WHERE NOT finished").fetchone()[0]:
+            return None
+        if "checkpoint" not in facts or "replayed" in facts:
+            raise InputError(f"{folder}: This record has no point to go on from. Start a new run.")
+        transcript = transcript_in(db, last=facts["checkpoint"]["rows"]["transcript"])
+        (ended_s,) = db.execute("SELECT coalesce(max(time_s), 0) FROM transcript").fetchone()
+        transcript.append(Entry(ended_s, Message("", Event.RESUMED, b"%d" % facts["checkpoint"]["number"])))
+        return Interrupted(facts, files_in(db), transcript)
+
+
+def _checked_again(run: Interrupted, bench_path: Path | None, allow_overdue: bool) -> CheckedPlan:
+    """The plan is the record's. The bench is read anew, since that is what stands in the lab now."""
+    path, plan, stored = bench_path or Path(run.facts["bench_path"] or FULL_BENCH), run.file("plan"), run.file("bench")
+    assert plan is not None
+    assert stored is not None
+    if not bench_path and not path.exists():
+        raise InputError(f"{path}: The run's bench file is gone. Name it with --bench.")
+    bench = BenchDefinition.read(path)
+    if changed := list(_changes(stored.toml(), bench.file.toml())):
+        raise InputError(
+            f"{path}: The bench has changed since the run began, in {', '.join(changed[:8])}. {START_AGAIN}"
+        )
+    checked = check_plan(
+        Plan.of(File(Path(run.facts["plan_path"]), plan.content)), Setup(bench), allow_overdue=allow_overdue
+    )
+    recorded = {(role, file.content) for role, file in run.files}
+    for role, file in checked.inputs:
+        if role != "bench" and (role, file.content) not in recorded:
+            raise InputError(f"{file.path}: The {role} has changed since the run began. {START_AGAIN}")
+    return checked
+
+
+def _changes(old: Mapping[str, object], new: Mapping[str, object], table: str = "") -> Iterator[str]:
+    old, new = lower_keys(old), lower_keys(new)
+    for key in dict.fromkeys((*old, *new)):
+        before, after = old.get(key), new.get(key)
+        if isinstance(before, Mapping) and isinstance(after, Mapping):
+            yield from _changes(before, after, f"{table}{key}.")
+        elif before != after and key not in MAY_CHANGE and not (key == "file" or table.endswith(".files.")):
+            yield table + key  # a table may have moved: its content is compared
+
+
+def _require_same_instruments(run: Interrupted, checked: CheckedPlan, lab: Lab) -> None:
+    with closing(Rack(checked.setup, lab.clock, lambda _: None)) as rack:
+        for name, before in run.facts["identities"].items():
+            if (identity := rack.identify(name, lab.manager)) != before:
+                with checked.setup.at(f"instruments.{name}"):
+                    raise InputError(
+                        f'The bench has changed since the run began: this was "{before}" and is now "{identity}". '
+                        + START_AGAIN
+                    )
+
+
+def _go_on(
+    run: Interrupted,
+    checked: CheckedPlan,
+    lab: Lab,
+    store: Store,
+    folder: Path,
+    show: Callable[[Progress], None] | None,
+) -> None:
+    def shown(progress: Progress) -> None:
+        if show and not bench.replaying:
+            show(progress)
+
+    with replayed_lab(checked.setup.definition, run.transcript) as past:
+        bench = Bench(checked.setup, past, store, Schedule(checked.steps, past.clock, shown), then=lab)
+        try:
+            with stopping(bench, folder), bench.connected(checked.instruments):
+                run_tests(checked, bench, store)
+        except ReplayError as error:
+            raise InputError(
+                f"{folder}: The run cannot be resumed, since it now takes another course. {error}\n"
+                f"Use emcbench {run.facts['version']} and the packages that began it, or start a new run."
+            ) from None
