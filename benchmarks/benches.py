@@ -40,6 +40,6 @@ def bench_with(instruments: Mapping[str, Keys]) -> str:
     for path in keys["paths"].values():
         if not keys["instruments"][path["instrument"]]["driver"].startswith("rs_"):
             path.pop("network", None)
-        if "slide" not in keys["instruments"]["positioner"]:
-            path.pop("slide", None)
+        for axis in {"turntable", "mast", "slide"} - keys["instruments"]["positioner"].keys():
+            path.pop(axis, None)
     return tomli_w.dumps(keys)

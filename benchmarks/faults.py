@@ -182,7 +182,9 @@ def agree(expected: emcbench.Result, found: emcbench.Result) -> bool:
 
 def _acquisitions(folder: Path) -> list[tuple[str, bytes]]:
     with closing(sqlite3.connect(folder / "run.sqlite")) as db:
-        query = "SELECT settings, data FROM acquisitions JOIN arrays ON arrays.id = levels_dbuv ORDER BY acquisitions.id"
+        query = (
+            "SELECT settings, data FROM acquisitions JOIN arrays ON arrays.id = levels_dbuv ORDER BY acquisitions.id"
+        )
         return db.execute(query).fetchall()
 
 

@@ -3,6 +3,8 @@ from hypothesis import settings
 
 from tests.support import Desk
 
+pytest_plugins = ["pytester"]
+
 settings.register_profile("seeded", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("seeded")
 

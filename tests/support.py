@@ -7,10 +7,12 @@ from dataclasses import replace
 from itertools import count
 
 import emcbench
+from benchmarks.benches import bench_with
 from benchmarks.harness import bench_text, toml_table
 from emcbench._jobs.running import as_lab
 from emcbench.bench.definition import BenchDefinition
 from emcbench.bench.setup import Setup
+from emcbench.drivers.link import Link
 from emcbench.runs.plan import Plan
 from emcbench.runs.runner import check_plan, run_plan
 from emcbench.simulators.eut import EutFile
@@ -97,8 +99,9 @@ class Desk(ExitStack):
         tables = (toml_table("[[test]]", {"procedure": "cispr11.conducted", **test}) for test in tests)
         return self.write("plan.toml", toml_table("[eut]", eut) + "".join(tables))
 
-    def eut(self, *sources, modem=None, plc=None):
+    def eut(self, *sources, modem=None, plc=None, faults=()):
         tables = [toml_table("[[source]]", source) for source in sources]
+        tables += [toml_table("[[lab.fault]]", fault) for fault in faults]
         tables += [
             toml_table(name, keys) for name, keys in (("[signalling]", modem), ("[plc]", plc)) if keys is not None
         ]
@@ -111,6 +114,9 @@ class Desk(ExitStack):
             assert old in text
             text = text.replace(old, new)
         return self.write("bench.toml", text)
+
+    def bench_of(self, **instruments):
+        return self.write("bench.toml", bench_with(instruments))
 
     def bare_bench(self, address=ADDRESS, time_domain=True):
         """The receiver straight on the port."""
@@ -169,6 +175,28 @@ class Witness:
             raise KeyboardInterrupt
         self.asked.append(request)
         self.lab.world.serve(request)
+
+
+class Rig:
+    """One instrument of a bench, with its driver attached, and what it has been sent since."""
+
+    def __init__(self, desk, name, keys, *sources, believed=None, attach=True):
+        self.lab = desk.lab(*sources, bench=desk.write("actual.toml", bench_with({name: keys})))
+        setup = Setup(BenchDefinition.read(desk.write("believed.toml", bench_with({name: believed or keys}))))
+        self.device, self.driver, self.messages = self.lab.devices[name], setup.drivers[name], []
+        self.address = self.lab.world.bench.keys.instruments[name].address
+        self.link = Link(
+            name, self.address, self.lab.manager, self.lab.clock, self.messages.append, self.driver.framing
+        )
+        self.link.open()
+        if attach:
+            self.driver.attach(self.link)
+            self.messages.clear()
+
+    def sent(self, queries=False):
+        """Each command, and with `queries` the first of each query."""
+        parts = [part.lstrip(":") for m in self.messages if m.sent for part in m.content.decode().strip().split(";")]
+        return [part for n, part in enumerate(parts) if "?" not in part or (queries and part not in parts[:n])]
 
 
 def client(lab, address=ADDRESS):

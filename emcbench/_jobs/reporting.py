@@ -37,12 +37,16 @@ def compare(
 
 
 def comparison_of(before: PathLike, after: PathLike, tolerance: str, out: PathLike | None) -> Comparison:
-    with located("tolerance"):
-        if (tolerance_db := RATIO.parse(tolerance)) < 0:
-            raise InputError(f'"{tolerance}" must be zero or more.')
-    comparison = compare_runs(Path(before), Path(after), tolerance_db)
+    comparison = compare_runs(Path(before), Path(after), tolerance_db(tolerance))
     if out is not None:
         from emcbench.reports.comparison import html_comparison
 
         write_file(Path(out), html_comparison(comparison))
     return comparison
+
+
+def tolerance_db(text: str) -> float:
+    with located("tolerance"):
+        if (db := RATIO.parse(text)) < 0:
+            raise InputError(f'"{text}" must be zero or more.')
+    return db

@@ -25,7 +25,7 @@ from emcbench.bench.schedule import Schedule
 from emcbench.bench.setup import Setup
 from emcbench.bench.water import START_UP_S, WaterLoad
 from emcbench.core.ports import Line
-from emcbench.drivers.transcript import Entry, Event, Message
+from emcbench.drivers.transcript import FAILURES, Entry, Event, Message
 
 
 class Bench:
@@ -40,6 +40,7 @@ class Bench:
         self._relied_on: set[type[Request]] = set()  # by the test under way
         self._settling: dict[str, float] = {}  # since the EUT was switched on
         self._checkpoints = self._unbroken = 0
+        self.breaks = 0  # of links
         schedule.entered = self.checkpoint
 
     @property
@@ -174,4 +175,5 @@ class Bench:
             self._log(Message(OPERATOR, Event.DONE, request.prompt.encode(errors="replace")))
 
     def _log(self, message: Message) -> None:
+        self.breaks += message.event in FAILURES
         self._record.log(Entry(self.schedule.stamp(), message))

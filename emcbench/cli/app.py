@@ -13,6 +13,7 @@ import typer
 from emcbench.core.errors import InputError, RunError
 
 BAD_INPUT, STOPPED = 2, 4
+_signals: list[int] = []
 
 app = typer.Typer(
     help="EMC emission tests over PyVISA, with a virtual lab to try them in.",
@@ -197,7 +198,8 @@ def _do(command: str, as_json: bool, *arguments: Any) -> None:
     except Exception as error:  # Python's own exit code for this, 1, would read as a failed test
         if os.environ.get("EMCBENCH_DEBUG"):
             raise
-        problem, code = f"emcbench has a fault: {error!r}. Set EMCBENCH_DEBUG=1 to see where, and report it.", STOPPED
+        fault = f"emcbench has a fault: {error!r}. Set EMCBENCH_DEBUG=1 to see where, and report it."
+        problem, code = "Interrupted." if _signals else fault, STOPPED  # some libraries turn Ctrl-C into an error
     else:
         raise typer.Exit(answer.code)
     print(problem, file=sys.stderr)
@@ -206,10 +208,15 @@ def _do(command: str, as_json: bool, *arguments: Any) -> None:
     raise typer.Exit(code)
 
 
+def _interrupt(number: int, _: object) -> None:
+    _signals.append(number)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows code page lacks some signs
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # as Ctrl-C, so that the bench is left safe
         if (number := getattr(signal, name, None)) and (name == "SIGINT" or signal.getsignal(number) is signal.SIG_DFL):
-            signal.signal(number, signal.default_int_handler)
+            signal.signal(number, _interrupt)
     app(prog_name="emcbench")

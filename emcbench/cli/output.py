@@ -12,7 +12,7 @@ from emcbench.core.quantities import FREQUENCY
 from emcbench.core.results import Result, Verdict
 from emcbench.core.units import format_duration, format_hz, format_range
 from emcbench.limits.limit import Limit
-from emcbench.reports.tables import Column, Table, applicability, findings_table, numbered
+from emcbench.reports.tables import Column, Table, applicability, changes_table, findings_table, numbered
 from emcbench.runs.comparison import Comparison
 
 SHOWN_FINDINGS = 24
@@ -137,10 +137,8 @@ def show_traces(traces: Sequence[Mapping[str, Any]]) -> None:
 
 
 def show_comparison(comparison: Comparison, page: Path | None) -> None:
-    from emcbench.reports.comparison import changes_table
-
     if comparison.changes:
-        show_table(changes_table(comparison))
+        show_table(changes_table(comparison.changes))
     mark = " (SIMULATED)" if comparison.simulated else ""
     say(f"Changes of a verdict, or by more than {comparison.tolerance_db:g} dB: {len(comparison.changes)}{mark}")
     if page:

@@ -17,6 +17,9 @@ class Event(StrEnum):
     RESUMED = "resumed"  # its content is the number of the checkpoint
 
 
+FAILURES = frozenset((Event.UNOPENED, Event.UNSENT, Event.UNANSWERED))
+
+
 class Message(NamedTuple):
     instrument: str
     event: Event

@@ -53,16 +53,17 @@ class Procedure(ABC, Generic[S]):
     @abstractmethod
     def title(self) -> str: ...
 
-    @abstractmethod
-    def limits(self) -> Sequence[Limit]: ...
+    def limits(self) -> Sequence[Limit]:
+        """Its limit lines, if it has any."""
+        return []
 
     def validate(self) -> None:
         """Refuse settings that the standard does not allow."""
         self.limits()
 
-    @abstractmethod
     def notes(self, plan: Sequence["Procedure[Any]"]) -> Iterator[Note]:
         """What is known before measuring: clauses, rulings, and gaps that no other test of the plan fills."""
+        return iter(())
 
     @abstractmethod
     def prepare(self, setup: Setup) -> Preparation:

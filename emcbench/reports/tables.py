@@ -8,6 +8,7 @@ from typing import Any
 from emcbench.core.results import Finding, Verdict, place
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range, format_seconds
+from emcbench.runs.comparison import Change
 from emcbench.runs.equipment import Item
 from emcbench.runs.stored import Measurement
 
@@ -111,6 +112,38 @@ def measurements_table(measurements: Sequence[Measurement]) -> Table:
     )
     rows = [[*key, _extent(hz), str(counts[key])] for key, hz in spans.items()]
     return Table([*(Column(title) for title in titles), Column("Count", True)], rows).without_empty_columns()
+
+
+def changes_table(changes: Sequence[Change]) -> Table:
+    def amount(value: float | str | None, change: Change) -> str:
+        if value is None or isinstance(value, str):
+            return value or "not found"
+        return (
+            f"{value:.2f} {Unit(change.unit).symbol}"
+            if change.unit.startswith("dB")
+            else f"{value:.6g} {Unit(change.unit).symbol}"
+        )
+
+    columns = [
+        Column("Test"),
+        Column("What"),
+        Column("Frequency", True),
+        Column("Where"),
+        Column("Before", True),
+        Column("After", True),
+    ]
+    rows = [
+        [
+            c.test,
+            c.what,
+            format_hz(c.frequency_hz) if c.frequency_hz else "",
+            c.where,
+            amount(c.before, c),
+            amount(c.after, c),
+        ]
+        for c in changes
+    ]
+    return Table(columns, rows)
 
 
 def applicability(choice: Mapping[str, Any]) -> str:

@@ -1,13 +1,15 @@
 """Before and after: what changed between two runs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from emcbench.core.errors import InputError
 from emcbench.core.plots import Plot, Style
-from emcbench.core.results import Finding, Where, place
+from emcbench.core.ranges import Range
+from emcbench.core.results import Finding, Verdict, Where, place
 from emcbench.core.units import Unit
 from emcbench.limits.bands import BANDS, band_of
 from emcbench.runs.prescans import highest_peak, prescans
@@ -28,6 +30,16 @@ class Change:
 
 
 @dataclass(frozen=True)
+class Outline:
+    """What is compared of a test."""
+
+    title: str
+    verdict: Verdict
+    findings: Sequence[Finding]
+    highest_peak: Callable[[Range, Where], float | None]  # of its prescans
+
+
+@dataclass(frozen=True)
 class Comparison:
     folders: tuple[Path, Path]
     tolerance_db: float
@@ -45,18 +57,24 @@ def compare_runs(before: Path, after: Path, tolerance_db: float) -> Comparison:
     if [test.result.title for test in old.tests] != [test.result.title for test in new.tests]:
         raise InputError(f"{after}: Its tests are not those of {before}. Compare two runs of one plan.")
     pairs = list(zip(old.tests, new.tests, strict=True))
-    changes = list(dict.fromkeys(change for pair in pairs for change in _changes(*pair, tolerance_db)))
+    changes = list(
+        dict.fromkeys(change for a, b in pairs for change in changes_between(_outline(a), _outline(b), tolerance_db))
+    )
     overlays = [plot for pair in pairs for plot in _overlays(*pair)]
     return Comparison((before, after), tolerance_db, old.result.simulated or new.result.simulated, changes, overlays)
 
 
-def _changes(old: StoredTest, new: StoredTest, tolerance_db: float) -> Iterator[Change]:
-    title = old.result.title
-    if old.result.verdict is not new.result.verdict:
-        yield Change(title, "verdict", old.result.verdict, new.result.verdict)
-    left = list(new.result.findings)
+def _outline(test: StoredTest) -> Outline:
+    return Outline(test.result.title, test.result.verdict, test.result.findings, partial(highest_peak, test))
+
+
+def changes_between(old: Outline, new: Outline, tolerance_db: float) -> Iterator[Change]:
+    title = old.title
+    if old.verdict is not new.verdict:
+        yield Change(title, "verdict", old.verdict, new.verdict)
+    left = list(new.findings)
     alone = []
-    for finding in old.result.findings:
+    for finding in old.findings:
         twins = [other for other in left if _same(finding, other)]
         if not twins:
             alone.append((finding, True))
@@ -67,7 +85,7 @@ def _changes(old: StoredTest, new: StoredTest, tolerance_db: float) -> Iterator[
             yield _change(title, finding, finding.value, twin.value)
     for finding, was in (*alone, *((finding, False) for finding in left)):
         # An emission may only have dropped out of the highest six, so the prescans decide.
-        peaks = [highest_peak(test, _around(finding), finding.where) for test in (old, new)]
+        peaks = [test.highest_peak(_around(finding), finding.where) for test in (old, new)]
         if peaks[0] is None or peaks[1] is None or finding.verdict != "pass":
             yield _change(title, finding, finding.value if was else None, None if was else finding.value)
         elif abs(peaks[1] - peaks[0]) > tolerance_db:

@@ -11,10 +11,10 @@ from emcbench.procedures.base import Outcome, Preparation
 
 def pre_compliance_notes(preparation: Preparation, setup: Setup) -> Iterator[Note]:
     for name, stand_ins in _stand_ins(preparation, setup).items():
-        lacks = "; ".join(f"for the {one.lacking}, {one.taken}" for one in stand_ins)
+        lacks = " and ".join(f"{one.taken} for the {one.lacking}" for one in stand_ins)
         yield Note(
             NoteKind.PRE_COMPLIANCE,
-            f"Pre-compliance only: {name} is no CISPR receiver, and uses {lacks}. For a pass, measure with one.",
+            f"Pre-compliance only: {name} takes {lacks}. For a pass, measure with a CISPR receiver.",
         )
 
 

@@ -16,6 +16,7 @@ from emcbench.core.results import OPEN, Note, NoteKind, Result
 from emcbench.core.shipped import FULL_BENCH
 from emcbench.formats.text import File
 from emcbench.procedures.base import Preparation, Procedure
+from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.runs.budgets import with_budget
 from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of, require_real_tables
 from emcbench.runs.folder import RECORD, require_unused
@@ -180,6 +181,8 @@ def _run_test(test: CheckedTest, bench: Bench, store: Store) -> None:
         with closing(outcomes):  # so that it tidies up while the links are open
             for outcome in outcomes:
                 store.add(outcome)
+    except InvalidReadingError as invalid:
+        store.add(Note(NoteKind.GAP, str(invalid)))
     except (EmcbenchError, KeyboardInterrupt) as error:
         bench.rack.make_safe()
         store.add(Note(NoteKind.GAP, str(error) or "The run was interrupted."))

@@ -1,1 +1,11 @@
-"""The virtual lab. It shares no command, correction or detector code with what it is there to test."""
+"""The virtual lab. The names here are for simulated instruments in other packages."""
+
+from typing import TYPE_CHECKING
+
+from emcbench.core.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from emcbench.simulators.instruments.device import Device, LineConnection
+
+__all__ = ["Device", "LineConnection"]
+__getattr__ = on_first_use(__name__, {"simulators.instruments.device": "Device LineConnection"})

@@ -121,5 +121,5 @@ def test_a_bench_that_cannot_give_the_tone_is_refused(desk, change, message):
 
 
 def test_another_instrument_at_the_address_is_refused(desk):
-    with pytest.raises(emcbench.InputError, match="which is no 33511B"):
+    with pytest.raises(emcbench.InputError, match="which is no Keysight 33511B"):
         desk.run_in(desk.lab(bench=desk.bench()), desk.plan(*PLAN), desk.bench(KEYSIGHT))

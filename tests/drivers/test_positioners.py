@@ -59,7 +59,7 @@ def test_the_messages_of_a_2090_mast(desk):
     rig.driver.mast.start(2.345)
     rig.driver.mast.polarize(Polarization.VERTICAL)
     assert rig.sent() == [
-        f"{text}\n" for text in ("*IDN?", "*ESR?", "N2", "ST", "ERR?", "CP?", "SK 234.5", "*OPC?", "P?", "PV")
+        f"{text}\n" for text in ("*IDN?", "ST", "ERR?", "*ESR?", "N2", "CP?", "SK 234.5", "*OPC?", "P?", "PV")
     ]
     assert (rig.lab.world.mast.at(rig.lab.clock.now()), rig.lab.world.tilt.at(rig.lab.clock.now())) == (2.345, 1)
 
@@ -117,7 +117,9 @@ def test_a_target_beyond_the_controllers_own_limits_is_an_error(desk, controller
 
 def test_a_position_without_its_unit_is_not_believed(desk, monkeypatch):
     answer, broken = EmCenterSimulator.answer, []
-    monkeypatch.setattr(EmCenterSimulator, "answer", lambda box, line: "2" if broken else answer(box, line))
+    monkeypatch.setattr(
+        EmCenterSimulator, "answer", lambda box, line: "2" if broken and "CP?" in line else answer(box, line)
+    )
     rig = Rig(desk, "EMCenter")
     broken.append(True)
     with pytest.raises(RunError, match=r"CP\? gave '2'"):

@@ -154,7 +154,7 @@ def test_a_measurement_that_never_ends_or_ends_at_once_is_not_believed(desk, mon
 
 
 def test_another_model_at_the_address_is_named(desk):
-    with pytest.raises(InputError, match=r"ESR-26.*no R&S ESW8"):
+    with pytest.raises(InputError, match=r"ESR-26.*no Rohde&Schwarz ESW8"):
         Rig(desk, model="ESW8").attached()
 
 

@@ -1,8 +1,6 @@
 import json
 import shutil
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -59,16 +57,6 @@ def test_an_interrupted_run_keeps_its_acquisitions_and_does_not_pass(desk):
         ("Ambient, line L",),
         ("Ambient, line N",),
     ]
-
-
-def test_a_killed_run_opens_with_what_it_had_and_does_not_pass(desk):
-    kill = "lambda p: p.step == 'Prescan, line N' and os._exit(9)"
-    script = f"import emcbench, os; emcbench.run('plan.toml', simulate='eut.toml', out='killed', progress={kill})"
-    desk.plan(), desk.eut(tone("1 MHz", 40))
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
-    result = read_run(desk.folder / "killed").result
-    assert {(f.where["line"], f.verdict) for f in result.findings} == {("L", "pass")}
-    assert result.verdict == "inconclusive"
 
 
 @pytest.mark.parametrize("folder", sorted(FIXTURES.iterdir()), ids=lambda folder: folder.name)

@@ -17,7 +17,6 @@ from emcbench.core.schema import Model
 from emcbench.core.units import Unit, format_range
 from emcbench.drivers.generators import Generator
 from emcbench.drivers.roles import Receiver
-from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Procedure, S
 
 
@@ -39,9 +38,6 @@ def uncertainty_of(keys: TableKeys, setup: Setup) -> str:
 
 class Calibration(Procedure[S]):
     method = ""
-
-    def limits(self) -> Sequence[Limit]:
-        return []
 
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
         yield Note(NoteKind.CLAUSE, f"Method: {self.method}")

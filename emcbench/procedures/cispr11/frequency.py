@@ -21,7 +21,6 @@ from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import Unit, format_hz, format_range
 from emcbench.drivers.roles import Sweep
 from emcbench.limits.cispr11.equipment import Group, IsmBand, Kind
-from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.cispr11.common import OperatingSettings
 from emcbench.procedures.emission import used_paths
@@ -47,9 +46,6 @@ class OperatingFrequency(Procedure[OperatingSettings]):
     @property
     def title(self) -> str:
         return f"Operating frequency, {format_range(*self._band.range)}"
-
-    def limits(self) -> Sequence[Limit]:
-        return []
 
     def validate(self) -> None:
         _ = self._band

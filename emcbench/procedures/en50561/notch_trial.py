@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from emcbench.bench.operator import SwitchEut
+from emcbench.core.errors import RunError
 from emcbench.core.plots import Axis, Plot, Series, Style
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
 from emcbench.core.trace import Detector, Trace
@@ -55,16 +56,20 @@ class Trial:
 
     def rounds(self, traffic: TrafficCheck) -> Iterator[Outcome]:
         yield traffic.require(CONTINUOUS)
-        watch = NotchWatch(self.channel, SIGNALS_HZ)
+        bench, watch = self.channel.bench, NotchWatch(self.channel, SIGNALS_HZ)
         unused_hz = [hz for hz in SIGNALS_HZ if self._never_used(hz)]
         if unused_hz:
             listed = ", ".join(format_hz(hz) for hz in unused_hz)
             yield Note(NoteKind.REMARK, f"With no signal it meets Table 1 at {listed}. Only the floor is judged there.")
         for signals_hz in self.ingress.rounds:
-            with self.channel.bench.unbroken():
-                yield from self._round(watch, signals_hz, [hz for hz in signals_hz if hz not in unused_hz])
+            with bench.unbroken():
+                breaks = bench.breaks
+                for outcome in self._round(watch, signals_hz, [hz for hz in signals_hz if hz not in unused_hz]):
+                    if bench.breaks > breaks and isinstance(outcome, Finding) and outcome.verdict is not Verdict.PASS:
+                        raise RunError("An instrument's link broke while the notches were timed. Check its cable.")
+                    yield outcome
                 traffic.require(CONTINUOUS)  # a modem that has fallen silent would seem to hold every notch
-            self.channel.bench.checkpoint()
+            bench.checkpoint()
 
     def _never_used(self, hz: float) -> bool:
         limit = en50561.conducted_limit().at(hz, Detector.AVERAGE) or 0.0

@@ -1,6 +1,5 @@
 """What the tests of band C, which has an access protocol, have in common."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 from emcbench.bench.injection import injection_path
@@ -10,7 +9,6 @@ from emcbench.core.errors import InputError
 from emcbench.core.ports import Port
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_hz
-from emcbench.limits.limit import Limit
 from emcbench.procedures.signalling.common import K, SignallingKeys, SignalTest
 from emcbench.procedures.steps.carrier import CarrierSearch
 
@@ -21,9 +19,6 @@ TONE_S = 1.0  # the longest that no modem may ignore
 
 class BandCTest(SignalTest[K]):
     """Clause 5 and Annexes A and B."""
-
-    def limits(self) -> Sequence[Limit]:
-        return []
 
     def validate(self) -> None:
         hz = self.carrier_hz

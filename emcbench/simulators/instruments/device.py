@@ -71,6 +71,11 @@ class Device(ABC):
         """By its keys in the bench."""
         return str(self.options.get(option, default)).lower() in ("true", "yes", "on", "1")
 
+    def attenuate(self, db: float) -> None:
+        """If it is the attenuator between two modems."""
+        self.world.changing()
+        self.world.transmitters.attenuation_db = db
+
     def preset(self) -> bool:
         """As by a hand on its front panel, or a dip in its supply."""
         return False

@@ -28,6 +28,5 @@ class Rcdat(Device):
         if not (wanted := re.fullmatch(r"SETATT=(\d+(?:\.\d*)?)", line)):
             return "0"
         most_db = float(model.rpartition("-")[2])
-        self.world.changing()
-        self.world.transmitters.attenuation_db = min(round(float(wanted[1]) / STEP_DB) * STEP_DB, most_db)
+        self.attenuate(min(round(float(wanted[1]) / STEP_DB) * STEP_DB, most_db))
         return "1" if float(wanted[1]) <= most_db else "2"
