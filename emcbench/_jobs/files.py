@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,18 @@ from emcbench.core.errors import InputError, NotApplicableError, suggest
 from emcbench.core.quantities import FREQUENCY
 from emcbench.core.results import Result
 from emcbench.core.trace import Detector, Trace
-from emcbench.formats.contents import Hints
+from emcbench.formats.contents import Contents, Hints
 from emcbench.formats.text import File
 from emcbench.formats.traces import read_traces
 from emcbench.limits.limit import Limit
-from emcbench.runs.evaluation import evaluate_file
+from emcbench.runs.evaluation import Saved, evaluate_files
 from emcbench.runs.plan import procedure_with
 
 Keys = Mapping[str, object]
 
 
 def evaluate(
-    file: PathLike,
+    file: PathLike | Iterable[PathLike],
     procedure: str,
     keys: Keys,
     *,
@@ -30,26 +31,44 @@ def evaluate(
     detector: str | None = None,
     frequency_unit: str | None = None,
     unit: str | None = None,
+    column: str | None = None,
+    frequency_column: int | None = None,
+    table: int | None = None,
     out: PathLike | None = None,
 ) -> Result:
-    """Judge a saved trace. A transducer is `FILE` or `ROLE=FILE`. Nothing is stored unless `out` is given."""
+    """Judge a saved trace, or several as one test. Nothing is stored unless `out` is given.
+
+    A file may have its line, polarisation or detector before it, as in `N,peak=FILE`, and a transducer its role.
+    """
     try:
         stated = None if detector is None else Detector(detector)
     except ValueError:
         raise InputError(f'There is no detector "{detector}". {suggest(str(detector), Detector)}') from None
-    return evaluate_file(
-        File.read(Path(file)),
+    files = [Saved.read(os.fspath(text)) for text in ([file] if isinstance(file, str | os.PathLike) else file)]
+    return evaluate_files(
+        [replace(saved, detector=saved.detector or stated) for saved in files],
         procedure_with(procedure, keys),
         [loose_transducer(os.fspath(text)) for text in transducers],
-        Hints.parse(frequency_unit, unit),
-        stated,
+        Hints.parse(frequency_unit, unit, column, frequency_column, table),
         None if out is None else Path(out),
     )
 
 
-def inspect(file: PathLike, *, frequency_unit: str | None = None, unit: str | None = None) -> list[Trace]:
+def inspect(
+    file: PathLike,
+    *,
+    frequency_unit: str | None = None,
+    unit: str | None = None,
+    column: str | None = None,
+    frequency_column: int | None = None,
+    table: int | None = None,
+) -> list[Trace]:
     """The traces in a file, in its own unit and sign."""
-    return read_traces(File.read(Path(file)), Hints.parse(frequency_unit, unit)).traces
+    return contents_of(file, Hints.parse(frequency_unit, unit, column, frequency_column, table)).traces
+
+
+def contents_of(file: PathLike, hints: Hints) -> Contents:
+    return read_traces(File.read(Path(file)), hints)
 
 
 def limits_at(procedure: str, keys: Keys, at: Iterable[str | float] = ()) -> list[dict[str, Any]]:

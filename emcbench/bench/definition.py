@@ -114,10 +114,12 @@ class TransducerEntry(Calibrated):
     file: str | None = None
     files: dict[Line, str] = Field(default_factory=dict)
     column: str | None = None
+    frequency_column: int | None = None
+    table: int | None = None
     frequency_unit: str | None = None
     start: Frequency | None = None
     stop: Frequency | None = None
-    interpolation: Interpolation = Interpolation.LOG
+    interpolation: Interpolation | None = None  # as the file asks, else over log frequency
     compression: Level | None = None  # the input level at which an active part loses 1 dB
     noise_figure: PositiveDecibels | None = None
     coupling_capacitor: Capacitance | None = None  # of an AMN whose table leaves it out
@@ -204,6 +206,19 @@ class Table:
     file: File
     values: Trace
     origin: Origin | None = None
+    linear: bool = False
+    role: Role | None = None  # as its format has it
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def read(cls, path: Path, hints: Hints) -> Self:
+        contents = read_transducer(file := File.read(path), hints)
+        role = Role.GAIN if contents.is_transmission else Role.CORRECTION if contents.is_correction else None
+        warnings = tuple(f"{path.name}: {text}" for text in contents.warnings)
+        return cls(file, contents.traces[0], origin_of(file), contents.linear, role, warnings)
+
+    def is_linear(self, chosen: Interpolation | None) -> bool:
+        return self.linear if chosen is None else chosen is Interpolation.LINEAR
 
 
 @dataclass(frozen=True)
@@ -230,12 +245,11 @@ def _tables(entry: TransducerEntry, folder: Path) -> dict[Line | None, Table]:
         names[None] = entry.file
     tables = {}
     for line, name in names.items():
-        file = File.read(folder / name.replace("\\", "/"))
-        values = read_transducer(file, Hints.parse(entry.frequency_unit, None), entry.column)
-        first_hz, last_hz = values.frequency_hz[0], values.frequency_hz[-1]
+        hints = Hints.parse(entry.frequency_unit, None, entry.column, entry.frequency_column, entry.table)
+        tables[line] = Table.read(folder / name.replace("\\", "/"), hints)
+        first_hz, last_hz = tables[line].values.frequency_hz[[0, -1]]
         if not first_hz <= (entry.start or first_hz) < (entry.stop or last_hz) <= last_hz:
             raise InputError(
                 f"{name} covers {format_range(first_hz, last_hz)}. Keep start and stop inside that, in order."
             )
-        tables[line] = Table(file, values, origin_of(file))
     return tables

@@ -1,5 +1,6 @@
 """Signal paths: what the transducer tables add to a reading."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +17,7 @@ from emcbench.core.trace import Array
 from emcbench.core.units import Unit, format_range
 from emcbench.formats.contents import Hints
 from emcbench.formats.labels import words_of
-from emcbench.formats.text import File
-from emcbench.formats.transducers import read_transducer
+from emcbench.formats.text import tagged
 
 # A passive part's table may dip this far under zero through the noise of its calibration.
 LOWEST_LOSS_DB = -0.2
@@ -55,7 +55,7 @@ class Transducer:
     tables: Mapping[Line | None, Table]
     start_hz: float | None = None
     stop_hz: float | None = None
-    interpolation: Interpolation = Interpolation.LOG
+    interpolation: Interpolation | None = None
     compression_dbuv: float | None = None
     capacitor_f: float | None = None
 
@@ -74,6 +74,14 @@ class Transducer:
                 )
             if self.role is Role.GAIN and role_stated(table) is Role.LOSS and np.median(values.level) > 0:
                 raise InputError(f'{name} is headed "{values.name}", but its role is gain. Correct one of them.')
+            if (
+                table.role
+                and EFFECTS[table.role].sign != EFFECTS[self.role].sign
+                and self.role is not Role.TRANSFER_IMPEDANCE
+            ):
+                raise InputError(
+                    f"By its format, {name} has the role {table.role}, and not {self.role}. Correct the role."
+                )
 
     @cached_property
     def range_hz(self) -> Range:
@@ -93,11 +101,12 @@ class Transducer:
 
     def correction_db(self, frequency_hz: Array, line: Line | None = None) -> Array:
         """What is added to a reading. A table is never extended."""
-        values = (self.tables.get(line.terminal if line else None) or self.tables[None]).values
+        table = self.tables.get(line.terminal if line else None) or self.tables[None]
+        values = table.values
         if frequency_hz.size and (frequency_hz[0] < self.range_hz[0] or frequency_hz[-1] > self.range_hz[1]):
             raise ValueError(f"{self.name} is used outside {format_range(*self.range_hz)}")
         x, known = frequency_hz, values.frequency_hz
-        if self.interpolation is Interpolation.LOG:
+        if not table.is_linear(self.interpolation):
             x, known = np.log(np.maximum(x, 1)), np.log(np.maximum(known, 1))
         table_db = EFFECTS[self.role].sign * np.interp(x, known, values.level)
         if self.capacitor_f is None:
@@ -110,22 +119,34 @@ def role_stated(table: Table) -> Role | None:
     """The role that a table's own unit or heading gives it."""
     unit, words = table.values.unit, set(words_of(table.values.name or ""))
     by_unit = [role for role, effect in EFFECTS.items() if effect.table_unit is unit is not Unit.DB]
-    found = by_unit or [role for role, names in _ROLE_WORDS.items() if names & words]
+    transmission = bool(re.search(r"(?<![a-z])s(21|12)(?!\d)", table.values.name or "", re.I))
+    found = [role for role, names in _ROLE_WORDS.items() if names & words or (role is Role.GAIN and transmission)]
+    found = by_unit or ([table.role] if table.role else found)
     return found[0] if found and not {Role.LOSS, Role.GAIN} <= set(found) else None
 
 
 def loose_transducer(text: str) -> Transducer:
-    """A table outside any bench: `FILE`, or `ROLE=FILE` where its heading does not give the role."""
-    word, _, rest = text.partition("=")
-    role = next((role for role in Role if role == word.casefold()), None)
-    file = File.read(Path(rest if role else text))
-    table = Table(file, read_transducer(file, Hints()))
+    """A table outside any bench: `FILE`, or `ROLE=FILE`. A unit of frequency or a column may go with the role."""
+    words, name = tagged(text)
+    role = next((role for role in Role if role in words), None)
+    frequency_unit = next((word for word in words if word in ("hz", "khz", "mhz", "ghz")), None)
+    if len(columns := [word for word in words if word not in (role, frequency_unit)]) > 1:
+        raise InputError(f"{text}: Before the file give only a role, a unit of frequency and a column.")
+    try:
+        table = Table.read(Path(name), Hints(frequency_unit, column=next(iter(columns), None)))
+    except InputError as error:
+        problem = re.sub(
+            r"--frequency-unit \(.*?\)", f"--transducer ROLE,MHz={Path(name).name} with its unit", str(error)
+        )
+        raise InputError(
+            problem.replace("with the key column", f"as in --transducer ROLE,COLUMN={Path(name).name}")
+        ) from None
     if (role := role or role_stated(table)) is None:
         raise InputError(
-            f"{file.path}: The file does not say whether its values are added or taken off. "
-            f"Write --transducer ROLE={file.path.name}, with one of the roles {', '.join(Role)}."
+            f"{name}: The file does not say whether its values are added or taken off. "
+            f"Write --transducer ROLE={Path(name).name}, with one of the roles {', '.join(Role)}."
         )
-    return Transducer(file.path.stem, role, {None: table})
+    return Transducer(Path(name).stem, role, {None: table})
 
 
 def unit_through(transducers: Iterable[Transducer], unit: Unit = Unit.DBUV) -> Unit:

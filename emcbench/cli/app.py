@@ -30,11 +30,28 @@ Bench = Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for the run. Default: under runs/.")]
 Overdue = Annotated[bool, typer.Option("--allow-overdue", help="Go on despite an overdue calibration.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")]
-TraceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A file saved by an instrument or a spreadsheet.")]
 Procedure = Annotated[str, typer.Argument(metavar="PROCEDURE", help="Such as cispr11.conducted.")]
 Keys = Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="As in a plan: group=1 class=B.")]
 FrequencyUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Of frequencies, if the file leaves it open.")]
 LevelUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Of levels, if the file leaves it open.")]
+Column = Annotated[str | None, typer.Option(metavar="NAME", help="Only this trace, by its name or number.")]
+FrequencyColumn = Annotated[int | None, typer.Option(metavar="N", help="The column of frequencies, from 1.")]
+TableNumber = Annotated[int | None, typer.Option(metavar="N", help="Which of several tables or sheets, from 1.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"emcbench {version('emcbench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -124,29 +141,44 @@ def limits(
 
 @app.command()
 def inspect(
-    file: TraceFile, frequency_unit: FrequencyUnit = None, unit: LevelUnit = None, as_json: Json = False
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Saved by an instrument or a spreadsheet.")],
+    frequency_unit: FrequencyUnit = None,
+    unit: LevelUnit = None,
+    column: Column = None,
+    frequency_column: FrequencyColumn = None,
+    table: TableNumber = None,
+    as_json: Json = False,
 ) -> None:
     """Show what is in a trace or transducer file."""
-    _do("inspect", as_json, file, frequency_unit, unit)
+    _do("inspect", as_json, file, (frequency_unit, unit, column, frequency_column, table))
 
 
 @app.command()
 def evaluate(
-    file: TraceFile,
-    procedure: Procedure,
-    keys: Keys = None,
+    words: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE... PROCEDURE KEY=VALUE...",
+            help="Such as: scan.dat cispr11.conducted group=1 class=B. "
+            "A file may have its line, polarisation or detector before it: L=l.csv N,peak=n.csv.",
+        ),
+    ],
     transducer: Annotated[
         list[str] | None, typer.Option(metavar="[ROLE=]FILE", help="A table to correct with; may be repeated.")
     ] = None,
     detector: Annotated[str | None, typer.Option(metavar="NAME", help="If the file leaves it open.")] = None,
     frequency_unit: FrequencyUnit = None,
     unit: LevelUnit = None,
+    column: Column = None,
+    frequency_column: FrequencyColumn = None,
+    table: TableNumber = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Store it as a run, with a report.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Judge a saved trace."""
-    hints = {"detector": detector, "frequency_unit": frequency_unit, "unit": unit}
-    _do("evaluate", as_json, file, procedure, keys or [], transducer or [], hints, out)
+    """Judge saved traces, as one test."""
+    options = {"transducers": transducer or [], "detector": detector, "frequency_unit": frequency_unit, "unit": unit}
+    more = {"column": column, "frequency_column": frequency_column, "table": table, "out": out}
+    _do("evaluate", as_json, words, options | more)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """What each command does."""
 
 import json
+import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,7 +18,10 @@ from emcbench.core.plots import Plot
 from emcbench.core.results import Result, Verdict
 from emcbench.core.shipped import CONFIG, FULL_BENCH
 from emcbench.core.trace import Trace
+from emcbench.formats.contents import Hints
+from emcbench.formats.text import tagged
 from emcbench.limits.limit import Limit
+from emcbench.procedures.registry import PROCEDURES
 
 EXAMPLES = CONFIG / "examples"
 EXIT_CODES = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.INCONCLUSIVE: 3}
@@ -92,15 +96,13 @@ def simulate(eut: Path, bench: Path | None, write_bench: Path, seed: int, port: 
     return Answer(None, lambda: output.say("The virtual lab has stopped."))
 
 
-def evaluate(
-    file: Path,
-    procedure: str,
-    keys: Sequence[str],
-    transducers: Sequence[str],
-    hints: Mapping[str, str | None],
-    out: Path | None,
-) -> Answer:
-    return _reported(files.evaluate(file, procedure, _pairs(keys), transducers=transducers, out=out, **hints))
+def evaluate(words: Sequence[str], options: Mapping[str, Any]) -> Answer:
+    """The procedure is the first word that is no file."""
+    at = next((index for index, word in enumerate(words) if word.casefold() in PROCEDURES.names()), None)
+    at = at or next((index for index, word in enumerate(words) if index and not os.path.exists(tagged(word)[1])), 0)
+    if not at or words[0].casefold() in PROCEDURES.names():
+        raise InputError("Give the files, the procedure and its keys: scan.dat cispr11.conducted group=1 class=B")
+    return _reported(files.evaluate(words[:at], words[at], _pairs(words[at + 1 :]), **options))
 
 
 def limits(procedure: str, keys: Sequence[str], at: Sequence[str], plot: Path | None) -> Answer:
@@ -117,9 +119,11 @@ def limits(procedure: str, keys: Sequence[str], at: Sequence[str], plot: Path | 
     return Answer(entries, lambda: output.show_limits(found, at))
 
 
-def inspect(file: Path, frequency_unit: str | None, unit: str | None) -> Answer:
-    traces = [_summary(trace) for trace in files.inspect(file, frequency_unit=frequency_unit, unit=unit)]
-    return Answer({"traces": traces}, lambda: output.show_traces(traces))
+def inspect(file: Path, hints: tuple[Any, ...]) -> Answer:
+    contents = files.contents_of(file, Hints.parse(*hints))
+    traces = [_summary(trace) for trace in contents.traces]
+    data = {"traces": traces, "format": contents.format, "warnings": contents.warnings}
+    return Answer(data, lambda: output.show_traces(traces, contents.warnings))
 
 
 def report(folder: Path, file_format: str, out: Path | None) -> Answer:

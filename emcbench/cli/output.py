@@ -119,7 +119,7 @@ def show_limits(limits: Sequence[Limit], at: Sequence[str]) -> None:
             say(f"Ruling: {ruling}")
 
 
-def show_traces(traces: Sequence[Mapping[str, Any]]) -> None:
+def show_traces(traces: Sequence[Mapping[str, Any]], warnings: Sequence[str]) -> None:
     rows = [
         [
             trace["name"] or "",
@@ -134,6 +134,8 @@ def show_traces(traces: Sequence[Mapping[str, Any]]) -> None:
     ]
     titles = ("Name", "Detector", "Bandwidth", "Points", "Range", "Highest", "At")
     show_table(Table([Column(title, title == "Points") for title in titles], rows))
+    for warning in warnings:
+        say(f"Warning: {warning}")
 
 
 def show_comparison(comparison: Comparison, page: Path | None) -> None:

@@ -184,6 +184,7 @@ def place(where: Where) -> str:
         "insertion_loss_db": "{:g} dB of loss",
         "port": "{} port",
         "side": "{} side",
+        "trace": "{}",
     }
     return ", ".join(
         f"{'with' if value else 'without'} {key.replace('_', ' ')}"

@@ -67,3 +67,12 @@ class Trace:
 def highest_of(traces: Sequence[Trace]) -> Trace:
     """The maximum hold over scans of one range."""
     return replace(traces[0], level=np.max([trace.on(traces[0]) for trace in traces], axis=0))
+
+
+def highest_in_bins(x: Array, y: Array, width: float) -> Indices:
+    """Which point is the highest in each stretch of an ascending axis. Of points that far apart anyway, all."""
+    if (bins := (x[-1] - x[0]) / width) > len(x) / 2:
+        return np.arange(len(x))
+    starts = np.unique(np.searchsorted(x, x[0] + width * np.arange(int(bins) + 1)).clip(max=len(x) - 1))
+    tops = np.flatnonzero(y == np.repeat(np.maximum.reduceat(y, starts), np.diff(starts, append=len(x))))
+    return np.asarray(tops[np.searchsorted(tops, starts)])

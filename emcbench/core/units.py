@@ -6,6 +6,7 @@ import unicodedata
 from enum import StrEnum
 
 DBM_TO_DBUV = 90 + 10 * math.log10(50)  # in 50 Ω
+LIGHT_M_S = 299_792_458.0
 
 
 class Unit(StrEnum):

@@ -8,6 +8,7 @@ from datetime import date
 from emcbench.core.errors import InputError
 from emcbench.core.trace import Array
 from emcbench.formats.text import File
+from emcbench.formats.workbook import is_workbook, sheets_of
 
 FORMAT = 1
 MARK = "# emcbench calibration table of format"
@@ -41,7 +42,11 @@ class Origin:
 
 def origin_of(file: File) -> Origin | None:
     """None for a table that was made elsewhere."""
-    if MARK not in (text := file.text().casefold()):
+    if MARK not in (
+        text := "\n".join(sheets_of(file.content).values()).casefold()
+        if is_workbook(file.content)
+        else file.text().casefold()
+    ):
         return None
     facts = dict(re.findall(r'# (\w+): ([^\n,;"\t]*)', text))
     if not re.search(rf"{MARK} {FORMAT}\b", text):

@@ -1,7 +1,5 @@
 """What every reader returns, and the checks that they share."""
 
-import csv
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,20 +11,32 @@ from emcbench.core.units import Unit, decibel_unit
 
 # Beyond this a number is a marker: SCPI's 9.91E37, or the filler of an unused trace.
 LARGEST_LEVEL_DB = 300
+FILLERS_UNDER_DB = -170  # where a whole trace is at one such level
+HIGHEST_HZ = 1e13
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about a file that leaves it open."""
+    """What the user says about a file that leaves it open. Tables and columns count from 1."""
 
     frequency_unit: str | None = None
     unit: Unit | None = None
+    column: str | None = None
+    frequency_column: int | None = None
+    table: int | None = None
 
     @classmethod
-    def parse(cls, frequency_unit: str | None, unit: str | None) -> "Hints":
+    def parse(
+        cls,
+        frequency_unit: str | None,
+        unit: str | None,
+        column: str | None = None,
+        frequency_column: int | None = None,
+        table: int | None = None,
+    ) -> "Hints":
         if frequency_unit is not None and FREQUENCY.scale(frequency_unit) is None:
             raise InputError(f'"{frequency_unit}" is not a unit of frequency. Use Hz, kHz, MHz or GHz.')
-        return cls(frequency_unit, None if unit is None else level_unit(unit))
+        return cls(frequency_unit, None if unit is None else level_unit(unit), column, frequency_column, table)
 
     def hz_per_unit(self, stated: str | None) -> float:
         name = stated or self.frequency_unit
@@ -35,7 +45,8 @@ class Hints:
                 "The file does not state the unit of its frequencies. "
                 "Give --frequency-unit (frequency_unit in a bench), or head the column like Frequency (MHz)."
             )
-        if (scale := FREQUENCY.scale(name)) is None:
+        # No file is in millihertz, so one that says mHz has lost its capital.
+        if (scale := FREQUENCY.scale(name.upper())) is None:
             raise InputError(f'The x axis is in "{name}", not in Hz. Export a trace against frequency.')
         if self.frequency_unit and FREQUENCY.scale(self.frequency_unit) != scale:
             raise InputError(f"The file states {stated}, not {self.frequency_unit}. Leave out the frequency unit.")
@@ -50,7 +61,7 @@ class Hints:
 
 def level_unit(text: str) -> Unit:
     if (unit := decibel_unit(text)) is None:
-        raise InputError(f'"{text}" is not a known unit of level. Use one such as dBuV, dBuV/m, dBm or dB.')
+        raise InputError(f'"{text}" is an unknown unit of level. Use one such as dBuV, dBuV/m, dBm or dB.')
     return unit
 
 
@@ -61,8 +72,13 @@ class Contents:
     format: str
     traces: list[Trace] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    invalid_hz: list[float] = field(default_factory=list)
+    low: list[Trace] = field(default_factory=list)  # those that can read under every detector with a limit
+    invalid_hz: dict[Trace, Array] = field(default_factory=dict)
+    blank_hz: dict[Trace, Array] = field(default_factory=dict)
     corrected: bool = False  # the instrument says that it applied a transducer
+    linear: bool = False  # it asks to be interpolated over linear frequency
+    is_correction: bool = False  # its format says that its values are added
+    is_transmission: bool = False  # or that they are S21
 
     def add(
         self,
@@ -72,17 +88,34 @@ class Contents:
         detector: Detector | None = None,
         bandwidth_hz: float | None = None,
         name: str | None = None,
+        *,
+        low: bool = False,
+        blank: np.ndarray[tuple[int, ...], np.dtype[np.bool_]] | None = None,
     ) -> None:
-        """Add a trace in ascending order, with its invalid readings set aside."""
-        if not (np.isfinite(frequency_hz) & (frequency_hz >= 0)).all():
-            raise InputError("A frequency is negative or not a number. Check which column holds the frequencies.")
-        valid = np.abs(level) <= LARGEST_LEVEL_DB
-        if not valid.any():
+        """Add a trace in ascending order, with its invalid readings and empty cells set aside."""
+        if not level.size:
             return
-        self.invalid_hz += frequency_hz[~valid].tolist()
-        order = np.flatnonzero(valid)
-        order = order[np.argsort(frequency_hz[order], kind="stable")]
-        self.traces.append(Trace(frequency_hz[order].round(4), level[order], unit, detector, bandwidth_hz, name))
+        if not 0 <= frequency_hz.min() <= frequency_hz.max() < HIGHEST_HZ:
+            raise InputError(
+                "A frequency is negative, too high or not a number. Check its unit and --frequency-column."
+            )
+        valid = np.abs(level) <= LARGEST_LEVEL_DB
+        if not valid.any() or level.max() == level.min() < FILLERS_UNDER_DB:
+            return
+        hz, kept = (frequency_hz, level) if valid.all() else (frequency_hz[valid], level[valid])
+        hz, kept = (hz[::-1], kept[::-1]) if hz[0] > hz[-1] else (hz, kept)  # so that a step keeps its sides
+        if (hz[1:] < hz[:-1]).any():
+            order = np.argsort(hz, kind="stable")
+            hz, kept = hz[order], kept[order]
+        trace = Trace(hz.round(4), np.ascontiguousarray(kept), unit, None if low else detector, bandwidth_hz, name)
+        self.traces.append(trace)
+        self.low += [trace] * low
+        self.invalid_hz[trace] = frequency_hz[~valid if blank is None else ~valid & ~blank]
+        self.blank_hz[trace] = frequency_hz[:0] if blank is None else frequency_hz[blank]
+
+    def note_offset(self, db: float) -> None:
+        if db:
+            self.warnings.append(f"The instrument had a level offset of {db:g} dB. Levels are taken as written.")
 
 
 def number(text: str, what: str) -> float:
@@ -98,41 +131,4 @@ def number(text: str, what: str) -> float:
 
 def check_count(found: int, declared: float) -> None:
     if found != declared:
-        raise InputError(f"The file declares {declared:g} points but holds {found}. Export or copy it again.")
-
-
-def read_rows(lines: Sequence[str], first_line: int, delimiter: str | None, columns: Sequence[int]) -> Array:
-    """Some columns of a block of rows, as numbers. Empty rows are skipped."""
-    places = [index for index, line in enumerate(lines) if line.strip(' \t,;"')]
-    rows = [lines[index] for index in places]
-    if not rows:
-        return np.empty((0, len(columns)))
-    if delimiter == "," and any('"' in row for row in rows):  # quotes may hide decimal commas
-        delimiter, rows = ";", [";".join(cells) for cells in csv.reader(rows)]
-    decimal_comma = delimiter != "," and any("," in row for row in rows)
-    if decimal_comma and any("." in row for row in rows):
-        raise InputError(
-            f"From line {first_line} the numbers hold both commas and points, which is ambiguous. "
-            "Save them with one decimal sign and no digit grouping."
-        )
-
-    def parse(block: Sequence[str]) -> Array:
-        block = [row.replace(",", ".") for row in block] if decimal_comma else block
-        return np.loadtxt(block, delimiter=delimiter, usecols=columns, ndmin=2, comments=None, quotechar='"')
-
-    try:
-        return parse(rows)
-    except ValueError:
-        low, high = 0, len(rows)
-        while high - low > 1:  # halve down to the first bad row
-            middle = (low + high) // 2
-            try:
-                parse(rows[low:middle])
-                low = middle
-            except ValueError:
-                high = middle
-        raise bad_row(first_line + places[low], lines[places[low]]) from None
-
-
-def bad_row(number: int, line: str) -> InputError:
-    return InputError(f'Line {number} is not a full row of numbers: "{line[:60]}". Mend or remove it.')
+        raise InputError(f"The file declares {declared:.0f} points but holds {found}. Export or copy it again.")

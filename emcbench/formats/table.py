@@ -1,124 +1,111 @@
-"""A plain table under any title: one column of frequencies, and columns of levels.
+"""Any table under any header. Most makers' CSV and text exports need no more than this."""
 
-Names and units stand on the one or two lines above the numbers. PMM text reports are such tables.
-"""
-
-import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from unicodedata import normalize
+
+import numpy as np
 
 from emcbench.core.errors import InputError
-from emcbench.core.quantities import FREQUENCY
-from emcbench.core.units import Unit, decibel_unit
-from emcbench.formats.contents import Contents, Hints, bad_row, number, read_rows
-from emcbench.formats.labels import detector_named, words_of
+from emcbench.core.trace import Array, Detector, Mask
+from emcbench.core.units import Unit
+from emcbench.formats import labels
+from emcbench.formats.columns import Column, layout_of
+from emcbench.formats.contents import Contents, Hints, check_count
+from emcbench.formats.finder import Found, tables_in, the_table
+from emcbench.formats.header import Header
+from emcbench.formats.sheet import Rows, Sheet
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.I)
-_FREQUENCY_UNIT = re.compile(r"(?<![a-z])[kmg]?hz(?![a-z])", re.I)
-_LEVEL_UNIT = re.compile(r"(?<![a-z])db(\s?\([^)]*\)|[^\s\])(:_]*)", re.I)
-_BANDWIDTH = re.compile(
-    r"\b(?:rbw|res(?:olution)?\.? ?b(?:w|andwidth))\b\W*?(\d+(?:[.,]\d+)?(?:e\+?\d+)?)\W*([kmg]?hz)?", re.I
-)
-_NOT_LEVELS = {"limit", "lim", "margin", "delta", "phase", "ang", "angle", "uncertainty", "no", "index", "rbw", "time"}
-
-
-@dataclass(frozen=True)
-class _Column:
-    index: int
-    label: str
-
-    @property
-    def frequency_unit(self) -> str | None:
-        return found[0] if (found := _FREQUENCY_UNIT.search(self.label)) else None
-
-    @property
-    def unit(self) -> Unit | None:
-        found = _LEVEL_UNIT.search(self.label)
-        if found and not decibel_unit(found[0]):
-            raise InputError(f'The column "{self.label}" is in an unknown unit. Convert it to dBuV, dBm or dB.')
-        return decibel_unit(found[0]) if found else None
-
-    @property
-    def name(self) -> str:
-        return re.sub(r"[(\[]\s*[)\]]", "", _LEVEL_UNIT.sub("", self.label)).strip(" _/:#")
+DETECTOR = r"(trace )?det(ector|ection)?( type| mode)?"
+MODE = r"trace (mode|type)|function"
 
 
-def read(lines: Sequence[str], hints: Hints) -> Contents:
-    first, delimiter = _first_row(lines)
-    if any(re.match(r"\s*#\s*[kmg]?hz\s+[syzgh]\s+(db|ma|ri)\b", line, re.I) for line in lines[:first]):
-        raise InputError("This is a Touchstone file, which cannot be read. Export its S21 in dB as CSV.")
-    if first and _is_broken_row(lines, first - 1, delimiter):
-        raise bad_row(first, lines[first - 1])  # or the table would silently start a row late
-    end = len(lines)
-    while not re.match(r'\s*"?[-+.\d]', lines[end - 1]) and not _is_row(lines[end - 1], delimiter):
-        end -= 1  # a footer
-    frequency, *levels = _columns(lines, first, delimiter)
-    rows = read_rows(lines[first:end], first + 1, delimiter, [column.index for column in (frequency, *levels)])
-    frequency_hz = rows[:, 0] * hints.hz_per_unit(frequency.frequency_unit)
-    bandwidth_hz = _bandwidth("\n".join(lines[:first]))
-    contents = Contents("table")
-    for column, level in zip(levels, rows.T[1:], strict=True):
-        unit = hints.level_unit(column.unit)
-        contents.add(frequency_hz, level, unit, detector_named(column.name), bandwidth_hz, column.name or None)
+def read(sheet: Sheet, hints: Hints) -> Contents:
+    contents, tables = Contents("table"), tables_in(sheet)
+    table = the_table(tables, hints.table, contents.warnings)
+    earlier = [other for other in tables[: tables.index(table)] if not other.aside and other.lines > 1]
+    # What stands above an earlier table may not hold for this one.
+    above = table.above if earlier else [line for other in tables[: tables.index(table) + 1] for line in other.above]
+    _add_table(contents, sheet, table, Header(above), hints)
     return contents
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return re.split(r"\s+(?![(\[])", line.strip())  # a unit in brackets belongs to the name before it
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
-
-
-def _is_row(line: str, delimiter: str | None) -> bool:
-    cells = [cell for cell in _split(line, delimiter) if cell]
-    return len(cells) >= 2 and all(_NUMBER.fullmatch(cell) for cell in cells[:2])
-
-
-def _is_broken_row(lines: Sequence[str], index: int, delimiter: str | None) -> bool:
-    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in _split(lines[index], delimiter)]
-    under_heading = index > 0 and bool(
-        _FREQUENCY_UNIT.search(lines[index - 1]) and _LEVEL_UNIT.search(lines[index - 1])
-    )
-    return any(numbers if under_heading else numbers[:1])
-
-
-def _first_row(lines: Sequence[str]) -> tuple[int, str | None]:
-    for index, line in enumerate(lines[:10_000]):
-        # In "9000, 0.5" the comma parts the cells, and is no decimal sign.
-        for delimiter in (";", "\t", ",") if re.match(r"\s*\d+,\s", line) else (";", "\t", None, ","):
-            if _is_row(line, delimiter):
-                return index, delimiter
-    raise InputError("No table of frequencies and levels was found. Export the trace as CSV or ASCII text.")
-
-
-def _columns(lines: Sequence[str], first: int, delimiter: str | None) -> list[_Column]:
-    """The column of frequencies, then those of levels."""
-    cells = _split(lines[first], delimiter)
-    above = [
-        _split(normalize("NFKC", line).lstrip("#!"), delimiter) for line in lines[:first] if line.strip(" \t,;#!")
-    ][-2:]
-    units_line = len(above) == 2 and all(
-        not cell or decibel_unit(cell) or _FREQUENCY_UNIT.fullmatch(cell.strip("[]()")) for cell in above[1]
-    )
-    head = above if units_line else above[-1:]
-    columns = [
-        _Column(index, " ".join(row[index] for row in head if index < len(row)))
-        for index, cell in enumerate(cells)
-        if _NUMBER.fullmatch(cell) or any(index < len(row) and _LEVEL_UNIT.search(row[index]) for row in head)
-    ]
-    if head and delimiter == "," and len([cell for cell in cells if cell]) > len(head[-1]) > 1:
-        raise InputError(
-            f"Line {first + 1} has more cells than the heading above it. "
-            "Name every column, and use semicolons between numbers that have decimal commas."
+def _add_table(contents: Contents, sheet: Sheet, table: Found, header: Header, hints: Hints) -> None:
+    layout = layout_of(sheet, table, hints)
+    if not layout.pairs:
+        raise InputError(f"No column of {table.place} holds levels. Head one like Level (dBuV).")
+    contents.corrected |= header.corrected
+    contents.note_offset(header.offset_db)
+    pairs = [pair for pair in layout.pairs if pair[1].words - {"db", "dbm", "dbμv", "dbuv", "m"} != {"minimum"}]
+    pairs = pairs if any("maximum" in level.words for _, level in pairs) else layout.pairs  # the two sides of auto peak
+    for frequency in {column.index: column for column, _ in pairs}.values():
+        levels = [level for column, level in pairs if column is frequency]
+        more = [layout.bandwidth] if layout.bandwidth else []
+        shorter = frequency is not pairs[0][0]  # a second pair of columns may end sooner
+        rows = sheet.rows(
+            table.blocks,
+            [column.index for column in (frequency, *levels, *more)],
+            ragged=shorter or len({f.index for f, _ in pairs}) > 1,
         )
-    frequency = next((c for c in columns if "freq" in c.label.casefold() or c.frequency_unit), columns[0])
-    levels = [c for c in columns if c is not frequency and not _NOT_LEVELS.intersection(words_of(c.label))]
-    return [frequency, *([column for column in levels if column.unit] or levels)]
+        if (declared := header.points) and len(rows.values) < declared and not shorter:
+            check_count(len(rows.values), declared)
+        frequency_hz = hertz(rows, 0, frequency, header.frequency_unit, hints)
+        widths_hz = hertz(rows, -1, more[0], "Hz", Hints()) if more else None
+        for place, level in enumerate(levels, start=1):
+            number = pairs.index((frequency, level))
+            name = labels.without_unit(level.label) or header.of_column("trace name", number, len(pairs))
+            detector, low = _detector(contents, name, header, number, len(pairs))
+            unit = hints.level_unit(unit_of(level, rows.units[place] if rows.units else (), header))
+            for width_hz, own in _by_bandwidth(widths_hz, header.bandwidth_hz):
+                blank = None if rows.blank is None else rows.blank[own, place]
+                found = frequency_hz[own], rows.values[own, place]
+                called = name if len(pairs) > 1 else _sole_name(name, header)
+                contents.add(*found, unit, detector, width_hz, called or None, low=low, blank=blank)
 
 
-def _bandwidth(title: str) -> float | None:
-    if not (found := _BANDWIDTH.search(title)):
-        return None
-    return FREQUENCY.parse(f"{number(found[1], 'RBW')} {found[2] or 'Hz'}")
+def _sole_name(name: str, header: Header) -> str:
+    """A title such as Trace1 goes before the heading. A network analyzer's Trc1_S21 is S21."""
+    titles = [line.cells[0] for line in header.lines[-2:] if re.fullmatch(r"trace ?\d", line.key) and not line.value]
+    return next(iter(titles), re.sub(r"^Trc\d+_", "", name))
+
+
+def hertz(rows: Rows, place: int, column: Column, stated: str | None, hints: Hints) -> Array:
+    """Each row may have a unit of its own."""
+    stated = labels.frequency_unit_in(column.label) or stated
+    if not rows.units or not any(units := rows.units[place]):
+        return rows.values[:, place] * hints.hz_per_unit(stated)
+    scales = {unit: hints.hz_per_unit(unit or stated) for unit in set(units)}
+    return np.asarray(rows.values[:, place] * [scales[unit] for unit in units])
+
+
+def unit_of(column: Column, in_cells: Sequence[str], header: Header) -> Unit | None:
+    headed = labels.level_unit_in(column.label)
+    written = {labels.level_unit_in(unit) for unit in set(in_cells) if unit} | ({headed} - {None, Unit.DB})
+    if len(written) > 1:
+        raise InputError(f"Column {column.index + 1} has more than one unit. Convert it to one.")
+    return written.pop() if written else header.unit or headed
+
+
+def _detector(contents: Contents, name: str, header: Header, number: int, count: int) -> tuple[Detector | None, bool]:
+    """And whether the trace can read low. Beside a detector in the header, a column's "average" is a trace mode."""
+    stated, mode = header.of_column(DETECTOR, number, count), header.of_column(MODE, number, count)
+    named, detector = labels.detector_named(name), labels.detector_named(stated)
+    several = (
+        len({labels.detector_named(word) for word in labels.words_of(stated)} - {None}) > 1
+        and "quasi" not in stated.casefold()
+    )
+    if named and (several or not stated):
+        return named, labels.mode_reads_low(mode)
+    if named and named is not detector:
+        contents.warnings.append(f'The column "{name}" is not of the detector "{stated}". Settle it with --detector.')
+        return None, False
+    low = labels.reads_low(name) or labels.reads_low(stated) or labels.mode_reads_low(mode)
+    return None if several else detector, low
+
+
+def _by_bandwidth(widths_hz: Array | None, stated_hz: float | None) -> list[tuple[float | None, slice | Mask]]:
+    if widths_hz is None:
+        return [(stated_hz, slice(None))]
+    widths_hz = np.nan_to_num(widths_hz, nan=0.0, posinf=0.0).clip(0)
+    if len(found := np.unique(widths_hz)) > 20:
+        raise InputError("The column of bandwidths has over 20 values. Check its heading.")
+    return [(float(hz) or stated_hz, widths_hz == hz) for hz in found]

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import os
 import re
 import tomllib
 from dataclasses import dataclass
@@ -52,7 +53,8 @@ class File:
         except UnicodeDecodeError:
             raise InputError("This is not text in a known encoding. Save it as UTF-8.") from None
         if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
+            only_pairs = text.count("\r") == text.count("\r\n")  # the quicker way for what Windows writes
+            text = text.replace("\r", "") if only_pairs else re.sub(r"\r+\n|\r", "\n", text)
         return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
 
     def toml(self) -> dict[str, Any]:
@@ -68,6 +70,14 @@ class File:
             ) from None
         except (RecursionError, ValueError):
             raise InputError("This TOML is nested too deeply or holds too long a number. Simplify it.") from None
+
+
+def tagged(text: str) -> tuple[list[str], str]:
+    """The words and the file of `WORD,WORD=FILE`. A file whose own name has that form goes first."""
+    words, equals, name = text.partition("=")
+    if not equals or re.search(r"[/\\]", words) or os.path.exists(text):
+        return [], text
+    return [word.strip().casefold() for word in words.split(",")], name
 
 
 def _unicode(content: bytes) -> str | None:

@@ -1,6 +1,6 @@
 """The CISPR 16-1-1 bands, and the bandwidth that a limit in each presumes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,10 @@ class Band:
     bandwidth_hz: float
     narrowest_hz: float
     widest_hz: float
+
+    def with_bandwidth(self, hz: float) -> "Band":
+        """With the tolerance of band B."""
+        return replace(self, bandwidth_hz=hz, narrowest_hz=hz * 8 / 9, widest_hz=hz * 10 / 9)
 
 
 BANDS = (
@@ -24,4 +28,4 @@ BANDS = (
 
 def band_of(start_hz: float, stop_hz: float) -> Band:
     """The band that holds a range."""
-    return next(band for band in BANDS if (start_hz + stop_hz) / 2 <= band.stop_hz)
+    return next((band for band in BANDS if (start_hz + stop_hz) / 2 <= band.stop_hz), BANDS[-1])

@@ -47,6 +47,7 @@ class Limit:
     column: str = ""
     exempt: tuple[Range, ...] = ()
     rulings: tuple[str, ...] = ()
+    bandwidth_hz: float | None = None  # in place of its CISPR band's
 
     @property
     def title(self) -> str:
@@ -67,7 +68,8 @@ class Limit:
 
     @property
     def band(self) -> Band:
-        return band_of(*self.span)
+        band = band_of(*self.span)
+        return band if self.bandwidth_hz in (None, band.bandwidth_hz) else band.with_bandwidth(self.bandwidth_hz or 0)
 
     @cached_property
     def corners(self) -> list[float]:

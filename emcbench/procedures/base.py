@@ -31,7 +31,6 @@ class Preparation:
     paths: Sequence[SignalPath]
     steps: Sequence[Step]
     moves: bool = False  # whether it uses the paths' positioners
-    files: Sequence[tuple[str, File]] = ()  # that the plan names, each with its role
 
 
 class Procedure(ABC, Generic[S]):
@@ -48,6 +47,10 @@ class Procedure(ABC, Generic[S]):
     def file(self, name: str) -> File:
         """One that the plan names."""
         return File.read(self.folder / name.replace("\\", "/"))
+
+    def inputs(self) -> Sequence[tuple[str, File]]:
+        """Those that it reads, each with its role. The record keeps copies."""
+        return []
 
     @property
     @abstractmethod

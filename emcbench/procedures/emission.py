@@ -129,7 +129,7 @@ class LimitTest(Procedure[L]):
         yield Note(
             NoteKind.WARNING,
             f"A saved trace does not show {unseen}, the dwell, the ambient or an overload. "
-            "The verdict holds for this file alone.",
+            "The verdict holds for what was saved alone.",
         )
         judged = (evaluate_traces(traces, part, self.added_db(part)) for part in self.judged_in_a_file())
         for outcome in self.annotated(chain.from_iterable(judged)):

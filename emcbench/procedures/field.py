@@ -1,7 +1,8 @@
 """A field strength test on a test site, of whichever standard."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import ClassVar, Self, TypeVar
 
 from pydantic import model_validator
@@ -77,7 +78,7 @@ class FieldTest(LimitTest[F]):
         for search in self.searches(bench.setup):
             yield from self.annotated(search.run(bench))
 
-    def searches(self, setup: Setup) -> list[FieldSearch]:
+    def searches(self, setup: Setup) -> Sequence[FieldSearch]:
         site = SetUpSite(self.settings.site, self.distance_m)
         return self.searches_for(setup, self.measured, site, self.heights, self.eut_height_m)
 
@@ -128,3 +129,16 @@ class ElectricFieldTest(FieldTest[E]):
         given = tuple(sorted(eut.prescan_heights)) if eut.site.has_ground_plane else (eut.antenna_height,)
         both = (Polarization.HORIZONTAL, Polarization.VERTICAL)
         return {polarization: given or prescan_heights(self.distance_m, polarization) for polarization in both}
+
+    def searches_on_each_detector(self, setup: Setup, above_1_ghz_m: float) -> list[FieldSearch]:
+        """For each part of the limit. Above 1 GHz the floor is covered, and the antenna stays at one height."""
+        searches = []
+        for limit in self.measured_parts:
+            if limit.span[0] < 1e9:
+                site = SetUpSite(self.settings.site, self.distance_m)
+                searches += self.searches_for(setup, limit, site, self.heights, self.eut_height_m)
+            else:
+                site = SetUpSite(Site.ABSORBERS, above_1_ghz_m)
+                heights = dict.fromkeys(self.heights, (self.settings.antenna_height,))
+                searches += self.searches_for(setup, limit, site, heights, None, Use.FULL_BAND)
+        return [replace(search, each_detector=True) for search in searches]

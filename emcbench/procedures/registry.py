@@ -40,6 +40,8 @@ PROCEDURES: Registry[type[Procedure[Any]]] = Registry(
         "cispr32.radiated": "emcbench.procedures.ite.radiated:Cispr32Radiated",
         "fcc15.conducted": "emcbench.procedures.ite.conducted:FccConducted",
         "fcc15.radiated": "emcbench.procedures.ite.radiated:FccRadiated",
+        "custom.conducted": "emcbench.procedures.custom.conducted:Conducted",
+        "custom.radiated": "emcbench.procedures.custom.radiated:Radiated",
     },
 )
 STANDARDS: Registry[type[Standard]] = Registry(

@@ -59,6 +59,7 @@ def transducer_item(part: Transducer, entry: Calibrated) -> Item:
 def bench_warnings(preparation: Preparation, setup: Setup, allow_overdue: bool) -> Iterator[Note]:
     today = calendar_time().date().isoformat()
     for part in (part for path in preparation.paths for part in path.transducers):
+        yield from (Note(NoteKind.WARNING, text) for table in part.tables.values() for text in table.warnings)
         amplifies = part.role is Role.GAIN and any(table.values.level.max() > 3 for table in part.tables.values())
         if amplifies and part.compression_dbuv is None:
             yield Note(NoteKind.WARNING, f"{part.name} has no key compression, so overdriving it would go unnoticed.")

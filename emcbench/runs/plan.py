@@ -37,10 +37,6 @@ class Plan:
     tests: tuple[Procedure[Any], ...]
     selection: tuple[Applicability, ...] = ()  # how the tests were chosen, if the plan lists none
 
-    def __post_init__(self) -> None:
-        for test in self.tests:
-            test.folder = self.file.path.parent
-
     @classmethod
     def read(cls, path: Path) -> Self:
         return cls.of(File.read(path))
@@ -48,28 +44,32 @@ class Plan:
     @classmethod
     def of(cls, file: File) -> Self:
         with located(file.path):
-            keys = _PlanFile.parse(file.toml())
+            keys, folder = _PlanFile.parse(file.toml()), file.path.parent
             with located("eut"):
                 eut, defaults = _split_eut(keys.eut)
                 standard = STANDARDS[eut.standard]() if eut.standard else None
-            if keys.test:
-                return cls(file, eut, tuple(_test(f"test[{n}]", test, defaults) for n, test in enumerate(keys.test, 1)))
+            if tests := [_test(f"test[{n}]", test, defaults, folder) for n, test in enumerate(keys.test, 1)]:
+                return cls(file, eut, tuple(tests))
             if standard is None:
                 raise InputError('There is no test. Add a [[test]], or to [eut] a key such as standard = "cispr11".')
             with located("eut"):
                 selection = tuple(standard.select(defaults))
             return cls(
-                file, eut, tuple(_selected(choice, defaults) for choice in selection if choice.applies), selection
+                file,
+                eut,
+                tuple(_selected(choice, defaults, folder) for choice in selection if choice.applies),
+                selection,
             )
 
 
 def procedure_with(name: str, keys: Mapping[str, object]) -> Procedure[Any]:
     """A procedure outside any plan."""
-    return _made(PROCEDURES[name], keys)
+    return _made(PROCEDURES[name], keys, Path())
 
 
-def _made(procedure: type[Procedure[Any]], keys: Mapping[str, object]) -> Procedure[Any]:
+def _made(procedure: type[Procedure[Any]], keys: Mapping[str, object], folder: Path) -> Procedure[Any]:
     test = procedure(procedure.Settings.parse(keys))
+    test.folder = folder
     test.validate()
     return test
 
@@ -85,7 +85,7 @@ def _split_eut(keys: Mapping[str, object]) -> tuple[EutDescription, dict[str, ob
     return eut, {key: value for key, value in keys.items() if key not in own}
 
 
-def _test(place: str, table: Mapping[str, object], defaults: Mapping[str, object]) -> Procedure[Any]:
+def _test(place: str, table: Mapping[str, object], defaults: Mapping[str, object], folder: Path) -> Procedure[Any]:
     with located(place):
         keys = lower_keys(table)
         if "procedure" not in keys:
@@ -95,14 +95,14 @@ def _test(place: str, table: Mapping[str, object], defaults: Mapping[str, object
     wanted = procedure.Settings.known_keys().difference(procedure.not_inherited, keys)
     inherited = {key: value for key, value in defaults.items() if key in wanted}
     try:
-        return _made(procedure, inherited | keys)
+        return _made(procedure, inherited | keys, folder)
     except InputError as error:
         raise type(error)("\n".join(_placed(line, place, inherited) for line in str(error).split("\n"))) from None
 
 
-def _selected(choice: Applicability, defaults: Mapping[str, object]) -> Procedure[Any]:
+def _selected(choice: Applicability, defaults: Mapping[str, object], folder: Path) -> Procedure[Any]:
     kept = {key: value for key, value in {**defaults, **choice.keys}.items() if value is not None}
-    return _test(choice.procedure, {"procedure": choice.procedure}, kept)
+    return _test(choice.procedure, {"procedure": choice.procedure}, kept, folder)
 
 
 def _placed(problem: str, place: str, inherited: Mapping[str, object]) -> str:

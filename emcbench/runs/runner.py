@@ -56,7 +56,7 @@ class CheckedPlan:
         return [
             ("plan", self.plan.file),
             ("bench", self.setup.definition.file),
-            *(named for test in self.tests for named in test.preparation.files),
+            *(named for test in self.tests for named in test.procedure.inputs()),
             *(
                 (f"transducer {name} {line or ''}".strip(), table.file)
                 for name, part in parts.items()

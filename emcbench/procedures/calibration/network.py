@@ -1,6 +1,6 @@
 """An artificial network, from the Touchstone files of a network analyzer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -53,7 +53,11 @@ class NetworkCalibration(Calibration[NetworkKeys]):
 
     def prepare(self, setup: Setup) -> Preparation:
         uncertainty_of(self.settings, setup)
-        return Preparation([], [], files=[(key, file) for key, (file, _) in self._read.items()])
+        self.inputs()
+        return Preparation([], [])
+
+    def inputs(self) -> Sequence[tuple[str, File]]:
+        return [(key, file) for key, (file, _) in self._read.items()]
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         figures, data = self._figures, self._read["impedance"][1]

@@ -20,7 +20,7 @@ from emcbench.core.ports import Polarization, Port, Site
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Frequency, Length, Model, Several
 from emcbench.core.trace import Array, Detector
-from emcbench.core.units import Unit, format_hz
+from emcbench.core.units import LIGHT_M_S, Unit, format_hz
 from emcbench.drivers.generators import Tone
 from emcbench.procedures.base import Outcome, Preparation, checked
 from emcbench.procedures.calibration.common import Calibration, Pair
@@ -35,7 +35,6 @@ TOLERANCE_DB, OVER_NOISE_DB = 4.0, 20.0
 FED_DBUV = 75.0  # at the transmit antenna, less its antenna factor
 BANDWIDTH_HZ, DWELL_S = 9e3, 0.01
 HEIGHT_STEP_M = 0.1
-LIGHT_M_S = 299_792_458.0
 
 
 def over_ground_db(frequency_hz: float, distance_m: float, source_m: float, polarization: Polarization) -> float:

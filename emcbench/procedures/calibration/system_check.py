@@ -1,7 +1,7 @@
 """The daily check of a whole path: the lines of a comb generator against those that were stored."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -64,12 +64,12 @@ class SystemCheck(Calibration[SystemCheckKeys]):
         return f"System check of the path {self.settings.path}"
 
     def prepare(self, setup: Setup) -> Preparation:
-        path, reference = self._path(setup), self._reference
         uncertainty_of(self.settings, setup)
         steps = [Step("Comb lines", 0.1 * len(self._lines_hz(setup)))]
-        return Preparation(
-            used_paths(setup, [path]), steps, moves=True, files=[("reference", reference[0])] if reference else []
-        )
+        return Preparation(used_paths(setup, [self._path(setup)]), steps, moves=True)
+
+    def inputs(self) -> Sequence[tuple[str, File]]:
+        return [("reference", self._reference[0])] if self._reference else []
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         keys, path, hz = self.settings, self._path(bench.setup), self._lines_hz(bench.setup)
@@ -139,7 +139,7 @@ class SystemCheck(Calibration[SystemCheckKeys]):
         if self.settings.reference is None:
             return None
         with located("reference"):
-            return (file := self.file(self.settings.reference)), read_transducer(file, Hints())
+            return (file := self.file(self.settings.reference)), read_transducer(file, Hints()).traces[0]
 
     def _path(self, setup: Setup) -> SignalPath:
         measuring = {name: path for name, path in setup.paths.items() if path.entry.use != "injection"}

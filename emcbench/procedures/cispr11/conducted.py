@@ -20,7 +20,6 @@ from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, w
 from emcbench.procedures.emission import Quantity, used_paths
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 
-RECORD_WINDOW_DB = 20.0  # 7.7.2
 U_CISPR_AMN_DB = 3.4
 U_CISPR_CURRENT_PROBE_DB = 2.9
 
@@ -116,7 +115,6 @@ class Conducted(EmissionTest[ConductedSettings]):
             conditions=eut.conditions((False, True) if self._with_hand else (None,)),
             cycle_s=eut.cycle_time,
             added_db=self.added_db(limit),
-            window_db=RECORD_WINDOW_DB,
             rulings=self.rulings,
         )
 

@@ -25,8 +25,6 @@ from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 from emcbench.procedures.steps.survey import Survey
 
-RECORD_WINDOW_DB = 20.0
-
 
 class DisturbanceKeys(PlcKeys, SpanKeys):
     traffic: bool | None = None  # of a saved trace
@@ -98,8 +96,6 @@ class _Disturbance(PlcTest[DisturbanceKeys], LimitTest[DisturbanceKeys]):
                     places=places,
                     conditions=eut.with_traffic(traffic),
                     cycle_s=eut.cycle_time,
-                    added_db=0.0,
-                    window_db=RECORD_WINDOW_DB,
                     rulings=self.rulings,
                     excluded=en50561.excluded(dynamic_notching=eut.dynamic_notching) if shaded else [],
                 )

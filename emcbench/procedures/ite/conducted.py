@@ -16,8 +16,6 @@ from emcbench.procedures.emission import Quantity, used_paths
 from emcbench.procedures.ite.common import IteKeys, IteTest
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 
-RECORD_WINDOW_DB = 20.0
-
 
 class ConductedKeys(IteKeys):
     port: Port = Port.MAINS
@@ -65,8 +63,6 @@ class Conducted(IteTest[ConductedKeys]):
             places=[Place({"line": line}, line) for line in lines] or [Place({"port": eut.port})],
             conditions=eut.conditions(),
             cycle_s=eut.cycle_time,
-            added_db=0.0,
-            window_db=RECORD_WINDOW_DB,
             rulings=self.rulings,
         )
 

@@ -1,11 +1,8 @@
 """Field strength from 30 MHz up to a frequency that follows from the equipment's own."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
-from emcbench.bench.definition import Use
-from emcbench.bench.operator import SetUpSite
 from emcbench.bench.setup import Setup
 from emcbench.core.ports import Site
 from emcbench.core.results import Note, NoteKind
@@ -51,18 +48,8 @@ class Radiated(IteTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
                 NoteKind.WARNING, f"No highest_frequency is given, so the test goes to {top}, which covers {covered}."
             )
 
-    def searches(self, setup: Setup) -> list[FieldSearch]:
-        """Above 1 GHz the floor is covered, the antenna stays at one height, and peak and average each decide."""
-        searches = []
-        for limit in self.measured_parts:
-            if limit.span[0] < 1e9:
-                searches += super().searches(setup)
-                continue
-            site = SetUpSite(Site.ABSORBERS, self.rules.distance_above_1_ghz(self.distance_m))
-            heights = dict.fromkeys(self.heights, (self.settings.antenna_height,))
-            found = self.searches_for(setup, limit, site, heights, None, Use.FULL_BAND)
-            searches += [replace(search, each_detector=True) for search in found]
-        return searches
+    def searches(self, setup: Setup) -> Sequence[FieldSearch]:
+        return self.searches_on_each_detector(setup, self.rules.distance_above_1_ghz(self.distance_m))
 
 
 class Cispr32Radiated(Radiated):

@@ -28,7 +28,6 @@ from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 from emcbench.procedures.steps.peaks import filter_loss_db
 from emcbench.procedures.steps.survey import Survey
 
-RECORD_WINDOW_DB = 20.0
 NOISE_CLEARANCE_DB = 10.0  # Annex E
 UNCHANGED_DB = 1.0
 REPEATED = 3  # readings on each line
@@ -163,8 +162,6 @@ class Conducted(DisturbanceTest[DisturbanceKeys]):
                 places=[Place({"line": line}, line) for line in lines],
                 conditions=eut.conditions(),
                 cycle_s=eut.cycle_time,
-                added_db=0.0,
-                window_db=RECORD_WINDOW_DB,
                 rulings=self.rulings,
                 exempt_band="the signalling band",
                 own=self.rules.own,

@@ -16,7 +16,7 @@ from emcbench.core.plots import Axis, Plot, Series, Style
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Where, heading, place
 from emcbench.core.trace import Detector, Trace, highest_of
-from emcbench.core.units import format_hz
+from emcbench.core.units import LIGHT_M_S, format_hz
 from emcbench.drivers.roles import Scan
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome
@@ -25,9 +25,8 @@ from emcbench.procedures.steps.channel import Channel, InvalidReadingError, Trac
 from emcbench.procedures.steps.conditions import Condition
 from emcbench.procedures.steps.finals import distinct, final_seconds, settle
 from emcbench.procedures.steps.survey import RECORDED, Emission, Survey
-from emcbench.procedures.steps.timing import Timing
+from emcbench.procedures.steps.timing import BRIDGED_HZ, Timing
 
-LIGHT_M_S = 299_792_458
 TRAVEL_M = 5.0
 # At every frequency, three of these are about a third or a quarter of the standing wave apart.
 PRESCAN_M = (0.0, 0.04, 0.08, 0.16, 0.31, 0.63, 1.25, 2.5, 3.75)
@@ -35,7 +34,6 @@ ALLOWANCE_DB = 3.0
 # Within half a wavelength of the EUT, these are at most a sixteenth of it apart: 0.2 dB.
 SEARCH_M = (*(round(0.018 * n, 3) for n in range(8)), *(round(0.144 * 1.125**n, 3) for n in range(31)), TRAVEL_M)
 WINDOW_DB = 20.0
-BRIDGED_HZ = 20e6  # a time-domain scan takes no longer with such a gap in it
 
 Profile = dict[float, Traces]  # the scans of one span, by the clamp's position
 

@@ -12,8 +12,8 @@ from emcbench.core import ranges
 from emcbench.core.errors import InputError
 from emcbench.core.plots import Plot, Series, Style
 from emcbench.core.ranges import Range
-from emcbench.core.results import ROUNDING, Finding, Note, NoteKind
-from emcbench.core.trace import Array, Detector, Mask, Trace
+from emcbench.core.results import ROUNDING, Finding, Note, NoteKind, Where
+from emcbench.core.trace import Array, Detector, Indices, Trace, highest_in_bins
 from emcbench.core.units import format_hz, format_range
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome
@@ -21,6 +21,7 @@ from emcbench.procedures.steps.peaks import FAR_BELOW_DB, peaks
 from emcbench.procedures.steps.survey import PEAK_PROMINENCE_DB, RECORDED
 
 LISTED = 12  # ranges in one sentence
+MOST_FINDINGS = 500  # of one trace against one limit
 
 
 def evaluate_traces(traces: Sequence[Trace], limit: Limit, added_db: float) -> Iterator[Outcome]:
@@ -31,8 +32,8 @@ def evaluate_traces(traces: Sequence[Trace], limit: Limit, added_db: float) -> I
             "Check the procedure and its keys, or add the --transducer that converts it."
         )
     tuned = limit.as_tuned()
-    inside = [trace.between(*limit.span).plus(added_db) for trace in traces]
-    inside = [trace for trace in inside if trace.level.size]
+    inside = [trace.between(*limit.span) for trace in traces]
+    inside = [trace.plus(added_db) if added_db else trace for trace in inside if trace.level.size]
     for trace in inside:
         if trace.bandwidth_hz is None:
             width = format_hz(limit.band.bandwidth_hz)
@@ -42,7 +43,7 @@ def evaluate_traces(traces: Sequence[Trace], limit: Limit, added_db: float) -> I
     yield Plot(
         title="Levels against the limit",
         y_label=limit.unit.symbol,
-        series=(*map(_series, inside), *limit.series()),
+        series=(*(_series(trace, _has_rival(trace, inside)) for trace in inside), *limit.series()),
         shades=limit.shades(),
         marks={},
     )
@@ -52,21 +53,25 @@ def _against(detector: Detector, traces: Sequence[Trace], limit: Limit) -> Itera
     band, reach_hz = limit.band, limit.band.bandwidth_hz / 2
     usable = [trace for trace in traces if trace.detector and trace.detector.never_under(detector)]
     narrow = [trace for trace in usable if (trace.bandwidth_hz or band.bandwidth_hz) < band.narrowest_hz]
-    covered: list[Range] = []
-    # The closest detector speaks first; a higher one only where that has no point.
+    closer: list[list[list[Range]]] = []  # for each rank, what each of its places covers
+    # The closest detector speaks first, and a higher one only where that has no point. Traces with different names
+    # may be of different lines, so it takes as many of the closer ones to speak for them.
     for rank in sorted({_rank(trace, detector, limit) for trace in usable}):
         alike = [trace for trace in usable if _rank(trace, detector, limit) == rank]
+        own = _covered([trace for trace in alike if trace not in narrow], reach_hz)
         for trace in alike:
-            excess = trace.level - limit.along(trace.frequency_hz, detector)
-            excess[ranges.inside(trace.frequency_hz, covered)] = -np.inf
+            hz = trace.frequency_hz
+            excess = trace.level - limit.along(hz, detector)
+            for places in closer:
+                excess[_count(hz, places) >= (np.maximum(_count(hz, own), 1) if len(own) > 1 else 1)] = -np.inf
             if trace in narrow:
                 excess[(excess <= ROUNDING) | (trace.detector is not detector)] = -np.inf
-            yield from _findings(trace, excess, detector, limit)
-        reached = [
-            span for trace in alike if trace not in narrow for span in ranges.around(trace.frequency_hz, reach_hz)
-        ]
-        covered = ranges.merged([*covered, *reached], bridge_hz=1e-3)
+            yield from _findings(
+                trace, excess, detector, limit, {"trace": trace.name or ""} if _has_rival(trace, alike) else {}
+            )
+        closer.append(own)
 
+    covered = ranges.merged((span for places in closer for spans in places for span in spans), bridge_hz=1e-3)
     judged = ranges.merged((part.start_hz, part.stop_hz) for part in limit.segments[detector])
     if missing := ranges.without(judged, covered):
         yield Note(
@@ -81,6 +86,27 @@ def _against(detector: Detector, traces: Sequence[Trace], limit: Limit) -> Itera
             )
 
 
+def _covered(traces: Sequence[Trace], reach_hz: float) -> list[list[Range]]:
+    """For each name."""
+    spans: dict[str | None, list[Range]] = {}
+    for trace in traces:
+        spans.setdefault(trace.name, []).extend(ranges.around(trace.frequency_hz, reach_hz))
+    return [ranges.merged(own, bridge_hz=1e-3) for own in spans.values()]
+
+
+def _count(frequency_hz: Array, places: Sequence[Sequence[Range]]) -> Indices:
+    """How many of the places cover each frequency."""
+    changes = np.zeros(len(frequency_hz) + 1, dtype=np.intp)
+    for starts, stops in (np.array(spans).T for spans in places):
+        np.add.at(changes, np.searchsorted(frequency_hz, starts, side="left"), 1)
+        np.add.at(changes, np.searchsorted(frequency_hz, stops, side="right"), -1)
+    return np.cumsum(changes[:-1], out=changes[:-1])
+
+
+def _has_rival(trace: Trace, traces: Sequence[Trace]) -> bool:
+    return any(other.detector is trace.detector and other.name != trace.name for other in traces)
+
+
 def _too_wide(trace: Trace, limit: Limit) -> bool:
     return (trace.bandwidth_hz or 0) > limit.band.widest_hz
 
@@ -93,26 +119,35 @@ def _rank(trace: Trace, detector: Detector, limit: Limit) -> tuple[bool, int]:
     return True, sum(trace.detector.never_under(other) for other in Detector) * 2 + _too_wide(trace, limit)
 
 
-def _findings(trace: Trace, excess: Array, detector: Detector, limit: Limit) -> Iterator[Outcome]:
+def _findings(trace: Trace, excess: Array, detector: Detector, limit: Limit, where: Where) -> Iterator[Outcome]:
     """Every emission over the limit, and the highest under it."""
     assert trace.detector is not None
-    decides = trace.detector is detector and not _too_wide(trace, limit)
+    decides, width_hz = trace.detector is detector and not _too_wide(trace, limit), limit.band.bandwidth_hz
+    kept = highest_in_bins(trace.frequency_hz, excess, width_hz / 4)
     # Points far apart, as in a list of finals, are separate emissions however alike their levels.
-    breaks = np.flatnonzero(np.diff(trace.frequency_hz) > max(2 * limit.band.bandwidth_hz, _scan_step(trace))) + 1
-    source = np.insert(np.arange(len(excess)), breaks, -1)
-    tops = source[peaks(np.insert(excess, breaks, -np.inf), PEAK_PROMINENCE_DB, FAR_BELOW_DB)]
-    over: Mask = excess > ROUNDING
-    for index in sorted(tops[: max(RECORDED, int(over[tops].sum()))]):
-        finding = limit.judge(float(trace.level[index]), float(trace.frequency_hz[index]), trace.detector, {}, detector)
-        yield finding if decides or not over[index] else _open(finding, trace, detector)
-    if over.any() and not decides:
-        again = ranges.around(trace.frequency_hz[over], 0.0, bridge_hz=2 * limit.band.bandwidth_hz)
+    breaks = np.flatnonzero(np.diff(trace.frequency_hz[kept]) > max(2 * width_hz, _scan_step(trace))) + 1
+    tops = np.insert(kept, breaks, -1)[
+        peaks(np.insert(excess[kept], breaks, -np.inf), PEAK_PROMINENCE_DB, FAR_BELOW_DB)
+    ]
+    count = int((excess[tops] > ROUNDING).sum())
+    for index in sorted(tops[: min(max(RECORDED, count), MOST_FINDINGS)]):
+        level, hz = float(trace.level[index]), float(trace.frequency_hz[index])
+        finding = limit.judge(level, hz, trace.detector, where, detector)
+        yield finding if decides or excess[index] <= ROUNDING else _open(finding, trace, detector)
+    if count > MOST_FINDINGS:
+        yield Note(
+            NoteKind.WARNING,
+            f"Of {count} emissions over the {detector.label} limit, the {MOST_FINDINGS} highest are listed.",
+        )
+    if count and not decides:
+        again = ranges.around(trace.frequency_hz[excess > ROUNDING], 0.0, bridge_hz=2 * width_hz)
         yield Note(NoteKind.GAP, f"Measure {detector.label} at {_listed(again)}.")
 
 
 def _scan_step(trace: Trace) -> float:
     """A little over the step of a sweep; nothing for a short list."""
-    return 1.5 * float(np.median(np.diff(trace.frequency_hz))) if len(trace.level) > 100 else 0.0
+    hz, stride = trace.frequency_hz, len(trace.level) // 10_000 + 1
+    return 1.5 * float(np.median(hz[1::stride] - hz[:-1:stride])) if len(hz) > 100 else 0.0
 
 
 def _open(finding: Finding, trace: Trace, detector: Detector) -> Finding:
@@ -128,7 +163,9 @@ def _listed(spans: Sequence[Range]) -> str:
     return ", ".join(named) + more
 
 
-def _series(trace: Trace) -> Series:
+def _series(trace: Trace, named: bool) -> Series:
     label = trace.detector.label.capitalize() if trace.detector else trace.name or "Level"
     style = Style.MEASURED if _scan_step(trace) else Style.POINTS
+    if named:  # the detector's colour would not tell it from its rival
+        return Series(f"{label}, {trace.name}", trace.frequency_hz, trace.level, style)
     return Series(label, trace.frequency_hz, trace.level, style, trace.detector)

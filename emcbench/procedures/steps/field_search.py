@@ -29,13 +29,12 @@ from emcbench.procedures.steps.finals import distinct, final_seconds, settle
 from emcbench.procedures.steps.maximise import Maximiser, Target
 from emcbench.procedures.steps.peaks import scallop_db
 from emcbench.procedures.steps.survey import RECORDED, VANISHED_DB, Survey
-from emcbench.procedures.steps.timing import Timing
+from emcbench.procedures.steps.timing import BRIDGED_HZ, Timing
 from emcbench.procedures.steps.traverse import Traverse
 
 RECORD_WINDOW_DB = 10.0  # CISPR 11 7.7.3
 SHORTFALL_DB = 1.5
 MAXIMISING_S = 30.0  # for each emission; an estimate
-BRIDGED_HZ = 20e6  # a time-domain scan takes no longer with such a gap in it
 
 
 @dataclass(kw_only=True)
@@ -144,7 +143,9 @@ class FieldSearch:
         scans = [
             Scan(*s, self._width_hz / 2, self._width_hz, self._timing.final_s, self._tuned.detectors) for s in spans
         ]
-        targets = selection.targets(self._survey(channel, stage, "Weighted prescan", scans) if scans else [], humps)
+        targets = selection.targets(
+            self._survey(channel, stage, "Weighted prescan", scans) if scans else [], humps, self.each_detector
+        )
         channel.bench.schedule.enter(self._step("Maxima and finals", where), len(targets) * self._target_s())
         step_m = None
         if self.eut_height_m is not None:

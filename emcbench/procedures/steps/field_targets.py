@@ -37,10 +37,9 @@ class Selection:
     def allowance_at(self, frequency_hz: Array | float) -> Array:
         return np.asarray(np.interp(frequency_hz, self.survey.highest.frequency_hz, self.allowance_db))
 
-    def bound(self, trace: Trace) -> Array:
-        """The most by which the maximum can exceed the limit."""
-        assert trace.detector is not None
-        detector = self.limit.detectors[0] if trace.detector is Detector.PEAK else trace.detector
+    def bound(self, trace: Trace, detector: Detector | None = None) -> Array:
+        """The most by which the maximum can exceed a detector's limit. By default a peak is held to the lowest."""
+        detector = detector or (self.limit.detectors[0] if trace.detector is Detector.PEAK else trace.detector)
         lowest = self.limit.along(trace.frequency_hz, detector, step_of(trace))
         return trace.level + self.allowance_at(trace.frequency_hz) - lowest
 
@@ -52,11 +51,11 @@ class Selection:
         broad = [(start, stop) for start, stop in stretches if stop - start > BROAD * width_hz]
         return ranges.clipped(ranges.merged(broad, bridge_hz=BROAD * width_hz), *self.limit.span)
 
-    def targets(self, weighted: Sequence[FieldSurvey], humps: Sequence[Range]) -> list[Target]:
+    def targets(self, weighted: Sequence[FieldSurvey], humps: Sequence[Range], each_detector: bool) -> list[Target]:
         """`weighted` are surveys of the humps with the limit's detectors."""
         found = [*self._from_peaks(humps)]
         for survey in weighted:
-            found += self._in_humps(survey, humps)
+            found += self._in_humps(survey, humps, each_detector)
         return found
 
     def _from_peaks(self, humps: Sequence[Range]) -> Iterator[Target]:
@@ -80,7 +79,7 @@ class Selection:
                 highest += [excess[index]] * bool(own)
                 yield from self._lobes(self.survey, hz, Detector.PEAK)
 
-    def _in_humps(self, survey: FieldSurvey, humps: Sequence[Range]) -> Iterator[Target]:
+    def _in_humps(self, survey: FieldSurvey, humps: Sequence[Range], each_detector: bool) -> Iterator[Target]:
         width_hz = self.limit.band.bandwidth_hz
         for start_hz, stop_hz in humps:
             trace = survey.highest.between(start_hz, stop_hz)
@@ -89,7 +88,9 @@ class Selection:
             for index in peaks(bound, PROMINENCE_DB / 2, 0.0):  # lines that the hump hides on peak
                 if np.ptp(lobe(trace, index, PROMINENCE_DB / 2)) < 2 * width_hz:
                     yield from self._lobes(survey, float(trace.frequency_hz[index]), trace.detector)
-            count = math.ceil(math.log(stop_hz / start_hz, SLICE)) if trace.detector is self.limit.detectors[0] else 0
+            decides = each_detector or trace.detector is self.limit.detectors[0]
+            count = math.ceil(math.log(stop_hz / start_hz, SLICE)) if decides else 0
+            bound = self.bound(trace, trace.detector)
             for span in pairwise(np.geomspace(start_hz, stop_hz, count + 1).tolist()):
                 inside = np.where(ranges.inside(trace.frequency_hz, [span]), bound, -np.inf)
                 if inside.max() > 0:

@@ -45,8 +45,8 @@ class PlaceSequence:
     places: Sequence[Place]
     conditions: Sequence[Condition]
     cycle_s: float
-    added_db: float
-    window_db: float
+    added_db: float = 0.0
+    window_db: float = 20.0  # CISPR 11 7.7.2
     rulings: Mapping[str, str]  # the texts of "ambient" and "skirt"
     rise_allowed: bool = False
     exempt_band: str = "the ISM band"

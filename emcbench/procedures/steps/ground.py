@@ -6,9 +6,9 @@ import numpy as np
 
 from emcbench.core.ports import Polarization
 from emcbench.core.trace import Array
+from emcbench.core.units import LIGHT_M_S
 
 HEIGHTS_M = (1.0, 4.0)  # CISPR 11 7.3.4.2.2
-LIGHT_M_S = 299_792_458.0
 LOWEST_SOURCE_M = 0.3
 
 # By distance, the fewest heights at which a source up to 2 m high is never 6 dB under its maximum.

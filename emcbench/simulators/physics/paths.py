@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emcbench.bench.definition import BenchDefinition, Interpolation, PathEntry, Role
+from emcbench.bench.definition import BenchDefinition, PathEntry, Role
 from emcbench.core.ports import Line, Port
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.detection import Signal
@@ -107,8 +107,8 @@ class Chain:
 
 def _part(bench: BenchDefinition, name: str, line: Line | None) -> _Part:
     entry, tables = bench.keys.transducers[name], bench.tables[name]
-    table = (tables.get(line and line.terminal) or next(iter(tables.values()))).values
-    logarithmic, hz = entry.interpolation is Interpolation.LOG, table.frequency_hz.clip(1)
+    own = tables.get(line and line.terminal) or next(iter(tables.values()))
+    table, logarithmic, hz = own.values, not own.is_linear(entry.interpolation), own.values.frequency_hz.clip(1)
     antenna = entry.role in (Role.ANTENNA_FACTOR, Role.MAGNETIC_FACTOR)
     return _Part(
         np.log10(hz) if logarithmic else hz,

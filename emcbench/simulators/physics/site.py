@@ -7,8 +7,8 @@ import numpy as np
 
 from emcbench.core.ports import Polarization
 from emcbench.core.trace import Array
+from emcbench.core.units import LIGHT_M_S
 
-LIGHT_M_S = 299_792_458.0
 WALL_M = 3.0  # from the axis
 LEAD_REFLECTION = 0.7
 FREE_SPACE_OHM = 376.73
@@ -21,7 +21,7 @@ _GRID_HZ = np.concatenate([np.geomspace(9e3, 100e6, 60, endpoint=False), np.aran
 
 def standing_wave(frequency_hz: Array, clamp_m: Array, crest_m: float) -> Array:
     """What an absorbing clamp takes from a lead, as a share of what it takes on a crest."""
-    turn = np.exp(4j * np.pi * frequency_hz * (clamp_m - crest_m) / 299_792_458)
+    turn = np.exp(4j * np.pi * frequency_hz * (clamp_m - crest_m) / LIGHT_M_S)
     return np.asarray(np.abs(1 + LEAD_REFLECTION * turn) / (1 + LEAD_REFLECTION))
 
 

@@ -1,0 +1,1 @@
+"""Conducted and radiated tests against a lab's own limit line."""

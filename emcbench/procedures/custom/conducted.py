@@ -1,0 +1,80 @@
+"""Conducted disturbances against a lab's own limit."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.errors import InputError
+from emcbench.core.ports import Line, Port, whole_mains_port
+from emcbench.core.results import Note, NoteKind
+from emcbench.core.schema import Several
+from emcbench.core.units import Unit
+from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.custom.common import CustomKeys, CustomTest
+from emcbench.procedures.emission import used_paths
+from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+
+LINES = {Port.MAINS: (Line.L, Line.N), Port.DC: (Line.PLUS, Line.MINUS), Port.TELECOM: ()}
+
+
+class ConductedKeys(CustomKeys):
+    port: Port = Field(Port.MAINS, description="`mains`, `dc` or `telecom`")
+    lines: Several[Line] = Field((), description="If not L and N, or + and −")
+
+    @model_validator(mode="after")
+    def _lines_are_of_the_port(self) -> Self:
+        if self.port not in LINES:
+            raise ValueError(f"port: Use one of {', '.join(LINES)}.")
+        if len({line.terminal for line in self.lines if line.port is self.port}) < len(self.lines):
+            raise ValueError(f"lines: List only lines of the {self.port} port, each once.")
+        return self
+
+
+class Conducted(CustomTest[ConductedKeys]):
+    """Voltage or current at a port, against the lab's own limit."""
+
+    name = "custom.conducted"
+    Settings = ConductedKeys
+
+    @property
+    def title(self) -> str:
+        return f"Conducted disturbance, {self.settings.port} port, against {self.limits()[0].source}"
+
+    def validate(self) -> None:
+        super().validate()
+        if (unit := self.limits()[0].unit) not in (Unit.DBUV, Unit.DBUA):
+            raise InputError(f"limit: A limit in {unit} is for a field. Use custom.radiated.")
+
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        yield from super().notes(plan)
+        eut = self.settings
+        if eut.lines and not (whole_mains_port(eut.lines) if eut.port is Port.MAINS else len(eut.lines) > 1):
+            yield Note(NoteKind.GAP, f"Not every line of the {eut.port} port is measured. List them all in lines.")
+
+    def prepare(self, setup: Setup) -> Preparation:
+        sequences = self._sequences(setup)
+        steps = [step for sequence in sequences for step in sequence.steps()]
+        return Preparation(used_paths(setup, (sequence.path for sequence in sequences)), steps)
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        for sequence in self._sequences(bench.setup):
+            yield from sequence.run(bench)
+
+    def _sequences(self, setup: Setup) -> list[PlaceSequence]:
+        eut = self.settings
+        lines = eut.lines or LINES[eut.port]
+        return [
+            PlaceSequence(
+                setup=setup,
+                path=setup.path_for(self.need(limit, eut.port, lines=lines)),
+                limit=limit,
+                places=[Place({"line": line}, line) for line in lines] or [Place({"port": eut.port})],
+                conditions=eut.conditions(),
+                cycle_s=eut.cycle_time,
+                rulings=self.rulings,
+            )
+            for limit in self.measured_parts
+        ]
