@@ -1,26 +1,37 @@
 """What is made of stored runs."""
 
 from collections.abc import Iterable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from emcbench._jobs.paths import PathLike, write_file
 from emcbench.core.errors import InputError, located
 from emcbench.core.quantities import RATIO
+from emcbench.reports.description import describe, describe_comparison
+from emcbench.reports.document import Document
 from emcbench.runs import folder
 from emcbench.runs.comparison import Comparison, compare_runs
 from emcbench.runs.series import assess
 from emcbench.runs.stored import read_run
 
 
-def report(run_folder: PathLike, *, format: str = "html", out: PathLike | None = None) -> Path:
-    """Write a run's report from its record, by default into its folder. Returns the file."""
-    if format.casefold() != "html":
-        raise InputError(f'There is no report format "{format}". Use html.')
-    from emcbench.reports.html import html_report
+def report(
+    run_folder: PathLike, *, format: str | None = None, out: PathLike | None = None, details: PathLike | None = None
+) -> Path:
+    """Write a run's report from its record, by default as HTML into its folder. Returns the file.
 
-    target = Path(run_folder) / folder.REPORT if out is None else Path(out)
-    write_file(target, html_report(read_run(Path(run_folder))))
+    `details` is a TOML file whose [report] and [eut] add to what was recorded.
+    """
+    by_ending = {Path(name).suffix: own for own, name in folder.REPORTS.items()}
+    name = (format or by_ending.get(Path(out or "").suffix.casefold(), "html")).casefold()
+    if name not in folder.REPORTS:
+        raise InputError(f'There is no report format "{format}". Use one of: {", ".join(folder.REPORTS)}.')
+    run = read_run(Path(run_folder))
+    if details is not None:
+        run = run.with_details(Path(details))
+    target = Path(run_folder) / folder.REPORTS[name] if out is None else Path(out)
+    write_file(target, _written(describe(run), name))
     return target
 
 
@@ -39,9 +50,7 @@ def compare(
 def comparison_of(before: PathLike, after: PathLike, tolerance: str, out: PathLike | None) -> Comparison:
     comparison = compare_runs(Path(before), Path(after), tolerance_db(tolerance))
     if out is not None:
-        from emcbench.reports.comparison import html_comparison
-
-        write_file(Path(out), html_comparison(comparison))
+        write_file(Path(out), _written(describe_comparison(comparison), "html"))
     return comparison
 
 
@@ -50,3 +59,9 @@ def tolerance_db(text: str) -> float:
         if (db := RATIO.parse(text)) < 0:
             raise InputError(f'"{text}" must be zero or more.')
     return db
+
+
+def _written(document: Document, name: str) -> bytes:
+    """Each writer loads a large library, so only the one that is wanted is imported."""
+    module = {"xlsx": "workbook", "csv": "flat"}.get(name, name)
+    return bytes(import_module(f"emcbench.reports.{module}").write(document))

@@ -45,6 +45,7 @@ def check(
     if transcript is not None and not connect:
         raise InputError("A transcript is written only with --connect. Add that, or remove --transcript.")
     checked = _checked(plan, bench, allow_overdue)
+    checked.details()  # refuses what a run would
     if not connect:
         return checked.to_json()
     target = fresh_transcript() if transcript is None else Path(transcript)

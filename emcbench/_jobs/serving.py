@@ -14,6 +14,7 @@ from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
 from emcbench.core.schema import lower_keys
 from emcbench.formats.text import File
+from emcbench.runs.details import Details
 from emcbench.simulators.server import Server
 
 HEADING = b"# Written by emcbench simulate. It holds only while that runs.\n"
@@ -43,4 +44,11 @@ def _served(bench: BenchDefinition, server: Server) -> dict[str, Any]:
         files = {line: str(table.file.path.resolve()) for line, table in bench.tables[name].items()}
         named = {"file": files[None]} if None in files else {"files": {str(k): path for k, path in files.items()}}
         keys["transducers"][name] = lower_keys(entry) | named
+    if "report" in keys:
+        details = Details.of(keys["report"], bench.file.path)
+        report = keys["report"] = details.keys.model_dump(mode="json", exclude_unset=True)
+        if details.logo:
+            report["logo"] = str(details.logo.path.resolve())
+        for entry, file in zip(report.get("photographs", ()), details.photographs, strict=True):
+            entry["file"] = str(file.path.resolve())
     return keys

@@ -169,6 +169,7 @@ class BenchFile(Model):
     transducers: dict[str, TransducerEntry] = Field(default_factory=dict)
     paths: dict[str, PathEntry] = Field(default_factory=dict)
     budgets: dict[str, Budget] = Field(default_factory=dict)
+    report: dict[str, Any] = Field(default_factory=dict)  # what the reports of all its runs say
 
     @model_validator(mode="after")
     def _served_on_loopback(self) -> Self:

@@ -184,12 +184,18 @@ def evaluate(
 @app.command()
 def report(
     folder: RunFolder,
-    file_format: Annotated[str, typer.Option("--format", metavar="html")] = "html",
+    file_format: Annotated[
+        str | None,
+        typer.Option("--format", metavar="html|pdf|xlsx|csv|junit", help="Default: by the ending of --out, or html."),
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: in the run's folder.")] = None,
+    details: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="TOML with a [report]: number, lab, photographs and so on.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a report from a run's record."""
-    _do("report", as_json, folder, file_format, out)
+    _do("report", as_json, folder, file_format, out, details)
 
 
 @app.command()

@@ -126,8 +126,8 @@ def inspect(file: Path, hints: tuple[Any, ...]) -> Answer:
     return Answer(data, lambda: output.show_traces(traces, contents.warnings))
 
 
-def report(folder: Path, file_format: str, out: Path | None) -> Answer:
-    path = reporting.report(folder, format=file_format, out=out)
+def report(folder: Path, file_format: str | None, out: Path | None, details: Path | None) -> Answer:
+    path = reporting.report(folder, format=file_format, out=out, details=details)
     return Answer({"report": str(path)}, lambda: output.say(f"Report: {path}"))
 
 
@@ -183,7 +183,7 @@ def _summary(trace: Trace) -> dict[str, Any]:
 
 
 def _draw(found: Sequence[Limit], path: Path) -> None:
-    from emcbench.reports.figures import render
+    from emcbench.reports.figures import drawn
 
     if (file_format := path.suffix[1:].casefold()) not in ("png", "svg", "pdf"):
         raise InputError(f"{path}: A plot is a .png, .svg or .pdf file. Use one of these endings.")
@@ -193,4 +193,4 @@ def _draw(found: Sequence[Limit], path: Path) -> None:
         series=tuple(series for limit in found for series in limit.series()),
         shades=found[0].shades(),
     )
-    write_file(path, render(plot, [], simulated=False, file_format=file_format, titled=True))
+    write_file(path, drawn(plot, [], simulated=False, file_format=file_format, titled=True)[0])

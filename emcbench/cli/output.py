@@ -12,7 +12,8 @@ from emcbench.core.quantities import FREQUENCY
 from emcbench.core.results import Result, Verdict
 from emcbench.core.units import format_duration, format_hz, format_range
 from emcbench.limits.limit import Limit
-from emcbench.reports.tables import Column, Table, applicability, changes_table, findings_table, numbered
+from emcbench.reports.document import Column, Table
+from emcbench.reports.tables import applicability, changes_table, findings_table, numbered
 from emcbench.runs.comparison import Comparison
 
 SHOWN_FINDINGS = 24

@@ -73,6 +73,11 @@ def highest_in_bins(x: Array, y: Array, width: float) -> Indices:
     """Which point is the highest in each stretch of an ascending axis. Of points that far apart anyway, all."""
     if (bins := (x[-1] - x[0]) / width) > len(x) / 2:
         return np.arange(len(x))
-    starts = np.unique(np.searchsorted(x, x[0] + width * np.arange(int(bins) + 1)).clip(max=len(x) - 1))
-    tops = np.flatnonzero(y == np.repeat(np.maximum.reduceat(y, starts), np.diff(starts, append=len(x))))
+    starts = np.searchsorted(x, x[0] + width * np.arange(int(bins) + 1))
+    return highest_in_groups(y, np.unique(starts.clip(max=len(x) - 1)))
+
+
+def highest_in_groups(y: Array, starts: Indices) -> Indices:
+    """The groups start at these ascending indices, the first at 0."""
+    tops = np.flatnonzero(y == np.repeat(np.maximum.reduceat(y, starts), np.diff(starts, append=len(y))))
     return np.asarray(tops[np.searchsorted(tops, starts)])

@@ -1,59 +1,66 @@
 """Plots that read well on screen, in grey print and for the colour-blind."""
 
 import io
+import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from emcbench.core.plots import Axis, Plot, Series, Style
 from emcbench.core.results import Finding, Verdict
-from emcbench.core.trace import Array, Detector
+from emcbench.core.trace import Detector
 from emcbench.core.units import format_hz
+from emcbench.reports.document import legible
+from emcbench.reports.thinning import thinned
 
-COLUMNS = 1500  # of a thinned trace
 LABELLED = 12
+DASHED = (Detector.AVERAGE, Detector.LOG_AVERAGE, Detector.APD)
 _RC = {"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "emcbench", "text.parse_math": False}
+# They differ in lightness, which outlasts both grey print and any colour blindness.
+_LIGHT, _MIDDLE, _DARK, _AMBIENT = "#62a8d8", "#c95300", "#004d40", "#d0d0d0"
 _COLOURS: dict[Detector | None, str] = {
-    Detector.PEAK: "#56a0d3",
-    Detector.QUASI_PEAK: "#d55e00",
-    Detector.AVERAGE: "#007a5a",
-    Detector.LOG_AVERAGE: "#007a5a",
-    Detector.APD: "#aa4499",
+    Detector.PEAK: _LIGHT,
+    Detector.QUASI_PEAK: _MIDDLE,
+    Detector.AVERAGE: _DARK,
+    Detector.LOG_AVERAGE: _DARK,
+    Detector.APD: "#882255",
 }
-_OTHER_COLOURS = ("#0072b2", "#d55e00", "#007a5a", "#aa4499", "#555555")
 _MARKERS: dict[Detector | None, str] = {Detector.PEAK: "^", Detector.QUASI_PEAK: "D", Detector.APD: "s"}
-_DASHED = (Detector.AVERAGE, Detector.LOG_AVERAGE, Detector.APD)
 
 
-def render(
+@dataclass(frozen=True)
+class Frame:
+    """Where the axes lie in a picture, and what they span."""
+
+    box: tuple[float, float, float, float]  # left, top, right and bottom, as shares of the picture
+    x: tuple[float, float]
+    y: tuple[float, float]
+    log_x: bool
+    log_y: bool
+    y_ticks: list[float]
+    em: float  # the size of the lettering, as a share of the width
+
+
+def drawn(
     plot: Plot, findings: Sequence[tuple[int, Finding]], *, simulated: bool, file_format: str, titled: bool = False
-) -> bytes:
-    with mpl.rc_context(_RC):  # type: ignore[arg-type]
+) -> tuple[bytes, Frame]:
+    with mpl.rc_context(_RC), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # an SVG is lettered by whatever shows it
         figure = Figure(figsize=(4.6, 3.0) if plot.small else (9.2, 4.3), layout="constrained")
         axes = figure.add_subplot()
-        for index, series in enumerate(plot.series):
-            axes.plot(*thinned(series.x, series.y, plot.axis), label=series.label, **_style(series, index))
+        for series, colour in zip(plot.series, colours(plot), strict=True):
+            axes.plot(*thinned(series.x, series.y, plot.axis), label=_label(series), color=colour, **_style(series))
         for index, shade in enumerate(plot.shades):
             axes.axvspan(
                 shade.start, shade.stop, color="#e8d98a", lw=0.6, zorder=0, label=None if index else shade.label
             )
-        if plot.marks is not None:
-            _mark(
-                axes,
-                [
-                    (n, f)
-                    for n, f in findings
-                    if f.frequency_hz
-                    and plot.marks.items() <= f.where.items()
-                    and f.unit.symbol == plot.y_label
-                    and _spans(plot, f.frequency_hz)
-                ],
-            )
+        _mark(axes, marked(plot, findings))
         _frame(axes, plot)
         if titled:
             axes.set_title(plot.title, wrap=True)
@@ -61,9 +68,10 @@ def render(
             axes.text(
                 0.99, 0.975, "SIMULATED", transform=axes.transAxes, ha="right", va="top", weight="bold", color="#6b4f00"
             )
+        longest = max(len(_label(series)) for series in plot.series)
         figure.legend(
             loc="outside lower center",
-            ncols=3 if plot.small else 5,
+            ncols=3 if plot.small or longest > 32 else 5,
             fontsize=7.5 if plot.small else 9,
             columnspacing=1,
             frameon=False,
@@ -71,47 +79,59 @@ def render(
         image = io.BytesIO()
         metadata = {"Date": None, "Creator": None, "Format": None, "Type": None} if file_format == "svg" else None
         figure.savefig(image, format=file_format, dpi=150, metadata=metadata)
-    return image.getvalue()
+    box, (low, high) = axes.get_position(), axes.get_ylim()
+    return image.getvalue(), Frame(
+        (box.x0, 1 - box.y1, box.x1, 1 - box.y0),
+        axes.get_xlim(),
+        (low, high),
+        axes.get_xscale() == "log",
+        axes.get_yscale() == "log",
+        [tick for tick in axes.get_yticks().tolist() if low <= tick <= high],
+        9 / 72 / figure.get_figwidth(),
+    )
 
 
-def thinned(x: Array, y: Array, axis: Axis) -> tuple[Array, Array]:
-    """Keep the highest and lowest point of each column of the picture, and every break."""
-    if len(x) <= 2 * COLUMNS:
-        return x, y
-    along = np.log(np.maximum(x, 1e-9)) if axis is Axis.LOG_FREQUENCY else x
-    column = np.floor((along - along[0]) / (along[-1] - along[0]) * COLUMNS)
-    broken = np.isnan(y)
-    starts = np.flatnonzero(np.r_[True, (np.diff(column) != 0) | broken[1:] | broken[:-1]])
-    ends = np.r_[starts[1:], len(x)]
-    kept = [
-        start + pick(y[start:end]) for start, end in zip(starts, ends, strict=True) for pick in (np.argmin, np.argmax)
+def colours(plot: Plot) -> list[str]:
+    """A detector has its own. Other curves take those that are left."""
+    taken = {_COLOURS.get(series.detector) for series in plot.series if series.style is not Style.LIMIT}
+    others = cycle([colour for colour in (_LIGHT, _DARK, _MIDDLE, "#882255", "#999933") if colour not in taken])
+    fixed = {Style.LIMIT: "black", Style.AMBIENT: _AMBIENT}
+    return [
+        fixed.get(s.style) or _COLOURS.get(s.detector) or ("black" if s.style is Style.RESULT else next(others))
+        for s in plot.series
     ]
-    index = np.unique(np.r_[0, kept, len(x) - 1])
-    return x[index], y[index]
 
 
-def _spans(plot: Plot, frequency_hz: float) -> bool:
-    return any(series.x[0] <= frequency_hz <= series.x[-1] for series in plot.series)
+def marked(plot: Plot, findings: Sequence[tuple[int, Finding]]) -> list[tuple[int, Finding]]:
+    return [
+        (number, finding)
+        for number, finding in findings
+        if plot.marks is not None
+        and finding.frequency_hz
+        and plot.marks.items() <= finding.where.items()
+        and finding.unit.symbol == plot.y_label
+        and any(series.x[0] <= finding.frequency_hz <= series.x[-1] for series in plot.series)
+    ]
 
 
-def _style(series: Series, index: int) -> dict[str, Any]:
-    if series.style is Style.LIMIT:
-        return {"color": "black", "lw": 1.5, "ls": "--" if series.detector in _DASHED else "-", "zorder": 4}
-    if series.style is Style.AMBIENT:
-        return {"color": "#c4c4c4", "lw": 0.6, "zorder": 1}
-    colour = _COLOURS.get(series.detector) or _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
-    if series.style is Style.RESULT:
-        marker = _MARKERS.get(series.detector, "o") if series.detector else "X"
-        return {
-            "color": colour if series.detector else "black",
-            "ls": "none",
-            "marker": marker,
-            "mec": "black",
-            "zorder": 5,
-        }
-    if series.style is Style.POINTS:
-        return {"color": colour, "ls": "none", "marker": ".", "zorder": 2}
-    return {"color": colour, "lw": 0.8 if len(series.x) > 400 else 1.3, "zorder": 2}
+def _label(series: Series) -> str:
+    """A legend leaves out what starts with an underscore, and has little room."""
+    label = " ".join(legible(series.label).lstrip("_").split())
+    return label if len(label) <= 48 else f"{label[:20]}…{label[-27:]}"
+
+
+def _style(series: Series) -> dict[str, Any]:
+    match series.style:
+        case Style.LIMIT:
+            return {"lw": 1.5, "ls": "--" if series.detector in DASHED else "-", "zorder": 4}
+        case Style.AMBIENT:
+            return {"lw": 0.6, "zorder": 1}
+        case Style.RESULT:
+            marker = _MARKERS.get(series.detector, "o") if series.detector else "X"
+            return {"ls": "none", "marker": marker, "mec": "black", "zorder": 5}
+        case Style.POINTS:
+            return {"ls": "none", "marker": ".", "zorder": 2}
+    return {"lw": 0.8 if len(series.x) > 400 else 1.3, "zorder": 2}
 
 
 def _mark(axes: Axes, findings: Sequence[tuple[int, Finding]]) -> None:
@@ -136,7 +156,7 @@ def _mark(axes: Axes, findings: Sequence[tuple[int, Finding]]) -> None:
         labels.setdefault(spot, []).append(number)
     for spot, numbers in list(labels.items())[:LABELLED]:
         text = ", ".join(map(str, sorted(numbers)[:3]))
-        backing = {"boxstyle": "square,pad=0.05", "fc": "white", "ec": "none", "alpha": 0.8}
+        backing = {"boxstyle": "square,pad=0.05", "fc": "white", "ec": "none", "alpha": 0.55}
         axes.annotate(text, spot, xytext=(5, 4), textcoords="offset points", fontsize=7.5, zorder=6, bbox=backing)
 
 

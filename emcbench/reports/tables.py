@@ -2,35 +2,18 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from emcbench.core.results import Finding, Verdict, place
+from emcbench.core.results import Finding, place
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range, format_seconds
+from emcbench.reports.document import Column, Table
 from emcbench.runs.comparison import Change
 from emcbench.runs.equipment import Item
 from emcbench.runs.stored import Measurement
 
 # By the first of these keys that an acquisition's settings have.
 _KINDS = {"video_hz": "maximum hold", "samples": "zero span", "start_hz": "scan", "frequency_hz": "one frequency"}
-
-
-@dataclass(frozen=True)
-class Column:
-    title: str
-    numeric: bool = False
-
-
-@dataclass(frozen=True)
-class Table:
-    columns: Sequence[Column]
-    rows: Sequence[Sequence[str]]
-    verdicts: Sequence[Verdict] = ()  # of the rows, where they have one
-
-    def without_empty_columns(self) -> "Table":
-        used = [index for index in range(len(self.columns)) if any(row[index] for row in self.rows)]
-        return Table([self.columns[i] for i in used], [[row[i] for i in used] for row in self.rows], self.verdicts)
 
 
 def numbered(findings: Sequence[Finding]) -> list[tuple[int, Finding]]:
@@ -73,9 +56,15 @@ def findings_table(findings: Sequence[tuple[int, Finding]], *, brief: bool = Fal
     return Table(columns, rows, [finding.verdict for _, finding in findings]).without_empty_columns()
 
 
-def equipment_table(items: Sequence[Item]) -> Table:
-    titles = ("Name", "Role", "Description", "Serial", "Identity or table", "Calibrated", "Due")
-    rows = [[i.name, i.role, i.description, i.serial, i.detail, i.calibrated or "not given", i.due] for i in items]
+def equipment_table(of_tests: Sequence[Sequence[Item]]) -> Table:
+    titles = ("Name", "Role", "Description", "Serial", "Identity or table", "Calibrated", "Due", "Tests")
+    rows = [
+        [
+            *(i.name, i.role, i.description, i.serial, i.detail, i.calibrated or "not given", i.due),
+            ", ".join(str(number) for number, items in enumerate(of_tests, 1) if i in items) * (len(of_tests) > 1),
+        ]
+        for i in dict.fromkeys(item for items in of_tests for item in items)
+    ]
     return Table([Column(title) for title in titles], rows).without_empty_columns()
 
 
@@ -104,7 +93,7 @@ def measurements_table(measurements: Sequence[Measurement]) -> Table:
         "Kind",
         "Detectors",
         "Bandwidth",
-        "Frequency step",
+        "Step size",
         "Time",
         "Attenuation",
         "Discarded for",

@@ -10,7 +10,7 @@ from emcbench.core.errors import InputError
 
 RECORD = "run.sqlite"
 RESULT = "result.json"
-REPORT = "report.html"
+REPORTS = {name: f"report.{name}" for name in ("html", "pdf", "xlsx", "csv")} | {"junit": "report.xml"}
 RECORD_FORMAT = 2
 APPLICATION_ID = 0x454D4342  # "EMCB"
 

@@ -13,27 +13,21 @@ from emcbench.core.schema import Model, known_only, lower_keys
 from emcbench.formats.text import File
 from emcbench.procedures.base import Applicability, Procedure
 from emcbench.procedures.registry import PROCEDURES, STANDARDS
-
-
-class EutDescription(Model):
-    name: str = "Unnamed EUT"
-    manufacturer: str = ""
-    model: str = ""
-    serial: str = ""
-    description: str = ""
-    standard: str = ""
+from emcbench.runs.details import EutDescription
 
 
 class _PlanFile(Model):
     format: Literal[1] = 1
     eut: dict[str, Any] = Field(default_factory=dict)
     test: tuple[dict[str, Any], ...] = ()
+    report: dict[str, Any] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Plan:
     file: File
     eut: EutDescription
+    report: Mapping[str, object]
     tests: tuple[Procedure[Any], ...]
     selection: tuple[Applicability, ...] = ()  # how the tests were chosen, if the plan lists none
 
@@ -49,17 +43,13 @@ class Plan:
                 eut, defaults = _split_eut(keys.eut)
                 standard = STANDARDS[eut.standard]() if eut.standard else None
             if tests := [_test(f"test[{n}]", test, defaults, folder) for n, test in enumerate(keys.test, 1)]:
-                return cls(file, eut, tuple(tests))
+                return cls(file, eut, keys.report, tuple(tests))
             if standard is None:
                 raise InputError('There is no test. Add a [[test]], or to [eut] a key such as standard = "cispr11".')
             with located("eut"):
                 selection = tuple(standard.select(defaults))
-            return cls(
-                file,
-                eut,
-                tuple(_selected(choice, defaults, folder) for choice in selection if choice.applies),
-                selection,
-            )
+            tests = [_selected(choice, defaults, folder) for choice in selection if choice.applies]
+            return cls(file, eut, keys.report, tuple(tests), selection)
 
 
 def procedure_with(name: str, keys: Mapping[str, object]) -> Procedure[Any]:

@@ -107,6 +107,8 @@ def _changes(old: Mapping[str, object], new: Mapping[str, object], table: str = 
     old, new = lower_keys(old), lower_keys(new)
     for key in dict.fromkeys((*old, *new)):
         before, after = old.get(key), new.get(key)
+        if table + key == "report":  # the record has its own copy
+            continue
         if isinstance(before, Mapping) and isinstance(after, Mapping):
             yield from _changes(before, after, f"{table}{key}.")
         elif before != after and key not in MAY_CHANGE and not (key == "file" or table.endswith(".files.")):

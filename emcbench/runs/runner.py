@@ -18,6 +18,7 @@ from emcbench.formats.text import File
 from emcbench.procedures.base import Preparation, Procedure
 from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.runs.budgets import with_budget
+from emcbench.runs.details import Details
 from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of, require_real_tables
 from emcbench.runs.folder import RECORD, require_unused
 from emcbench.runs.plan import Plan
@@ -64,6 +65,11 @@ class CheckedPlan:
             ),
         ]
 
+    def details(self) -> Details:
+        """For the report. The plan's go before the bench's."""
+        bench = self.setup.definition
+        return Details.of(bench.keys.report, bench.file.path).under(Details.of(self.plan.report, self.plan.file.path))
+
     @property
     def selection(self) -> list[dict[str, Any]]:
         return [
@@ -96,11 +102,21 @@ def check_plan(plan: Plan, setup: Setup, *, allow_overdue: bool = False) -> Chec
     budgeted = [with_budget(procedure, setup) for procedure in plan.tests]
     procedures = [procedure for procedure, _ in budgeted]
     for procedure, budget_notes in budgeted:
-        preparation = procedure.prepare(setup)
+        preparation = _prepared(procedure, setup, plan)
         notes = [*procedure.notes(procedures), *budget_notes, *bench_warnings(preparation, setup, allow_overdue)]
         notes += pre_compliance_notes(preparation, setup)
         tests.append(CheckedTest(procedure, preparation, notes))
     return CheckedPlan(plan, setup, tests)
+
+
+def _prepared(procedure: Procedure[Any], setup: Setup, plan: Plan) -> Preparation:
+    """An error that does not name the bench is the plan's."""
+    try:
+        return procedure.prepare(setup)
+    except InputError as error:
+        if str(setup.definition.file.path) in str(error):
+            raise
+        raise type(error)(f"{plan.file.path}: {procedure.name}: {error}") from None
 
 
 def run_plan(
@@ -114,7 +130,7 @@ def run_plan(
 ) -> Result:
     """`facts` and `files` are stored beside those of the plan and the bench."""
     require_unused(folder)
-    setup, store = checked.setup, Store(folder, lab.disk)
+    setup, store, details = checked.setup, Store(folder, lab.disk), checked.details()
     bench = Bench(setup, lab, store, Schedule(checked.steps, lab.clock, show))
     for test in () if lab.simulated else checked.tests:
         require_real_tables(test.preparation, setup)
@@ -126,12 +142,13 @@ def run_plan(
             "eut": checked.plan.eut.as_keys(),
             "bench": setup.definition.keys.name,
             "selection": checked.selection,
+            "report": details.keys.as_keys(),
             "identities": identities,
             "plan_path": str(checked.plan.file.path.resolve()),
             "bench_path": None if bench_file == FULL_BENCH else str(bench_file.resolve()),
         }
         tests = [(test.procedure, equipment_of(test.preparation, setup, identities)) for test in checked.tests]
-        with store.opened({**about, **facts}, [*checked.inputs, *files], tests):
+        with store.opened({**about, **facts}, [*checked.inputs, *details.files, *files], tests):
             run_tests(checked, bench, store)
     assert store.result is not None
     return store.result

@@ -27,7 +27,7 @@ from emcbench.formats.calibration import CalibrationTable
 from emcbench.formats.text import File
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.runs.equipment import Item
-from emcbench.runs.folder import APPLICATION_ID, RECORD_FORMAT, REPORT, RESULT, claim, write_whole
+from emcbench.runs.folder import APPLICATION_ID, RECORD_FORMAT, REPORTS, RESULT, claim, write_whole
 from emcbench.runs.stored import facts_in, opened_record, result_in
 
 # The exclusive lock keeps other runs out, and lets the log work on a network share.
@@ -83,7 +83,7 @@ class Store:
     def take_over(self, step: str) -> None:
         """What was measured after the checkpoint is kept but not used, and what was made of it goes."""
         assert self._folder is not None
-        for name in (RESULT, REPORT):
+        for name in (RESULT, *REPORTS.values()):
             (self._folder / name).unlink(missing_ok=True)
         self._db.executescript(_LOGGED)
         rows = self.facts["checkpoint"]["rows"]

@@ -5,7 +5,7 @@ import math
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from emcbench.core.results import Finding, Note, NoteKind, Result, TestResult
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.transcript import Entry, Event, Message
 from emcbench.formats.text import File
+from emcbench.runs.details import LOGO, PHOTOGRAPH, Details, EutDescription, read_details
 from emcbench.runs.equipment import Item
 from emcbench.runs.folder import APPLICATION_ID, RECORD, RECORD_FORMAT
 
@@ -47,6 +48,16 @@ class StoredRun:
     facts: Mapping[str, Any]
     files: list[tuple[str, str]]  # role and name
     tests: list[StoredTest]
+    details: Details
+
+    def with_details(self, path: Path) -> "StoredRun":
+        """They may say more of the EUT, but not that another one was measured."""
+        details, eut = read_details(path)
+        recorded, blank = self.facts["eut"], EutDescription().as_keys()
+        for key, text in eut.items():
+            if "evaluated" not in self.facts and recorded.get(key, text) not in (text, blank[key]):
+                raise InputError(f'{path}: eut.{key}: The run has recorded "{recorded[key]}". Remove this key.')
+        return replace(self, facts={**self.facts, "eut": recorded | eut}, details=self.details.under(details))
 
 
 def read_run(folder: Path) -> StoredRun:
@@ -54,7 +65,9 @@ def read_run(folder: Path) -> StoredRun:
         result = result_in(db, folder)
         rows = db.execute("SELECT id, settings, equipment FROM tests ORDER BY id").fetchall()
         tests = [_test(db, test, *row) for test, row in zip(result.tests, rows, strict=True)]
-        return StoredRun(result, facts_in(db), db.execute("SELECT role, name FROM files").fetchall(), tests)
+        facts, names = facts_in(db), db.execute("SELECT role, name FROM files").fetchall()
+        details = Details.stored(facts.get("report", {}), files_in(db, LOGO, PHOTOGRAPH))
+        return StoredRun(result, facts, names, tests, details)
 
 
 def opened_record(folder: Path, mode: str = "ro", first: str = "") -> sqlite3.Connection:
@@ -94,9 +107,10 @@ def transcript_in(db: sqlite3.Connection, *, with_dropped: bool = False, last: f
     return [Entry(time_s, Message(name, Event(kind), content)) for time_s, name, kind, content in rows]
 
 
-def files_in(db: sqlite3.Connection) -> list[tuple[str, File]]:
-    """Each with its role."""
-    rows = db.execute("SELECT role, name, content FROM files ORDER BY rowid")
+def files_in(db: sqlite3.Connection, *roles: str) -> list[tuple[str, File]]:
+    """Each with its role; by default, all."""
+    chosen = f"WHERE role IN ({', '.join('?' * len(roles))})" if roles else ""
+    rows = db.execute(f"SELECT role, name, content FROM files {chosen} ORDER BY rowid", roles)
     return [(role, File(Path(name), content)) for role, name, content in rows]
 
 

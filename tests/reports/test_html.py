@@ -3,11 +3,7 @@ import re
 import shutil
 from xml.etree import ElementTree
 
-import numpy as np
-
 import emcbench
-from emcbench.core.plots import Axis
-from emcbench.reports.figures import thinned
 from tests.support import tone
 
 
@@ -16,7 +12,7 @@ def page_of(folder):
 
 
 def plots_in(page):
-    return [base64.b64decode(data).decode() for data in re.findall(r'base64,([^"]+)"', page)]
+    return [base64.b64decode(data).decode() for data in re.findall(r'svg\+xml;base64,([^"]+)"', page)]
 
 
 def test_the_report_comes_from_the_record_alone_and_says_all_that_it_must(desk):
@@ -53,7 +49,7 @@ def test_a_users_text_stays_text(desk):
     text = "<script>alert(1)</script> {{ 7*7 }} $\\frac$ 电源"
     result = desk.run(eut={"group": 1, "class": "B", "name": text, "operating_modes": [text]})
     page = page_of(result.folder)
-    assert "<script" not in page
+    assert page.count("<script") == 1  # the viewer
     assert "&lt;script&gt;alert(1)&lt;/script&gt; {{ 7*7 }} $\\frac$ 电源" in page
     assert all(ElementTree.fromstring(plot).tag.endswith("svg") for plot in plots_in(page))
 
@@ -63,12 +59,3 @@ def test_an_evaluation_is_reported_without_the_mark(desk):
     page = page_of(emcbench.evaluate(trace, "cispr11.conducted", {"group": 1, "class": "B"}, out="judged").folder)
     assert "SIMULATED" not in page
     assert "FAIL" in page
-
-
-def test_thinning_keeps_a_peak_one_point_wide():
-    x = np.linspace(150e3, 30e6, 100_000)
-    y = np.zeros(x.shape)
-    y[[7, 77_777]] = 50, 60
-    kept_x, kept_y = thinned(x, y, Axis.LOG_FREQUENCY)
-    assert len(kept_x) < 4000
-    assert kept_x[kept_y > 0].tolist() == x[[7, 77_777]].tolist()

@@ -1,0 +1,132 @@
+"""A report as plain text, tables and plots. Every format is written from this."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from emcbench.core.plots import Plot
+from emcbench.core.results import Finding, TestResult, Verdict
+from emcbench.formats.text import File
+from emcbench.runs.details import Paper
+
+_NO_TEXT = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+
+
+class Tone(StrEnum):
+    PLAIN = "plain"
+    STEPS = "steps"
+    WARNING = "warning"
+    OPEN = "open"
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    numeric: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[str]]
+    verdicts: Sequence[Verdict] = ()  # of the rows, where they have one
+
+    def without_empty_columns(self) -> "Table":
+        used = [index for index in range(len(self.columns)) if any(row[index] for row in self.rows)]
+        return Table([self.columns[i] for i in used], [[row[i] for i in used] for row in self.rows], self.verdicts)
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Aside:
+    text: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    pairs: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Notes:
+    title: str
+    texts: Sequence[str]
+    tone: Tone = Tone.PLAIN
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Plots of one size, and the numbered findings that they may mark."""
+
+    plots: Sequence[Plot]
+    findings: Sequence[tuple[int, Finding]] = ()
+
+
+@dataclass(frozen=True)
+class Photographs:
+    captioned: Sequence[tuple[str, File]]
+
+
+@dataclass(frozen=True)
+class Signatures:
+    signers: Sequence[tuple[str, str]]  # what each signs for, and the name
+
+
+Block = Table | Heading | Aside | Facts | Notes | Figures | Photographs | Signatures
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    test: TestResult | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Document:
+    kind: str
+    title: str
+    sections: Sequence[Section]
+    simulated: bool
+    verdict: Verdict | None = None
+    pre_compliance: bool = False
+    lab: Sequence[str] = ()  # its name, and the lines under that
+    logo: File | None = None
+    number: str = ""
+    started: str = ""  # in ISO 8601
+    paper: Paper = Paper.A4
+    closing: str = ""
+
+    @property
+    def marks(self) -> list[str]:
+        """What nobody may overlook."""
+        return ["SIMULATED"] * self.simulated + ["PRE-COMPLIANCE"] * self.pre_compliance
+
+    @property
+    def banners(self) -> list[str]:
+        simulated = "SIMULATED. This comes from the virtual lab. It is no evidence of any equipment's compliance."
+        early = "PRE-COMPLIANCE. An instrument is not one that the standard accepts, so nothing is shown to comply."
+        return [simulated] * self.simulated + [early] * self.pre_compliance
+
+    @property
+    def tests(self) -> list[TestResult]:
+        return [section.test for section in self.sections if section.test]
+
+    @property
+    def plots(self) -> list[tuple[Section, Plot]]:
+        figures = [(s, block) for s in self.sections for block in s.blocks if isinstance(block, Figures)]
+        return [(section, plot) for section, block in figures for plot in block.plots]
+
+
+def kind_of(block: Block) -> str:
+    return type(block).__name__.lower()
+
+
+def legible(text: str) -> str:
+    """XML cannot hold control characters, and no format can show them."""
+    return _NO_TEXT.sub("\ufffd", text.replace("\r\n", "\n"))

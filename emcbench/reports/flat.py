@@ -1,0 +1,45 @@
+"""A report as CSV: a row for each finding, and one for each reason why a test is open."""
+
+import csv
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from emcbench.core.results import Verdict, place
+from emcbench.reports.document import Document, legible
+
+Cell = str | float | None
+COLUMNS = (
+    *("test", "procedure", "test_verdict", "number", "check", "clause", "frequency_hz", "where", "detector"),
+    *("limit_detector", "value", "limit", "unit", "margin", "verdict", "correction_db", "observed_s", "remarks"),
+    *("eut", "report_number", "run_verdict", "marks"),
+)
+_FORMULA = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
+
+
+def rows_of(document: Document) -> Iterator[list[Cell]]:
+    run = {"eut": document.title, "report_number": document.number, "run_verdict": document.verdict}
+    for index, test in enumerate(document.tests, 1):
+        shared = {**run, "marks": " ".join(document.marks), "test": index, "procedure": test.procedure}
+        rows: list[dict[str, Any]] = [
+            finding.to_json() | {"number": n, "where": place(finding.where), "remarks": " ".join(finding.remarks)}
+            for n, finding in enumerate(test.findings, 1)
+        ]
+        rows += [{"check": "open", "verdict": Verdict.INCONCLUSIVE, "remarks": reason} for reason in test.reasons]
+        for row in rows:
+            cells = map((row | shared | {"test_verdict": test.verdict}).get, COLUMNS)
+            yield [round(cell, 6) if isinstance(cell, float) else cell for cell in cells]
+
+
+def write(document: Document) -> bytes:
+    """With a byte-order mark, by which Excel knows UTF-8."""
+    text = io.StringIO()
+    csv.writer(text).writerows([COLUMNS, *(map(_as_text, row) for row in rows_of(document))])
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _as_text(cell: Cell) -> Cell:
+    """An apostrophe keeps a spreadsheet from running it."""
+    if not isinstance(cell, str):
+        return cell
+    return "'" * cell.lstrip().startswith(_FORMULA) + legible(cell)
