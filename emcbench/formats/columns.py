@@ -148,7 +148,7 @@ def _is_units(line: Words) -> bool:
 
 
 def _has_names(line: Words) -> bool:
-    setting = re.search(r"\bunits?$", line.key) or re.match(r"\W*\w*unit\b", line.text, re.I)
+    setting = re.search(r"\bunits?$", line.key) or re.match(r"\W*(\w*unit\b|[a-z ]+( =|:) )", line.text, re.I)
     return _filled(line) > 1 and not setting and not any(map(is_value, line.cells[:2]))
 
 
@@ -182,7 +182,7 @@ def _unnamed_frequency(columns: list[Column]) -> Column:
     free = [column for column in columns if not has_level_unit(column.label)] or columns
     steadies = [column for column in free if steady(column)]
     large = [column for column in free if np.abs(column.numbers()).min(initial=np.inf) > 300 and steady(column)]
-    if len(large) == 1 and np.abs(free[0].numbers()).max(initial=0) <= 300:  # no level is that high
+    if len(large) == 1 and free[0].numbers().max(initial=0) <= 300:  # no level is that high
         return large[0]
     counts = len(free) > 2 and _counts(free[0]) and free[1] in steadies
     if (free[0] in steadies and not counts) or not steadies:

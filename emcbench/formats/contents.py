@@ -96,9 +96,10 @@ class Contents:
         if not level.size:
             return
         if not 0 <= frequency_hz.min() <= frequency_hz.max() < HIGHEST_HZ:
-            raise InputError(
-                "A frequency is negative, too high or not a number. Check its unit and --frequency-column."
-            )
+            wrong = frequency_hz[~((frequency_hz >= 0) & (frequency_hz < HIGHEST_HZ))][0]
+            raise InputError(f"A frequency reads as {wrong:g} Hz. Check its row, its unit and --frequency-column.")
+        if bandwidth_hz is not None and not 0 < bandwidth_hz < HIGHEST_HZ:
+            raise InputError(f"A bandwidth reads as {bandwidth_hz:g} Hz. Export the file again.")
         valid = np.abs(level) <= LARGEST_LEVEL_DB
         if not valid.any() or level.max() == level.min() < FILLERS_UNDER_DB:
             return

@@ -53,6 +53,8 @@ def tables_in(sheet: Sheet) -> list[Found]:
         elif part.keyed and (_MARKER_ROW.match(part.cells[0]) or not any(map(is_heading, between[-2:]))):
             between += sheet.as_words(part)
         else:
+            if found and not between:
+                _check_neighbours(sheet, found[-1].blocks[-1], part)
             if not found or not _goes_on(sheet, found[-1], between, part):
                 found.append(Found(between))
             found[-1].blocks.append(part)
@@ -101,6 +103,12 @@ def _goes_on(sheet: Sheet, table: Found, between: list[Words], block: Block) -> 
     if amid and not _ASIDE.search(words[0].text):
         raise bad_row(words[0].number, words[0].text)
     return not words
+
+
+def _check_neighbours(sheet: Sheet, upper: Block, lower: Block) -> None:
+    """Rows that touch are of one table. They were parted because one has lost its first number."""
+    if upper.number + upper.lines == lower.number and is_value(upper.cells[0]) != is_value(lower.cells[0]):
+        raise bad_row(*next(sheet.lines_of(lower if is_value(upper.cells[0]) else upper)))
 
 
 def _check_first_row(table: Found) -> None:

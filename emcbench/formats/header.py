@@ -26,7 +26,7 @@ class Header:
         """Of the last line that has one of these keys. A setting may have a value for each column."""
         for line in reversed(self.lines):
             if re.fullmatch(keys, line.key) and (cells := list(filter(None, line.cells[1:]))):
-                return cells
+                return cells if re.search("[,;\t|]", line.text) else [" ".join(cells).lstrip("=: ")]
             if (found := _SETTING.match(line.text)) and re.fullmatch(keys, found[1].casefold()):
                 return [found[2].strip(' \t,;"')]
             if found := re.fullmatch(rf'[\s"]*[#!][\s#!]*(?:{keys}) +(?P<value>[^\s,;"]+)[\s,;"]*', line.text, re.I):

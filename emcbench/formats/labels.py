@@ -44,6 +44,9 @@ def frequency_unit_in(label: str) -> str | None:
 
 
 def level_unit_in(label: str) -> Unit | None:
+    label = (
+        re.sub(r"(?<=[bva])[_ ](per[_ ])?m(eter|etre)?$", "/m", label, flags=re.I) if has_level_unit(label) else label
+    )
     if found := _LEVEL_UNIT.search(label) or _LINEAR_UNIT.search(label):
         return level_unit(re.sub("permeter", "/m", _latin(found[0]), flags=re.I))
     return None

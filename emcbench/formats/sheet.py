@@ -15,7 +15,7 @@ from emcbench.core.trace import Array
 
 MOST_POINTS = 20_000_000
 MOST_WORDS = 20_000  # lines that are no rows of numbers
-LONGEST_LINE = 100_000
+LONGEST_LINE = 10_000
 CHUNK = 1 << 18
 
 DELIMITERS = (";", "\t", "|", None, ",")  # of two that serve equally, the first; None: spaces
@@ -23,6 +23,9 @@ NUMBER = r"[+-]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[+-]?\d+)?|[+-]?(?:nan|inf)"
 UNIT = r"[kmg]?hz|db[\w/()µ]{0,12}"
 _VALUE = re.compile(rf"({NUMBER}) ?({UNIT})?", re.I)
 _EMPTY = re.compile(r"[-_ ]*|n/?a", re.I)
+_PLAIN_SIGNS = {ord("−"): "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # of full width
+_GROUPING = re.compile(r"(?<=\d)[ \xa0\u202f'](?=\d{3}(?!\d))")
+_GROUPED_ROW = re.compile(rf"(?=.*[;\t])(.*[;\t])?\d{{1,3}}({_GROUPING.pattern}\d{{3}})+([.,]\d+)?([;\t].*)?")
 _BLANK = ' \t,;|"'
 
 
@@ -82,7 +85,10 @@ def bad_row(number: int, line: str) -> InputError:
 
 class Sheet:
     def __init__(self, text: str) -> None:
-        self.text = text.replace("−", "-") if "−" in text else text
+        wide = any(sign in text for sign in "−．０")  # noqa: RUF001
+        self.text = text.translate(_PLAIN_SIGNS) if wide else text
+        if any(map(_GROUPED_ROW.fullmatch, (line[:200] for line in self._sample()))):
+            self.text = _GROUPING.sub("", self.text)
         if self.text.count("\n") > 2 * MOST_POINTS:  # every other line may be empty
             raise too_many_points()
         self.delimiter = self._likeliest_delimiter()
@@ -126,7 +132,7 @@ class Sheet:
             raise too_many_points()
         if not blocks:
             return Rows(np.empty((0, len(columns))))
-        commas = self._has_decimal_commas(blocks)
+        commas = self._has_decimal_commas(blocks, columns[0])
         if not any(
             _VALUE.fullmatch(cell) is None or re.fullmatch(UNIT, cell, re.I) for cell in self._own(blocks, columns)
         ):
@@ -146,23 +152,30 @@ class Sheet:
         for column in columns:
             yield from (cells[column], *re.findall(rf"^(?:{UNIT})$", cells[column + 1], re.I))
 
-    def _has_decimal_commas(self, blocks: Sequence[Block]) -> bool:
-        def has(sign: str) -> bool:
-            pattern = re.compile(rf"\d{re.escape(sign)}\d+(?![\d.:/])")  # not in a date
-            found = (b for b in blocks if self.text.find(sign, b.start, b.end) >= 0)
-            return any(
-                is_value(cell) and sign in cell
-                for block in found
-                if (match := pattern.search(self.text, block.start, block.end))
-                for cell in self.split(self._line_at(match.start()))
-            )
+    def _has_decimal_commas(self, blocks: Sequence[Block], column: int) -> bool:
+        """Where only the column of frequencies has commas, each before three digits, they may as well group them."""
 
-        if (commas := self.delimiter != "," and has(",")) and has("."):
+        def first_row_with(sign: str, before: str = "") -> list[str]:
+            pattern = re.compile(rf"{before}\d{re.escape(sign)}\d+(?![\d.:/])")  # not in a date
+            found = (b for b in blocks if self.text.find(before[:1] or sign, b.start, b.end) >= 0)
+            matches = (pattern.search(self.text, block.start, block.end) for block in found)
+            rows = (self.split(self._line_at(match.start())) for match in matches if match)
+            return next((row for row in rows if any(is_value(cell) and sign in cell for cell in row)), [])
+
+        if not (first := first_row_with(",", r'"[-+\d]*' if self.delimiter == "," else "")):
+            return False
+        if first_row_with("."):
             raise InputError(
                 f"From line {blocks[0].number} the numbers hold both commas and points, which is ambiguous. "
                 "Save them with one decimal sign and no digit grouping."
             )
-        return commas
+        rows = first, self.split(self.last_line(blocks[-1]))
+        cells = [(index, cell) for row in rows for index, cell in enumerate(row) if "," in cell and is_value(cell)]
+        if all(index == column and re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for index, cell in cells):
+            raise InputError(
+                f'"{cells[0][1]}" is ambiguous. Save the numbers with decimal points and no digit grouping.'
+            )
+        return self.delimiter != ","
 
     def _cell_by_cell(self, blocks: Sequence[Block], columns: Sequence[int], ragged: bool) -> Rows:
         values = np.full((sum(block.lines for block in blocks), len(columns)), np.nan)
@@ -198,11 +211,19 @@ class Sheet:
         end = self.text.find("\n", position)
         return self.text[self.text.rfind("\n", 0, position) + 1 : None if end < 0 else end]
 
-    def _likeliest_delimiter(self) -> str | None:
-        """The one that gives the most rows in a row, at the start and in the middle."""
+    def _sample(self) -> list[str]:
+        """Lines from the start, the middle and the end."""
         middle = self.text.find("\n", len(self.text) // 2) + 1 if len(self.text) > 24_000 else len(self.text)
         lines = [*self.text[:24_000].split("\n")[:400], *self.text[middle : middle + 8000].split("\n")[:60]]
-        lines = [line for line in lines if line.strip(_BLANK)]
+        return [
+            line
+            for line in (*lines, *self.text[max(middle, len(self.text) - 400) :].split("\n")[1:])
+            if line.strip(_BLANK)
+        ]
+
+    def _likeliest_delimiter(self) -> str | None:
+        """The one that gives the most rows in a row."""
+        lines = self._sample()
 
         def merit(delimiter: str | None) -> tuple[int, int]:
             split = [_split(line, delimiter) for line in lines if delimiter is None or delimiter in line]
@@ -266,7 +287,7 @@ def _is_row(cells: Sequence[str]) -> bool:
 
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        return [cell.strip('"') for cell in re.split(r"\s+(?![(\[\s])", line.strip())]  # "f (MHz)" is one name
+        return [cell.strip('"') for cell in re.split(r"(?<!\s)\s++(?![(\[])", line.strip())]  # "f (MHz)" is one name
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
     try:

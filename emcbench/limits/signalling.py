@@ -37,10 +37,15 @@ class Injection(Choice):
 
 class Transmitter(Model):
     carrier: Frequency | None = None
+    """It names the band; on an edge between two, the upper. Every test on the mains needs it."""
     bands: Several[str] = ()
+    """If it uses several: `A` to `D`; for IEC `3-95`, `95-148.5`, `148.5-500`, `500-525`."""
     class_: str | None = Field(None, alias="class")
+    """122 or 134; for IEC 116 or 134. Without it, the lower."""
     connection: Connection = Connection.SINGLE_PHASE
+    """To the mains."""
     injection: Injection = Injection.DIFFERENTIAL
+    """Of the signal."""
 
 
 @dataclass(frozen=True)

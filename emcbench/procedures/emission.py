@@ -26,8 +26,11 @@ from emcbench.procedures.steps.timing import Timing
 
 class OperatingKeys(Model):
     cycle_time: Duration = 0.1
+    """The longest repetition period of the emissions. Every dwell is at least 10 % longer."""
     operating_modes: Several[str] = ()
+    """The test is repeated in each of these."""
     path: Several[str] = ()
+    """Of the bench, where the choice is open."""
 
     @model_validator(mode="after")
     def _modes_have_names(self) -> Self:
@@ -42,13 +45,16 @@ class OperatingKeys(Model):
 
 class SpanKeys(OperatingKeys):
     start: Frequency | None = None
+    """To measure a part of the band. Such a test can fail, but cannot pass."""
     stop: Frequency | None = None
+    """The upper end of such a part."""
 
 
 class ReportedUncertainty(Model):
     """Of a standard that wants the lab's uncertainty stated, and not applied."""
 
     u_lab: PositiveDecibels | None = None
+    """It is reported, and not applied."""
 
     def uncertainty_notes(self) -> Iterator[Note]:
         stated = "No u_lab and no budget was given." if self.u_lab is None else f"U_lab is {self.u_lab:g} dB."

@@ -23,8 +23,11 @@ from emcbench.procedures.steps.ground import HEIGHTS_M, prescan_heights
 
 class FieldKeys(SpanKeys):
     site: Site = Site.SAC
+    """`oats`, `sac` or `far`, as far as the standard has limits for it."""
     distance: Length | None = None
+    """To the antenna. Without it the standard's own, if it has one."""
     azimuth_step: Angle = NARROWEST_LOBE_DEG
+    """Of the prescan, 2° to 30°."""
 
     @model_validator(mode="after")
     def _step_finds_lobes(self) -> Self:
@@ -35,8 +38,11 @@ class FieldKeys(SpanKeys):
 
 class ElectricFieldKeys(FieldKeys):
     eut_height: Length = 2.0
+    """Of the highest part that can radiate."""
     antenna_height: Length = 1.0
+    """Where it is not scanned: in a FAR, and above 1 GHz."""
     prescan_heights: Several[Length] = ()
+    """Of the antenna. Without it three at 3 m, else two, for each polarisation."""
 
     @model_validator(mode="after")
     def _heights_are_scanned(self) -> Self:

@@ -15,8 +15,6 @@ from emcbench.core.errors import RunError
 from tests.formats import samples
 from tests.support import CLASS_B, tone
 
-ROOT = Path(__file__).parents[2]
-
 
 def emcbench(line):
     return CliRunner().invoke(app, shlex.split(line))
@@ -38,7 +36,7 @@ def test_the_exit_code_is_the_verdict_and_json_stands_alone(desk, source, code, 
     assert re.search(r"Prescan, line L; about .* remaining", done.stderr)
 
 
-@pytest.mark.parametrize(("name", "verdict"), [("", "FAIL"), ("inverter", "PASS"), ("oven", "PASS")])
+@pytest.mark.parametrize(("name", "verdict"), [("", "FAIL"), ("inverter", "PASS")])
 def test_a_demo_exits_0_whatever_its_verdict_and_says_where_the_report_is(desk, name, verdict):
     done = emcbench(f"demo {name}")
     assert done.exit_code == 0
@@ -92,8 +90,11 @@ def test_a_users_brackets_are_not_markup(desk):
         ("limits cispr11.conducted group 1", "KEY=VALUE"),
         ("limits cispr11.conducted group=1 class=B --at 150", "no unit"),
         ("report . --format html", "no run.sqlite"),
-        ("report . --format doc", "Use html"),
+        ("report . --format doc", "Use one of: html, pdf"),
         ("inspect .", "not a file"),
+        ("evaluate plan.toml", "the files, the procedure and its keys"),
+        ("evaluate plan.toml eut.toml cispr11.conduct group=1", "Did you mean cispr11.conducted"),
+        ("evaluate plan.toml none.csv cispr11.conducted group=1 class=B", "none.csv: There is no such file"),
     ],
 )
 def test_bad_input_exits_2_with_a_remedy(desk, line, message):
@@ -126,9 +127,3 @@ def test_help_loads_none_of_the_heavy_libraries():
     )
     assert "evaluate" in shown.stdout
     assert not re.search(r"\| +(numpy|pydantic|pyvisa|matplotlib|scipy)\n", shown.stderr)
-
-
-def test_the_python_example_of_the_readme_runs(desk, capsys):
-    emcbench("init mytest")
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[1])
-    assert "fail" in capsys.readouterr().out

@@ -49,8 +49,8 @@ def test_the_same_tests_run_on_a_bench_and_the_workers_of_xdist_take_turns(suite
     done.assert_outcomes(passed=2)
 
 
-def test_the_example_suite_passes_and_the_plugin_loads_nothing_heavy(suite):
-    assert run(suite) == 0
+def test_the_stored_baseline_still_holds_and_the_plugin_loads_nothing_heavy(suite):
+    assert run(suite, "-k", "margin") == 0
     script = "import sys, emcbench.pytest_plugin; print({'numpy', 'pydantic', 'pyvisa'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 

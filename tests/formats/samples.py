@@ -61,3 +61,80 @@ Frequency  \t  Peak\t  Avg
  0.15      \t  41.5\t  30.25
  0.1545    \t  44.0\t  29.00
 """
+
+SWEPT_SA = """AllTrace
+Swept SA
+Number of Points,2
+RBW,120000
+Trace Type,Maxhold,Minhold,Clearwrite
+Detector,Peak,Peak,Normal
+Trace Math Offset,0,0,0
+Trace Name,Trace1,Trace2,Trace3
+X Axis Units,Hz
+Y Axis Units,dBuV
+DATA
+1000000,40.5,11,-893.0103
+2000000,50,12,-893.0103
+"""
+
+HANDHELD = """Default Unit:dBm/Hz/s
+VBW,3000,RBW,10000
+
+Marker,Marker Trace,Mode,X Axis,Amplitude
+1,1,Normal,2 MHz,77dBuV
+
+Trace Data:(Unit:dBuV)
+Frequency(Hz),Trace1(VIEW),
+1000000,40.5,
+2000000,50,
+""".replace(",", "\0,")
+
+FIELDFOX = """! FILETYPE CSV
+! DATA Freq,SA Max Hold,SA Average
+! FREQ UNIT MHz
+! DATA UNIT dBm
+BEGIN
+1,40.5,11
+2,50,12
+END
+"""
+
+RIGOL = """Trace1,
+Freq,,Amp,,
+   1000000,Hz,   40.5, dBm,
+   2000000,Hz,   50, dBm,
+"""
+
+TEKTRONIX = """Spectrum,1/14/2026 10:00:00 AM
+[Global Parameters]
+Resolution Bandwidth,120000,Hz
+[Trace Parameters]
+Trace 1
+Detection,CISPRPk,
+[Traces]
+[Trace]
+Trace 1,,dBuVPerMeter,-1,-1
+NumberPoints,2
+XStart,1000000,Hz
+40.5,1000000
+50,2000000
+"""
+
+CORRECTION = """Amplitude Correction,
+Frequency Unit,MHz
+Antenna Unit,dBuV/m
+Frequency Interpolation,Linear
+DATA,
+1,40.5
+2,50
+"""
+
+MPYLAB = "FUNIT: Hz\nUNIT: dB/m\n1e6 40.5 40 41\n2e6 50 49.5 50.5\n"
+NETWORK_CSV = "# Version 1.00\nfreq[Hz];db:Trc1_S21;ang:Trc1_S21;\n1E+006;40.5;170;\n2E+006;50;160;\n"
+TOUCHSTONE = "! a pad\n# MHZ S MA R 50\n1 0 0 0.1 0 0.5 0 0 0\n2 0 0 0.01 0 0.5 0 0 0\n"
+LIMIT_CSV = "Frequency (MHz),QP (dBuV),AV (dBuV)\n0.15,66,56\n0.5,56,46\n5,56,46\n5,60,50\n30,60,50\n"
+LIMIT_TOML = """[own]
+unit = "dBuV"
+quasi_peak = [["150 kHz", "500 kHz", 66, 56], ["500 kHz", "5 MHz", 56], ["5 MHz", "30 MHz", 60]]
+average = [["150 kHz", "500 kHz", 56, 46], ["500 kHz", "5 MHz", 46], ["5 MHz", "30 MHz", 50]]
+"""

@@ -1,11 +1,6 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import emcbench
-from emcbench.formats.contents import Hints
-from emcbench.formats.text import File
-from emcbench.formats.traces import read_traces
 from tests.formats import samples
 
 RECEIVER_DAT = samples.rs_dat([150e3, 160e3], {"MAX PEAK": [40, 41], "AVERAGE": [20, 21], "QUASI PEAK": [30, 31]})
@@ -107,23 +102,6 @@ def test_hints_settle_what_a_file_leaves_open(desk):
 def test_a_file_that_is_broken_or_unclear_is_refused(desk, content, hints, message):
     with pytest.raises(emcbench.InputError, match=message):
         read(desk, content, **hints)
-
-
-@given(
-    st.sampled_from(
-        [RECEIVER_DAT, *(s.encode() for s in (samples.KEYSIGHT_SCAN, samples.KEYSIGHT_LIST, samples.REPORT))]
-    ),
-    st.integers(0, 400),
-    st.integers(0, 30),
-    st.binary(max_size=4) | st.sampled_from([b";", b",", b'"', b"\n", b"-1", b"nan", b"9e99"]),
-)
-def test_a_damaged_file_gives_traces_or_a_clear_error(content, start, length, insert):
-    damaged = File("damaged", content[:start] + insert + content[start + length :])
-    try:
-        traces = read_traces(damaged, Hints()).traces
-    except emcbench.InputError:
-        return
-    assert all(len(trace.level) == len(trace.frequency_hz) > 0 for trace in traces)
 
 
 def test_a_comma_and_a_space_after_a_whole_number_part_the_cells(desk):

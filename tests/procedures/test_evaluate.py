@@ -113,3 +113,56 @@ def test_what_cannot_be_judged_is_refused(desk, header, options, message):
     desk.write("short.csv", "MHz,Loss (dB)\n1,0\n30,0\n")
     with pytest.raises(emcbench.InputError, match=message):
         emcbench.evaluate(desk.write("t.csv", f"{header}\n0.15,20\n30,20\n"), "cispr11.conducted", CLASS_B, **options)
+
+
+def saved(desk, name, detector, levels, keep=slice(None)):
+    return str(desk.write(name, samples.rs_dat(AXIS[keep], {detector: levels[keep]})))
+
+
+def test_sub_ranges_and_detectors_in_files_of_their_own_make_one_test(desk):
+    files = [
+        saved(desk, "low.dat", "MAX PEAK", flat(spot=55), slice(None, 1000)),
+        saved(desk, "high.dat", "MAX PEAK", flat(), slice(1000, None)),
+        saved(desk, "final.dat", "AVERAGE", flat(spot=45), slice(SPOT, SPOT + 1)),
+    ]
+    verdicts = [emcbench.evaluate(files[:count], "cispr11.conducted", CLASS_B).verdict for count in (1, 2, 3)]
+    assert verdicts == ["inconclusive", "inconclusive", "pass"]
+
+
+def test_the_average_of_one_line_does_not_clear_the_peak_of_another(desk):
+    peak, other = (saved(desk, name, "MAX PEAK", flat(spot=55)) for name in ("a.dat", "b.dat"))
+    average = saved(desk, "c.dat", "AVERAGE", flat(spot=45))
+    assert emcbench.evaluate([peak, other, average], "cispr11.conducted", CLASS_B).verdict == "inconclusive"
+    result = emcbench.evaluate([f"L={peak}", f"n={other}", f"L={average}"], "cispr11.conducted", CLASS_B)
+    assert [f.where for f in found(result, verdict="inconclusive")] == [{"line": "N"}]
+    assert "Line N: Measure average at 1.95 MHz" in reasons(result)
+
+
+def test_each_line_must_cover_the_band_by_itself(desk):
+    whole, part = saved(desk, "a.dat", "MAX PEAK", flat()), saved(desk, "b.dat", "MAX PEAK", flat(), slice(1000))
+    assert "Line N: Nothing" in reasons(emcbench.evaluate([f"L={whole}", f"N={part}"], "cispr11.conducted", CLASS_B))
+    with pytest.raises(emcbench.InputError, match="of all or of none"):
+        emcbench.evaluate([f"L={whole}", part], "cispr11.conducted", CLASS_B)
+
+
+def test_a_trace_that_can_read_low_is_not_judged_whatever_it_is_called(desk):
+    with pytest.raises(emcbench.InputError, match="can read low"):
+        judge(desk, {"MAX PEAK": flat()}, mode="MIN HOLD", options={"detector": "peak"})
+
+
+def test_a_dense_trace_is_judged_at_its_very_highest_point(desk):
+    hz = np.arange(150e3, 30e6 + 1, 500)
+    levels = np.random.default_rng(1).normal(20, 3, hz.shape)
+    levels[hz == 5e6], levels[hz == 5.0005e6] = 56.5, 59.9  # the limit steps from 56 to 60
+    result = emcbench.evaluate(
+        desk.write("t.dat", samples.rs_dat(hz, {"QUASI PEAK": levels})), "cispr11.conducted", CLASS_B
+    )
+    assert [(f.frequency_hz, f.margin) for f in found(result, verdict="fail")] == [(5e6, -0.5)]
+
+
+def test_a_touchstone_file_is_a_transducer_with_its_sign_settled(desk):
+    pad = desk.write("pad.any", "# MHZ S DB R 50\n0.1 -40 0 -10 0 -10 0 -40 0\n30 -40 0 -10 0 -10 0 -40 0\n")
+    result = judge(desk, {"QUASI PEAK": flat(spot=47)}, options={"transducers": [pad]})
+    assert found(result, verdict="fail")[0].value == pytest.approx(47 + 10)
+    with pytest.raises(emcbench.InputError, match="negative values"):
+        judge(desk, {"QUASI PEAK": flat()}, options={"transducers": [f"loss={pad}"]})

@@ -64,9 +64,9 @@ def test_a_run_of_every_format_opens_whole(desk, folder):
     run = read_run(folder)
     assert json.loads(json.dumps(run.result.to_json())) == json.loads((folder / "result.json").read_text())
     assert all(test.plots and test.equipment and test.measurements for test in run.tests)
-    assert emcbench.report(folder, out="report.html").read_text(encoding="utf-8").count("<img") == sum(
-        len(t.plots) for t in run.tests
-    )
+    page = emcbench.report(folder, out="report.html").read_text(encoding="utf-8")
+    assert page.count("data:image/svg") == sum(len(test.plots) for test in run.tests)
+    assert [text in page for text in ("S-2", "22 °C", "A blue field")] == [folder.name != "format_1"] * 3
 
 
 def test_a_record_from_a_later_version_or_a_damaged_one_is_refused(desk):

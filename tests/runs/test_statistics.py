@@ -86,6 +86,13 @@ def test_a_sample_that_annex_h_does_not_cover_is_refused(desk):
             emcbench.stats(folders, "t")
 
 
+def test_a_run_in_situ_is_not_admitted(desk):
+    test = {"procedure": "cispr11.in_situ", "start": "100 MHz", "stop": "101 MHz"}
+    folders = [desk.run(eut={"group": 1, "class": "A"}, test=test, seed=seed).folder for seed in (1, 2, 3)]
+    with pytest.raises(emcbench.InputError, match="situ"):
+        emcbench.stats(folders, "margin")
+
+
 def test_compare_lists_what_moved_came_and_went(desk):
     before = desk.run(tone("1 MHz", 44, lines=["L"]), tone("2 MHz", 40), tone("3 MHz", 40, lines=["N"])).folder
     after = desk.run(tone("1 MHz", 47, lines=["L"]), tone("2 MHz", 41), seed=2).folder

@@ -21,8 +21,8 @@ RADIATED = {"procedure": "cispr11.radiated", "start": "142 MHz", "stop": "146 MH
 
 
 @contextmanager
-def served(eut, bench=None):
-    with listening(eut, bench, "served/bench.toml") as server:
+def served(eut, bench=None, written="served/bench.toml"):
+    with listening(eut, bench, written) as server:
         thread = threading.Thread(target=server.serve)
         thread.start()
         try:

@@ -70,20 +70,35 @@ class IsmBand:
 
 class Equipment(Model):
     edition: Edition = Edition.A2_2019
+    """With A1 of 2016, or with A2 of 2019 too."""
     group: Group
+    """2 if it uses RF energy to treat or inspect material."""
     class_: Class = Field(alias="class")
+    """A if it is not for homes."""
     equipment: Kind = Kind.GENERAL
+    """`xray` is diagnostic equipment in intermittent use."""
     mode: Mode = Mode.ACTIVE
+    """A plan measures one of them."""
     rated_power: ApparentPower | None = None
+    """Without it, up to 20 kVA."""
     operating_frequency: Frequency | None = None
+    """Its fundamental."""
     itu_region: Region = Region.ONE
+    """902 to 928 MHz is an ISM band in region 2 alone."""
     dedicated_supply: bool = False
+    """It has a transformer or generator of its own."""
     remote: bool = False
+    """It stands over 30 m from homes and sensitive receivers."""
     it_network: bool = False
+    """Its supply has an isolated neutral."""
     power_electronics: bool = False
+    """As in clause 3.12."""
     small: bool = False
+    """As in clause 3.17."""
     tabletop: bool = False
+    """It stands on a table."""
     handheld: bool = False
+    """It is held in the hand."""
 
     @model_validator(mode="after")
     def _group_fits_kind(self) -> Self:

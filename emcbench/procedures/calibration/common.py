@@ -24,7 +24,9 @@ class TableKeys(Model):
     """Of a calibration that makes a table."""
 
     valid_days: Annotated[int, Field(ge=1, le=3660)] = 365
+    """Of the table that it makes."""
     budget: str | None = None
+    """An uncertainty budget of the bench."""
 
 
 def uncertainty_of(keys: TableKeys, setup: Setup) -> str:

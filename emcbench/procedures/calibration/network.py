@@ -30,9 +30,13 @@ WIDEST_STEP = 1.5  # between two frequencies of a file, as a ratio
 
 class NetworkKeys(TableKeys):
     kind: str
-    impedance: str  # port 1 is the EUT's; with a port 2, the receiver's, it gives the division factor too
+    """One of the kinds on the page on calibration."""
+    impedance: str
+    """A Touchstone file. Port 1 is the EUT's; a port 2, the receiver's, gives the division factor as a table."""
     isolation: str | None = None
-    attenuator: PositiveDecibels = 0.0  # built in, before the receiver's port
+    """A Touchstone file from the supply's port to the receiver's; of a DC network, to the EUT's."""
+    attenuator: PositiveDecibels = 0.0
+    """The loss of one that is built in, which is added to the isolation that is due."""
 
     @field_validator("kind")
     @classmethod

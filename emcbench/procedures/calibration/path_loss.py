@@ -36,14 +36,23 @@ SURELY_CLEAR_DBUV = 70.0
 
 class PathLossKeys(TableKeys):
     transducer: str
+    """Its name in the bench. Its role is `loss` or `gain`."""
     adapters: Several[str] = ()
+    """Transducers that are connected only with the part. Their tables are taken off."""
     generator: str | None = None
+    """Without it, the first that covers the range."""
     receiver: str | None = None
+    """Without it, the first that covers the range."""
     start: Frequency | None = None
+    """Without it, that of the part's table."""
     stop: Frequency | None = None
+    """Without it, that of the part's table."""
     points: Annotated[int, Field(ge=2, le=10_000)] = 101
+    """Spaced by the logarithm. The frequencies of its present table are added."""
     level: Level | None = None
+    """Of the generator: 100 dBµV, or 60 for an amplifier, or less to stay 15 dB under its `compression`."""
     tolerance: PositiveDecibels = 0.5
+    """The drift from the present table at which the run fails."""
 
 
 class PathLoss(Calibration[PathLossKeys]):

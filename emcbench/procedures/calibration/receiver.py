@@ -40,9 +40,13 @@ def _figures() -> dict[str, Any]:
 
 class ReceiverKeys(Model):
     receiver: str | None = None
+    """Without it, the first that covers the range."""
     generator: str | None = None
+    """Without it, the first that covers the range."""
     bands: Several[str] = ("A", "B", "C/D")
+    """Of CISPR 16-1-1."""
     annex_e: bool = False
+    """Also check the selectivity against EN 50065-1 Table E.1."""
 
     @field_validator("bands")
     @classmethod

@@ -55,11 +55,17 @@ def free_space_db(frequency_hz: float, distance_m: float) -> float:
 
 class SiteKeys(Model):
     site: Site = Site.SAC
+    """`oats`, `sac` or `far`."""
     distance: Length = 10.0
+    """Between the antennas."""
     transmit_height: Length = 1.0
+    """Of the transmit antenna."""
     frequencies: Annotated[Several[Frequency], Field(min_length=2)] = tuple(mhz * 1e6 for mhz in MEGAHERTZ)
+    """At which it is measured."""
     path: Several[str] = ()
+    """Of the bench, where the choice is open."""
     injection_path: str | None = None
+    """If the bench has several paths from a generator."""
 
     @model_validator(mode="after")
     def _has_a_theory(self) -> Self:

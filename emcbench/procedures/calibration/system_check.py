@@ -38,14 +38,23 @@ STANDS_OUT_DB = 15.0
 
 class SystemCheckKeys(TableKeys):
     path: str
+    """The one to check."""
     spacing: Frequency
+    """Of the comb's lines."""
     reference: str | None = None
+    """The table of an earlier run."""
     tolerance: PositiveDecibels = 2.0
+    """The change of a line at which the run fails."""
     line: Line | None = None
+    """On a conducted path."""
     site: Site = Site.SAC
+    """On a radiated path."""
     distance: Length = 10.0
+    """From the comb to the antenna."""
     antenna_height: Length = 1.0
+    """On a radiated path."""
     polarization: Polarization = Polarization.VERTICAL
+    """On a radiated path."""
 
     @model_validator(mode="after")
     def _lines_are_resolved(self) -> Self:

@@ -24,6 +24,7 @@ WARM_UP_S = {Kind.MICROWAVE_OVEN: 300.0, Kind.RF_LIGHTING: 900.0} | dict.fromkey
 
 class OperatingSettings(OperatingKeys, Equipment):
     water_time: Duration | None = None
+    """How long the water lasts before it boils. For an oven, 5 min unless it is given."""
 
     @model_validator(mode="after")
     def _water_lasts(self) -> Self:
@@ -43,7 +44,9 @@ class OperatingSettings(OperatingKeys, Equipment):
 
 class EmissionSettings(OperatingSettings, SpanKeys):
     u_lab: PositiveDecibels | None = None
+    """What it exceeds U_CISPR by is added to every reading (12). It goes before a budget of the bench."""
     u_cispr: PositiveDecibels | None = None
+    """In place of our figure."""
 
 
 E = TypeVar("E", bound=EmissionSettings)

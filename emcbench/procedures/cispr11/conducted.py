@@ -26,10 +26,15 @@ U_CISPR_CURRENT_PROBE_DB = 2.9
 
 class ConductedSettings(EmissionSettings):
     port: Port = Port.MAINS
+    """`mains` or `dc`."""
     quantity: Quantity = Quantity.VOLTAGE
+    """`current` is the probe method."""
     cable_length: Length | None = None
+    """Of the DC cable, for Table 19. Without it, 30 m or more."""
     lines: Several[Line] | None = None
+    """Of `L`, `N`, `L1`, `L2`, `L3`; on DC of `+`, `-`, `CM`, `DM`. Without it, the first two."""
     earthed: bool = False
+    """A `handheld` EUT that is not earthed is also measured with the artificial hand."""
 
     @property
     def measured_lines(self) -> tuple[Line, ...]:

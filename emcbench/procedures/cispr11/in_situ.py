@@ -36,9 +36,13 @@ def _evenly(value: object) -> object:
 
 class InSituSettings(EmissionSettings):
     distance: Length | None = None
+    """Group 1: from the wall, 30 m unless it is more. The limit then falls by 20 dB a decade."""
     boundary_distance: Several[Length] = ()
+    """Group 2: from the wall to the boundary; one, or one for each direction. Without it 30 m, the strictest."""
     directions: Annotated[Several[Angle], BeforeValidator(_evenly)] = (0.0, 90.0, 180.0, 270.0)
+    """Four or more, with no gap over 120°; or their number."""
     safety_services: bool = False
+    """Also apply Table E.1, which is informative."""
 
     @model_validator(mode="after")
     def _goes_round(self) -> Self:

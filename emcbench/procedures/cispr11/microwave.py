@@ -45,10 +45,15 @@ class Weighting(Choice):
 
 class MicrowaveSettings(EmissionSettings):
     weighting: Weighting | None = None
+    """Without it `log_average`. `apd` is for class B."""
     stable: bool = False
+    """The emissions are very stable, so 20 s a position will do (2019)."""
     apd_limit: Level | None = None
+    """In place of the 60 dBµV/m of Table 15 (2019): see the rulings."""
     antenna_height: Length = 1.0
+    """That of the EUT's centre."""
     distance: Length = DISTANCE_M
+    """The limits are for 3 m alone."""
 
     @model_validator(mode="after")
     def _as_the_standard_allows(self) -> Self:

@@ -20,7 +20,9 @@ CONDUCTED, RADIATED, MAGNETIC, MICROWAVE, FREQUENCY, IN_SITU = (
 
 class Classification(Equipment):
     in_situ: bool = False
-    dc_port: bool = False  # of a photovoltaic or storage converter
+    """Class A is measured at its place of use, in place of on a site."""
+    dc_port: bool = False
+    """It has that of a photovoltaic or storage converter."""
     port: Port | None = None
     cable_length: Length | None = None
     distance: Length | None = None

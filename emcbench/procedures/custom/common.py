@@ -6,8 +6,6 @@ from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Any, TypeVar
 
-from pydantic import Field
-
 from emcbench.core.errors import InputError, located
 from emcbench.core.ranges import Range
 from emcbench.core.results import Note, NoteKind
@@ -25,12 +23,18 @@ from emcbench.procedures.emission import LimitTest, ReportedUncertainty, SpanKey
 
 
 class CustomKeys(SpanKeys, ReportedUncertainty):
-    limit: str = Field(description="The limit's file")
-    limit_name: str | None = Field(None, description="Which limit, if the file has several")
-    limit_detector: Detector | None = Field(None, description="If the file leaves it open")
-    limit_unit: str | None = Field(None, description="Of its levels, if the file leaves it open")
-    limit_frequency_unit: str | None = Field(None, description="Of its frequencies, if the file leaves it open")
-    bandwidth: Frequency | None = Field(None, description="For the whole limit, in place of each CISPR band's own")
+    limit: str
+    """The limit's file, relative to the plan."""
+    limit_name: str | None = None
+    """If the file has several: a table of TOML, or words of the columns' headings."""
+    limit_detector: Detector | None = None
+    """`peak`, `quasi_peak` or `average`, if the file leaves it open."""
+    limit_unit: str | None = None
+    """Of its levels, if the file leaves it open."""
+    limit_frequency_unit: str | None = None
+    """Of its frequencies, if the file leaves it open."""
+    bandwidth: Frequency | None = None
+    """For the whole limit, in place of each CISPR band's own."""
 
 
 K = TypeVar("K", bound=CustomKeys)

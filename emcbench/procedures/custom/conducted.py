@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -21,8 +21,10 @@ LINES = {Port.MAINS: (Line.L, Line.N), Port.DC: (Line.PLUS, Line.MINUS), Port.TE
 
 
 class ConductedKeys(CustomKeys):
-    port: Port = Field(Port.MAINS, description="`mains`, `dc` or `telecom`")
-    lines: Several[Line] = Field((), description="If not L and N, or + and −")
+    port: Port = Port.MAINS
+    """`mains`, `dc` or `telecom`."""
+    lines: Several[Line] = ()
+    """Without it L and N, or on a DC port + and -."""
 
     @model_validator(mode="after")
     def _lines_are_of_the_port(self) -> Self:

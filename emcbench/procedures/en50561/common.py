@@ -29,6 +29,7 @@ LOSS_TOLERANCE_DB = 0.5
 
 class PlcKeys(OperatingKeys, ReportedUncertainty):
     dynamic_notching: bool = False
+    """The modem notches Table A.2 only for a broadcast. Otherwise those ranges are judged like Table A.1."""
 
     def with_traffic(self, flowing: bool) -> list[Condition]:
         return [replace(condition, traffic=flowing) for condition in self.conditions()]

@@ -27,7 +27,8 @@ from emcbench.procedures.steps.survey import Survey
 
 
 class DisturbanceKeys(PlcKeys, SpanKeys):
-    traffic: bool | None = None  # of a saved trace
+    traffic: bool | None = None
+    """For `evaluate` and `limits`: `true` judges only where Table 1 holds with traffic."""
 
 
 @dataclass(kw_only=True)

@@ -37,8 +37,11 @@ LOSS_DB = 40  # at which the modem has its full power
 
 class NotchingKeys(PlcKeys):
     injection_path: str | None = None
-    waveform: str | None = None  # a file in the generator's memory
+    """If the bench has several paths from a generator."""
+    waveform: str | None = None
+    """Your own test signal, as a file in the generator's memory."""
     waveform_carrier: Frequency = CARRIER_HZ
+    """The carrier that it is made for."""
 
     @field_validator("waveform")
     @classmethod

@@ -32,7 +32,8 @@ CANDIDATES = 3
 
 
 class PowerControlKeys(PlcKeys):
-    settling_time: Delay = 10.0  # for the modem to follow a change of the loss
+    settling_time: Delay = 10.0
+    """For the modem to follow a change of the loss."""
 
 
 class PowerControl(PlcTest[PowerControlKeys]):

@@ -8,8 +8,10 @@ from emcbench.procedures.ite.selection import Ports, port_tests
 
 class Classification(Ports):
     dynamic_notching: bool = False
-    mains_port: bool = False  # one that only supplies power, beside the PLC port
+    mains_port: bool = False
+    """It has one that only supplies power, beside the PLC port."""
     telecom_port: bool = True
+    """It has a network port."""
 
 
 class En50561(Standard):

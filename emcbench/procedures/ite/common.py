@@ -19,7 +19,9 @@ SECOND_HAND = "These limits are second-hand. Check them against your own copy of
 
 class IteKeys(SpanKeys, ReportedUncertainty):
     class_: Class = Field(Class.B, alias="class")
-    traffic: bool = False  # a power-line modem is asked to send user data
+    """A if it is not for homes."""
+    traffic: bool = False
+    """A power-line modem is asked to send user data first."""
 
     def conditions(self) -> list[Condition]:
         return [replace(condition, traffic=self.traffic or None) for condition in super().conditions()]

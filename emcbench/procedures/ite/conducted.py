@@ -19,8 +19,11 @@ from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 
 class ConductedKeys(IteKeys):
     port: Port = Port.MAINS
+    """`mains` or `telecom`. The FCC has no telecom limits."""
     quantity: Quantity = Quantity.VOLTAGE
-    lines: Several[Line] = (Line.L, Line.N)  # of a mains port
+    """`current` is for a telecom port."""
+    lines: Several[Line] = (Line.L, Line.N)
+    """Of a mains port."""
 
     @model_validator(mode="after")
     def _lines_are_mains(self) -> Self:

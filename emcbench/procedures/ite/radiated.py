@@ -17,7 +17,8 @@ from emcbench.procedures.steps.field_search import FieldSearch
 
 
 class RadiatedKeys(IteKeys, ElectricFieldKeys):
-    highest_frequency: Frequency | None = None  # that the equipment makes or uses
+    highest_frequency: Frequency | None = None
+    """The highest that the equipment makes or uses. Without it the test goes to 6 GHz."""
 
 
 class Radiated(IteTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):

@@ -34,6 +34,7 @@ class BandCTest(SignalTest[K]):
 
 class ToneKeys(SignallingKeys):
     injection_path: str | None = None
+    """If the bench has several paths from a generator."""
 
     @property
     def watch_s(self) -> float:

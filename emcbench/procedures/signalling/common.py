@@ -30,7 +30,9 @@ BEYOND = 1.3  # the search goes on past the last band, if the path does
 
 class SignallingKeys(OperatingKeys, ReportedUncertainty, Transmitter):
     cycle_time: Duration = 1.2
+    """The longest time between two starts. Every reading outlasts it."""
     supply_dependent: bool = False
+    """Repeat the whole test at 0.9 and 1.1 times the rated voltage."""
 
     def conditions(self) -> list[Condition]:
         supplies = SUPPLIES if self.supply_dependent else (None,)

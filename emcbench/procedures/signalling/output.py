@@ -32,7 +32,8 @@ FILTER_WIDENS_HZ = 260.0  # a lone line is this wide, 20 dB down in the 100 Hz f
 
 
 class OutputKeys(SignallingKeys):
-    synchronised: bool = False  # several units transmit at the same time
+    synchronised: bool = False
+    """Several units transmit at the same time, so the test is repeated with two."""
 
     def conditions(self) -> list[Condition]:
         counts = (1, 2) if self.synchronised else (None,)

@@ -23,7 +23,8 @@ NEAR_DB = 3.0
 
 
 class PowerKeys(DisturbanceKeys):
-    leads: Several[str] = ("mains",)  # those over 25 cm
+    leads: Several[str] = ("mains",)
+    """The names of those over 25 cm."""
 
     @model_validator(mode="after")
     def _leads_have_names(self) -> Self:

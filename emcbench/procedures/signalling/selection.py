@@ -11,7 +11,8 @@ BAND_C = {"band_in_use": "5.3", "spectral_distribution": "5.2", "access_timing":
 
 
 class Classification(Transmitter):
-    clamp: bool = False  # measure the disturbance power in place of the field
+    clamp: bool = False
+    """Measure the disturbance power in place of the field."""
 
 
 class En50065(Standard):

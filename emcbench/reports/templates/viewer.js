@@ -159,15 +159,20 @@ class Viewer {
     for (const curve of this.plot.curves) this.stroke(pen, curve);
     [pen.textAlign, pen.lineWidth, pen.strokeStyle] = ["left", 1.2, "black"];
     pen.setLineDash([]);
-    for (const mark of this.plot.marks) {
+    const labels = []; // marks that cover each other share one
+    for (const mark of [...this.plot.marks].sort((a, b) => b.passed - a.passed)) {
+      const [x, y] = [across(mark.x), down(mark.y)];
+      const shared = labels.find((label) => Math.hypot(label.x - x, label.y - y) < em);
+      if (shared) shared.numbers.push(mark.number);
+      else labels.push({ x, y, numbers: [mark.number] });
       pen.beginPath();
-      pen.arc(across(mark.x), down(mark.y), 3.5, 0, 2 * Math.PI);
+      pen.arc(x, y, 3.5, 0, 2 * Math.PI);
       pen.fillStyle = mark.passed ? "white" : "black";
       pen.fill();
       pen.stroke();
-      pen.fillStyle = "black";
-      pen.fillText(mark.number, across(mark.x) + 6, down(mark.y) - 4);
     }
+    pen.fillStyle = "black";
+    for (const { x, y, numbers } of labels) pen.fillText(numbers.slice(0, 3).join(", "), x + 6, y - 4);
     [pen.textAlign, pen.font, pen.fillStyle] = ["right", `bold ${em}px sans-serif`, "#6b4f00"];
     pen.fillText(this.plot.stamp, right - em / 2, top + 1.5 * em);
     return canvas;
