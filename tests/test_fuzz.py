@@ -8,10 +8,12 @@ from tests.formats import samples
 SPLICES = st.binary(max_size=4) | st.sampled_from([b";", b",", b'"', b"\n", b"-1", b"nan", b"9e999", b" ", b"0"])
 FOUND = [
     (fuzz.file, samples.KEYSIGHT_LIST.replace("10.2,9000", "10.2,-5").encode()),
+    (fuzz.file, (b"a" + b" " * 9000 + b"(b\n") * 50 + b"MHz,dBuV\n1,2\n2,3\n"),  # took minutes
+    (fuzz.file, b"MHz" + b",dB" * 3000 + (b"\n1" + b",2" * 3000) * 2),
 ]
 
 
-@pytest.mark.parametrize(("target", "data"), FOUND)
+@pytest.mark.parametrize(("target", "data"), FOUND, ids=range(len(FOUND)))
 def test_what_fuzzing_has_found_stays_mended(target, data):
     target(data)
 

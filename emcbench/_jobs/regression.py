@@ -14,13 +14,13 @@ from pyvisa.resources import Resource
 from emcbench._jobs import running
 from emcbench._jobs.paths import PathLike, write_file
 from emcbench._jobs.reporting import tolerance_db
+from emcbench.assessment.baseline import against_baseline, baseline_of
 from emcbench.bench.claim import BenchInUseError
 from emcbench.core.clock import Clock, SystemClock
 from emcbench.core.errors import InputError, suggest
 from emcbench.core.results import Result
 from emcbench.formats.text import File
 from emcbench.reports.tables import changes_table
-from emcbench.runs.baseline import against_baseline, baseline_of
 from emcbench.runs.stored import read_run
 
 BENCH_POLL_S = 0.2

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from emcbench._jobs.paths import PathLike, write_file
+from emcbench.assessment.comparison import Comparison, compare_runs
+from emcbench.assessment.series import assess
 from emcbench.core.errors import InputError, located
 from emcbench.core.quantities import RATIO
 from emcbench.reports.description import describe, describe_comparison
 from emcbench.reports.document import Document
 from emcbench.runs import folder
-from emcbench.runs.comparison import Comparison, compare_runs
-from emcbench.runs.series import assess
 from emcbench.runs.stored import read_run
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 from emcbench.bench.operator import MoveClamp, Request, SetAzimuth, SetHeight, SetPolarization
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
-from emcbench.core.ports import Polarization
+from emcbench.core.ports import POLARIZATIONS, Polarization
 from emcbench.drivers.motion import Axis, MastKeys, Positioner
 
 
@@ -83,7 +83,7 @@ class Stage:
 
     def _polarize(self, polarization: Polarization) -> None:
         keys = self._mast.keys if self._mast else None
-        linear = polarization in (Polarization.HORIZONTAL, Polarization.VERTICAL)
+        linear = polarization in POLARIZATIONS
         if self._mast and isinstance(keys, MastKeys) and keys.polarization_time and linear:
             self._mast.polarize(polarization)
         else:

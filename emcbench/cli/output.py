@@ -8,13 +8,13 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
+from emcbench.assessment.comparison import Comparison
 from emcbench.core.quantities import FREQUENCY
 from emcbench.core.results import Result, Verdict
 from emcbench.core.units import format_duration, format_hz, format_range
 from emcbench.limits.limit import Limit
 from emcbench.reports.document import Column, Table
 from emcbench.reports.tables import applicability, changes_table, findings_table, numbered
-from emcbench.runs.comparison import Comparison
 
 SHOWN_FINDINGS = 24
 STYLES = {Verdict.PASS: "green", Verdict.FAIL: "bold red", Verdict.INCONCLUSIVE: "yellow"}

@@ -36,6 +36,9 @@ class Polarization(Choice):
     COPLANAR = "coplanar"  # a loop edge on
 
 
+POLARIZATIONS = (Polarization.HORIZONTAL, Polarization.VERTICAL)  # of an electric field
+
+
 class Line(Choice):
     L = "L"
     N = "N"

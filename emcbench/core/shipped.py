@@ -7,4 +7,3 @@ _PACKAGE = Path(__file__).parent.parent
 # A wheel holds them inside the package, a checkout beside it.
 CONFIG = _PACKAGE / "config" if (_PACKAGE / "config").is_dir() else _PACKAGE.parent / "config"
 FULL_BENCH = CONFIG / "bench.toml"
-TEMPLATES = Path(__file__).parents[1] / "reports" / "templates"

@@ -1,7 +1,10 @@
 """Models, as a bench file and an instrument name them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
+from typing import ClassVar
+
+from pydantic import field_validator
 
 from emcbench.core.errors import InputError, suggest
 from emcbench.core.schema import Model
@@ -9,17 +12,19 @@ from emcbench.drivers.link import Link
 
 
 class ModelOptions(Model):
+    models: ClassVar[Collection[str]]
     model: str
+
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, model: str) -> str:
+        if (name := plain_name(model).removesuffix("TG")) not in cls.models:  # with a tracking generator
+            raise ValueError(f'This driver does not know "{model}". {suggest(model, cls.models)}')
+        return name
 
 
 def plain_name(text: str) -> str:
     return re.sub(r"[\s-]", "", text).upper()
-
-
-def known_model(model: str, models: Iterable[str]) -> str:
-    if plain_name(model) not in models:
-        raise ValueError(f'This driver does not know "{model}". {suggest(model, models)}')
-    return plain_name(model)
 
 
 def require_identity(link: Link, makers: tuple[str, ...], model: str) -> None:

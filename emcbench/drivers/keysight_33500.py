@@ -2,12 +2,10 @@
 
 import math
 
-from pydantic import field_validator
-
 from emcbench.core.ranges import Range
 from emcbench.core.units import amplitude
 from emcbench.drivers.generators import GeneratorOptions, Playback, ScpiGenerator, Tone, stepped_up
-from emcbench.drivers.identity import known_model, require_identity
+from emcbench.drivers.identity import require_identity
 from emcbench.drivers.link import Link
 from emcbench.drivers.scpi import Value
 
@@ -18,10 +16,7 @@ DIGITS = 4
 
 
 class Options33500(GeneratorOptions):
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, model: str) -> str:
-        return known_model(model, MODELS)
+    models = MODELS
 
 
 class Keysight33500(ScpiGenerator[Options33500]):

@@ -1,12 +1,10 @@
 """Keysight N5171B and N5181B. Bursts need the pulse option, and no command is known for a single one."""
 
-from pydantic import field_validator
-
 from emcbench.core.ranges import Range
 from emcbench.core.schema import Frequency
 from emcbench.core.units import DBM_TO_DBUV
 from emcbench.drivers.generators import GeneratorOptions, Playback, ScpiGenerator, Tone
-from emcbench.drivers.identity import known_model, require_identity
+from emcbench.drivers.identity import require_identity
 from emcbench.drivers.link import Link
 from emcbench.drivers.scpi import Value
 
@@ -14,12 +12,8 @@ LEAST_DBM = -127
 
 
 class ExgOptions(GeneratorOptions):
+    models = ("N5171B", "N5181B")
     highest_frequency: Frequency = 1e9  # of the smallest frequency option
-
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, model: str) -> str:
-        return known_model(model, ("N5171B", "N5181B"))
 
 
 class N5171b(ScpiGenerator[ExgOptions]):

@@ -1,11 +1,8 @@
 """Keysight X-series signal analyzers and EMI receivers, in their spectrum analyzer mode."""
 
-from pydantic import field_validator
-
 from emcbench.core.schema import Frequency
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.analyzers import ORDINARY_BANDWIDTHS_HZ, WITHOUT_THE_OPTION, AnalyzerOptions, SweptAnalyzer
-from emcbench.drivers.identity import known_model
 from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measurement, Sweep, coupling_for
 from emcbench.drivers.scpi import Value
 from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
@@ -17,12 +14,8 @@ WEIGHTING = {Detector.QUASI_PEAK: "QPE", Detector.AVERAGE: "EAV"}
 
 
 class XSeriesOptions(AnalyzerOptions):
+    models = MODELS
     highest_frequency: Frequency = 3e9  # of the smallest frequency option
-
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, model: str) -> str:
-        return known_model(model, MODELS)
 
 
 class XSeries(SweptAnalyzer[XSeriesOptions]):

@@ -1,10 +1,7 @@
 """Rigol DSA800. It has no CISPR average and no overload flag."""
 
-from pydantic import field_validator
-
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.analyzers import AnalyzerOptions, EconomyAnalyzer
-from emcbench.drivers.identity import known_model
 from emcbench.drivers.roles import Input, Measurement
 from emcbench.drivers.scpi import Scpi, Word
 from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
@@ -16,10 +13,7 @@ DETECTORS = {Detector.PEAK: "POS", Detector.QUASI_PEAK: "QPE", Detector.AVERAGE:
 
 
 class DsaOptions(AnalyzerOptions):
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, model: str) -> str:
-        return known_model(model.upper().removesuffix("TG"), TOP_HZ)
+    models = TOP_HZ
 
 
 class _Dialect(Scpi):

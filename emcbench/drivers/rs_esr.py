@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from pydantic import field_validator
 
 from emcbench.core.trace import Detector
-from emcbench.drivers.identity import ModelOptions, known_model
+from emcbench.drivers.identity import ModelOptions
 from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measurement, Readings, Scan, Spot, settling_s
 from emcbench.drivers.rs_common import (
     ATTENUATIONS_DB,
@@ -35,12 +34,8 @@ WIDE_FFT_SPAN_HZ = 24.6e6
 
 
 class EsrOptions(ModelOptions):
+    models = RANGES_HZ
     time_domain: bool = False
-
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, model: str) -> str:
-        return known_model(model, RANGES_HZ)
 
 
 class Esr(RohdeSchwarz[EsrOptions]):

@@ -1,11 +1,9 @@
 """Rohde & Schwarz SMB100A, SMC100A and SMBV. Bursts need the pulse modulator and generator options."""
 
-from pydantic import field_validator
-
 from emcbench.core.ranges import Range
 from emcbench.core.units import DBM_TO_DBUV
 from emcbench.drivers.generators import GeneratorOptions, Playback, ScpiGenerator, Tone, Waveform
-from emcbench.drivers.identity import known_model, require_identity
+from emcbench.drivers.identity import require_identity
 from emcbench.drivers.link import Link
 from emcbench.drivers.rs_common import MAKERS
 from emcbench.drivers.scpi import Value, Word
@@ -18,10 +16,7 @@ SINGLE_RESERVE_S = 0.01  # the period must exceed the width, also where it is no
 
 
 class SmbOptions(GeneratorOptions):
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, model: str) -> str:
-        return known_model(model, RANGES_HZ)
+    models = RANGES_HZ
 
 
 class Smb(ScpiGenerator[SmbOptions]):

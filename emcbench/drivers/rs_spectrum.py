@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from pydantic import field_validator
-
 from emcbench.core.trace import Array, Detector
-from emcbench.drivers.identity import ModelOptions, known_model
+from emcbench.drivers.identity import ModelOptions
 from emcbench.drivers.roles import (
     CISPR_BANDWIDTHS_HZ,
     Abilities,
@@ -99,10 +97,7 @@ class SpectrumMode:
 
 
 class AnalyzerOptions(ModelOptions):
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, model: str) -> str:
-        return known_model(model, MODELS)
+    models = MODELS
 
 
 class Analyzer(RohdeSchwarz[AnalyzerOptions]):

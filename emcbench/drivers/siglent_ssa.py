@@ -2,11 +2,8 @@
 
 from dataclasses import replace
 
-from pydantic import field_validator
-
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.analyzers import AnalyzerOptions, EconomyAnalyzer
-from emcbench.drivers.identity import known_model
 from emcbench.drivers.roles import Input, Measurement, Scan, Spot, settling_s
 from emcbench.drivers.scpi import Scpi, Value, Word
 from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
@@ -21,10 +18,7 @@ DETECTORS = {Detector.PEAK: "POS", Detector.QUASI_PEAK: "QUAS", Detector.AVERAGE
 
 
 class SsaOptions(AnalyzerOptions):
-    @field_validator("model")
-    @classmethod
-    def _known_model(cls, model: str) -> str:
-        return known_model(model, TOP_HZ)
+    models = TOP_HZ
 
 
 class _Dialect(Scpi):

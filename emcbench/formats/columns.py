@@ -13,6 +13,7 @@ from emcbench.formats.labels import frequency_unit_in, has_level_unit, words_of
 from emcbench.formats.sheet import UNIT, Sheet, Words, is_empty, is_value
 
 SAMPLED_ROWS = 200
+MOST_COLUMNS = 500
 _BANDWIDTH = {"rbw", "bandwidth", "bw", "ifbw"}
 _COUNTING = {"no", "nr", "index", "idx", "point", "sig", "id", "step", "vbw", "range"}
 _OF_NO_LEVEL = {
@@ -106,12 +107,11 @@ def layout_of(sheet: Sheet, table: Found, hints: Hints, *, limits: bool = False)
 def columns_of(sheet: Sheet, table: Found) -> list[Column]:
     """Those with numbers in their first rows, or with a unit of level above them."""
     rows = [sheet.split(line) for _, line in islice(sheet.lines_of(table.blocks[0]), SAMPLED_ROWS)]
-    heading, width = _heading(sheet, table), len(list(filter(None, rows[0])))
-    if sheet.delimiter == "," and heading and width > len(heading[0]) > 1 and all(map(is_value, filter(None, rows[0]))):
-        raise InputError(
-            f"Line {table.blocks[0].number} has more cells than the heading above it. "
-            "Name every column, and use semicolons between numbers that have decimal commas."
-        )
+    heading = _heading(sheet, table)
+    if max(map(len, rows)) > MOST_COLUMNS:
+        raise InputError(f"The table has over {MOST_COLUMNS} columns. Save one point in each row.")
+    if sheet.delimiter == "," and heading:
+        _require_no_wider(sheet, table, len(heading[0]))
     columns = []
     for index in range(max(map(len, rows))):
         label = " ".join(filter(None, (cells[index] for cells in heading if index < len(cells))))
@@ -123,6 +123,20 @@ def columns_of(sheet: Sheet, table: Found) -> list[Column]:
                 Column(index, label, [cells[0], *(c for c in after if re.fullmatch(UNIT, c, re.I)), *cells[1:]])
             )
     return columns
+
+
+def _require_no_wider(sheet: Sheet, table: Found, width: int) -> None:
+    """Between commas, a decimal comma would make two cells of one."""
+    for block in table.blocks:
+        rows = block.lines - (sheet.text[block.end - 1] == "\n")
+        if len(block.cells) > width or sheet.text.count(",", block.start, block.end) != rows * (width - 1):
+            wider = re.compile(rf"^(?:[^,\n]++,){{{width}}}[ \t]*\d.*", re.M)
+            for found in wider.finditer(sheet.text, block.start, block.end):
+                if all(map(is_value, filter(None, cells := sheet.split(found[0])))) and len(cells) > width:
+                    raise InputError(
+                        f"Line {sheet.text.count(chr(10), 0, found.start()) + 1} has more cells than the heading above "
+                        "it. Name every column, and use semicolons between numbers that have decimal commas."
+                    )
 
 
 def _heading(sheet: Sheet, table: Found) -> list[list[str]]:

@@ -6,6 +6,7 @@ from emcbench.core.errors import InputError
 from emcbench.formats.contents import Contents, Hints
 from emcbench.formats.header import Header
 from emcbench.formats.labels import mode_reads_low
+from emcbench.formats.rows import read_rows
 from emcbench.formats.sheet import Sheet
 
 
@@ -25,7 +26,7 @@ def read(sheet: Sheet, hints: Hints) -> Contents:
         names = [name.strip(' "') for name in re.split("[,;\t]", listed[-1])[1:] if name.strip(' "')]
         if not names:
             raise InputError('The file has no line "! DATA Freq,...". Export a trace against frequency.')
-        rows = sheet.rows(blocks, range(len(names) + 1)).values
+        rows = read_rows(sheet, blocks, range(len(names) + 1)).values
         frequency_hz, unit = rows[:, 0] * hints.hz_per_unit(header.frequency_unit), hints.level_unit(header.unit)
         contents.corrected |= header.corrected
         for name, level in zip(names, rows.T[1:], strict=True):

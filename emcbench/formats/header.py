@@ -15,7 +15,7 @@ _BANDWIDTH = re.compile(
     r"[\s,;:=|\"]*(?:[(\[]([kmg]?hz)[)\]][\s,;:=|\"]*)?(\d+(?:[.,]\d+)?(?:e\+?\d+)?)[\s,;|\"]*([kmg]?hz)?",
     re.I,
 )
-_SETTING = re.compile(r"[\s#!%*/\"]*([a-z][a-z .-]*?)\"?\s*[:=]\s*(.*)", re.I)
+_SETTING = re.compile(r"[\s#!%*/\"]*([a-z][a-z .-]{0,60}?)\"?\s*[:=]\s*(.*)", re.I)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from emcbench.core.errors import InputError
 from emcbench.core.units import Unit
 from emcbench.formats.contents import Contents, Hints
 from emcbench.formats.header import Header
+from emcbench.formats.rows import read_rows
 from emcbench.formats.sheet import Sheet
 
 # "Antenna Unit" is that of the corrected reading.
@@ -23,6 +24,6 @@ def read(sheet: Sheet, hints: Hints) -> Contents:
         raise InputError(f'The antenna unit "{stated}" is not supported. Use a correction for dBuV/m, dBuA/m or none.')
     linear = header.value("frequency interpolation").casefold().startswith("lin")
     contents = Contents("Keysight amplitude correction", linear=linear, is_correction=True)
-    rows = sheet.rows([block for _, blocks in sections[data:] for block in blocks], (0, 1)).values
+    rows = read_rows(sheet, [block for _, blocks in sections[data:] for block in blocks], (0, 1)).values
     contents.add(rows[:, 0] * hints.hz_per_unit(header.frequency_unit or "Hz"), rows[:, 1], hints.level_unit(unit))
     return contents

@@ -7,6 +7,7 @@ from emcbench.core.units import Unit
 from emcbench.formats.contents import Contents, Hints, check_count, number
 from emcbench.formats.header import Header
 from emcbench.formats.labels import detector_named, reads_low
+from emcbench.formats.rows import read_rows
 from emcbench.formats.sheet import Block, Sheet, Words
 
 
@@ -25,7 +26,7 @@ def read(sheet: Sheet, hints: Hints) -> Contents:
         return _signal_list(sheet, sections[data + 1 :], unit)
     table = next((blocks for line, blocks in sections[:data] if line.key == "start frequency"), [])
     ranges = [
-        (width_hz, round(points)) for width_hz, points in np.nan_to_num(sheet.rows(table, (2, 3)).values).tolist()
+        (width_hz, round(points)) for width_hz, points in np.nan_to_num(read_rows(sheet, table, (2, 3)).values).tolist()
     ]
     contents = _scan(sheet, sections[data:], ranges, unit)
     contents.note_offset(header.offset_db)
@@ -41,7 +42,7 @@ def _scan(
         Header([line for line, _ in sections]).values("detector") or [""],
     )
     blocks = [block for _, own in sections for block in own if not block.keyed]
-    rows = sheet.rows(blocks, range(len(detectors) + 1)).values
+    rows = read_rows(sheet, blocks, range(len(detectors) + 1)).values
     if any(points < 0 for _, points in ranges):
         raise InputError("A range has a negative number of points. Export the file again.")
     if ranges:

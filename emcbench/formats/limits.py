@@ -19,6 +19,7 @@ from emcbench.formats.contents import HIGHEST_HZ, LARGEST_LEVEL_DB, Hints, level
 from emcbench.formats.finder import tables_in
 from emcbench.formats.header import Header
 from emcbench.formats.labels import detector_named, without_unit
+from emcbench.formats.rows import read_rows
 from emcbench.formats.table import DETECTOR, hertz, unit_of
 from emcbench.formats.text import File
 from emcbench.formats.traces import sheet_of
@@ -105,7 +106,7 @@ def _from_table(file: File, hints: Hints) -> list[_Line]:
     lines = []
     for columns in _ends([level for _, level in pairs]) if by_range else [[level] for _, level in pairs]:
         axes = frequencies if by_range else [next(own for own, level in pairs if level is columns[0])]
-        rows = sheet.rows(table.blocks, [column.index for column in (*axes, *columns)], ragged=True)
+        rows = read_rows(sheet, table.blocks, [column.index for column in (*axes, *columns)], ragged=True)
         hz = [hertz(rows, place, axis, header.frequency_unit, hints) for place, axis in enumerate(axes)]
         levels = rows.values[:, len(axes) :]
         if (np.isnan(levels) if rows.blank is None else np.isnan(levels) & ~rows.blank[:, len(axes) :]).any():

@@ -6,6 +6,7 @@ from emcbench.core.errors import InputError
 from emcbench.core.trace import Array
 from emcbench.formats.contents import Contents, Hints, check_count, level_unit, number
 from emcbench.formats.labels import detector_named, mode_reads_low, reads_low
+from emcbench.formats.rows import read_rows
 from emcbench.formats.sheet import Sheet, Words
 
 
@@ -24,7 +25,7 @@ def read(sheet: Sheet, hints: Hints) -> Contents:
         if re.fullmatch(r"scan \d+", line.key):
             scans.append({})
         elif line.key == "values":
-            rows = sheet.rows(blocks, (0, 1)).values  # auto peak: the maximum comes first
+            rows = read_rows(sheet, blocks, (0, 1)).values  # auto peak: the maximum comes first
             check_count(len(rows), number(line.value, "Values"))
             _add_trace(contents, rows, header, scans, hints)
         elif line.key == "transducer":

@@ -8,10 +8,7 @@ from functools import cached_property
 from itertools import chain, groupby
 from unicodedata import normalize
 
-import numpy as np
-
 from emcbench.core.errors import InputError
-from emcbench.core.trace import Array
 
 MOST_POINTS = 20_000_000
 MOST_WORDS = 20_000  # lines that are no rows of numbers
@@ -21,7 +18,7 @@ CHUNK = 1 << 18
 DELIMITERS = (";", "\t", "|", None, ",")  # of two that serve equally, the first; None: spaces
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[+-]?\d+)?|[+-]?(?:nan|inf)"
 UNIT = r"[kmg]?hz|db[\w/()µ]{0,12}"
-_VALUE = re.compile(rf"({NUMBER}) ?({UNIT})?", re.I)
+VALUE = re.compile(rf"({NUMBER}) ?({UNIT})?", re.I)
 _EMPTY = re.compile(r"[-_ ]*|n/?a", re.I)
 _PLAIN_SIGNS = {ord("−"): "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # of full width
 _GROUPING = re.compile(r"(?<=\d)[ \xa0\u202f'](?=\d{3}(?!\d))")
@@ -62,17 +59,8 @@ class Block:
         return bool(self.cells[0]) and not is_value(self.cells[0])
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Some columns. `blank` is None where no cell is empty, and `units` has those that are written in the cells."""
-
-    values: Array
-    blank: np.ndarray[tuple[int, int], np.dtype[np.bool_]] | None = None
-    units: Sequence[Sequence[str]] = ()
-
-
 def is_value(cell: str) -> bool:
-    return bool(_VALUE.fullmatch(cell))
+    return bool(VALUE.fullmatch(cell))
 
 
 def is_empty(cell: str) -> bool:
@@ -119,95 +107,21 @@ class Sheet:
         return [Words(number, line, self.split(line)) for number, line in self.lines_of(part)]
 
     def last_line(self, block: Block) -> str:
-        return self._line_at(block.end - 1)
+        return self.line_at(block.end - 1)
 
     def lines_of(self, block: Block) -> Iterator[tuple[int, str]]:
         """With their numbers, and without the empty ones."""
-        lines = enumerate(chain.from_iterable(chunk.split("\n") for chunk in self._chunks(block)), block.number)
+        lines = enumerate(chain.from_iterable(chunk.split("\n") for chunk in self.chunks(block)), block.number)
         return ((number, line) for number, line in lines if line.strip(_BLANK))
 
-    def rows(self, blocks: Sequence[Block], columns: Sequence[int], *, ragged: bool = False) -> Rows:
-        """Each row has a number in the first of the columns and in another, unless `ragged` lets it have none."""
-        if sum(block.lines for block in blocks) * max(len(columns) - 1, 1) > MOST_POINTS:
-            raise too_many_points()
-        if not blocks:
-            return Rows(np.empty((0, len(columns))))
-        commas = self._has_decimal_commas(blocks, columns[0])
-        if not any(
-            _VALUE.fullmatch(cell) is None or re.fullmatch(UNIT, cell, re.I) for cell in self._own(blocks, columns)
-        ):
-            chunks = (chunk.replace(",", ".") if commas else chunk for block in blocks for chunk in self._chunks(block))
-            lines = chain.from_iterable(chunk.split("\n") for chunk in chunks)
-            try:
-                return Rows(
-                    np.loadtxt(lines, delimiter=self.delimiter, usecols=columns, ndmin=2, comments=None, quotechar='"')
-                )
-            except ValueError:
-                pass
-        return self._cell_by_cell(blocks, columns, ragged)
-
-    def _own(self, blocks: Sequence[Block], columns: Sequence[int]) -> Iterator[str]:
-        """The first row's cells in these columns, and any unit in the cell after one of them."""
-        cells = [*blocks[0].cells, *[""] * (max(columns) + 2)]
-        for column in columns:
-            yield from (cells[column], *re.findall(rf"^(?:{UNIT})$", cells[column + 1], re.I))
-
-    def _has_decimal_commas(self, blocks: Sequence[Block], column: int) -> bool:
-        """Where only the column of frequencies has commas, each before three digits, they may as well group them."""
-
-        def first_row_with(sign: str, before: str = "") -> list[str]:
-            pattern = re.compile(rf"{before}\d{re.escape(sign)}\d+(?![\d.:/])")  # not in a date
-            found = (b for b in blocks if self.text.find(before[:1] or sign, b.start, b.end) >= 0)
-            matches = (pattern.search(self.text, block.start, block.end) for block in found)
-            rows = (self.split(self._line_at(match.start())) for match in matches if match)
-            return next((row for row in rows if any(is_value(cell) and sign in cell for cell in row)), [])
-
-        if not (first := first_row_with(",", r'"[-+\d]*' if self.delimiter == "," else "")):
-            return False
-        if first_row_with("."):
-            raise InputError(
-                f"From line {blocks[0].number} the numbers hold both commas and points, which is ambiguous. "
-                "Save them with one decimal sign and no digit grouping."
-            )
-        rows = first, self.split(self.last_line(blocks[-1]))
-        cells = [(index, cell) for row in rows for index, cell in enumerate(row) if "," in cell and is_value(cell)]
-        if all(index == column and re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for index, cell in cells):
-            raise InputError(
-                f'"{cells[0][1]}" is ambiguous. Save the numbers with decimal points and no digit grouping.'
-            )
-        return self.delimiter != ","
-
-    def _cell_by_cell(self, blocks: Sequence[Block], columns: Sequence[int], ragged: bool) -> Rows:
-        values = np.full((sum(block.lines for block in blocks), len(columns)), np.nan)
-        blank, row, units = np.zeros(values.shape, dtype=bool), 0, [list[str]() for _ in columns]
-        unended = blocks[-1].number + blocks[-1].lines - 1 if blocks[-1].end == len(self.text) else None
-        for number, line in chain.from_iterable(map(self.lines_of, blocks)):
-            # With spaces nothing tells which cell is missing, and a last line with no end has been cut.
-            if len(cells := self.split(line)) <= max(columns) and (self.delimiter is None or number == unended):
-                raise bad_row(number, line)
-            cells += [""] * (max(columns) + 2 - len(cells))
-            if ragged and not any(cells[column] for column in columns):
-                continue
-            for place, column in enumerate(columns):
-                if match := _VALUE.fullmatch(cells[column]):
-                    values[row, place] = float(match[1].replace(",", "."))
-                elif not place or not is_empty(cells[column]):
-                    raise bad_row(number, line)
-                blank[row, place], after = not match, cells[column + 1]
-                units[place].append((match and match[2]) or (after if re.fullmatch(UNIT, after, re.I) else ""))
-            if not any(cells[column] for column in columns[1:]):
-                raise bad_row(number, line)
-            row += 1
-        return Rows(values[:row], blank[:row] if blank.any() else None, units)
-
-    def _chunks(self, block: Block) -> Iterator[str]:
+    def chunks(self, block: Block) -> Iterator[str]:
         start = block.start
         while start < block.end:
             end = block.end if (found := self.text.find("\n", start + CHUNK, block.end)) < 0 else found
             yield self.text[start:end]
             start = end + 1
 
-    def _line_at(self, position: int) -> str:
+    def line_at(self, position: int) -> str:
         end = self.text.find("\n", position)
         return self.text[self.text.rfind("\n", 0, position) + 1 : None if end < 0 else end]
 
@@ -247,7 +161,7 @@ class Sheet:
                     lines = text.count("\n", position, end) + 1
                     yield Block(number, position, end, lines, cells)
                 else:
-                    yield Words(number, line := normalize("NFKC", line), self.split(line))
+                    yield Words(number, line := re.sub(" {3,}", "  ", normalize("NFKC", line)), self.split(line))
             position, number = end + 1, number + lines
 
     def _end_of_rows(self, position: int, first: list[str]) -> int:
@@ -268,7 +182,7 @@ class Sheet:
             position, gaps = bridged.end(), gaps + 1
             if gaps > 50:  # they are a habit of the file
                 ends = re.compile(rf"\n(?!{row}|[{_BLANK}]*\n)")
-            elif _width(self.split(self._line_at(position))) != _width(first):
+            elif _width(self.split(self.line_at(position))) != _width(first):
                 return ended.start()
         return len(text)
 

@@ -13,7 +13,8 @@ from emcbench.formats.columns import Column, layout_of
 from emcbench.formats.contents import Contents, Hints, check_count
 from emcbench.formats.finder import Found, tables_in, the_table
 from emcbench.formats.header import Header
-from emcbench.formats.sheet import Rows, Sheet
+from emcbench.formats.rows import Rows, read_rows
+from emcbench.formats.sheet import Sheet
 
 DETECTOR = r"(trace )?det(ector|ection)?( type| mode)?"
 MODE = r"trace (mode|type)|function"
@@ -41,7 +42,8 @@ def _add_table(contents: Contents, sheet: Sheet, table: Found, header: Header, h
         levels = [level for column, level in pairs if column is frequency]
         more = [layout.bandwidth] if layout.bandwidth else []
         shorter = frequency is not pairs[0][0]  # a second pair of columns may end sooner
-        rows = sheet.rows(
+        rows = read_rows(
+            sheet,
             table.blocks,
             [column.index for column in (frequency, *levels, *more)],
             ragged=shorter or len({f.index for f, _ in pairs}) > 1,

@@ -6,6 +6,7 @@ from emcbench.core.errors import InputError
 from emcbench.formats.contents import Contents, Hints, check_count, number
 from emcbench.formats.header import Header
 from emcbench.formats.labels import detector_named, level_unit_in, mode_reads_low, reads_low
+from emcbench.formats.rows import read_rows
 from emcbench.formats.sheet import Sheet, Words
 
 
@@ -32,7 +33,7 @@ def read(sheet: Sheet, hints: Hints) -> Contents:
         name, header = own[0].cells[0], Header(own)
         blocks = [block for _, some in sections[start:end] for block in some]
         spectrum = not header.frequency_unit  # its rows have the level first
-        rows = sheet.rows(blocks, (1, 0) if spectrum else (0, 1)).values
+        rows = read_rows(sheet, blocks, (1, 0) if spectrum else (0, 1)).values
         check_count(len(rows), header.points or len(rows))
         scale = hints.hz_per_unit(header.frequency_unit or "".join(header.values("xstart")[1:2]))
         detector, mode = _detector_and_mode(settings, name)

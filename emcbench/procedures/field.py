@@ -11,7 +11,7 @@ from emcbench.bench.definition import Use
 from emcbench.bench.operator import SetUpSite
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
-from emcbench.core.ports import Polarization, Port, Site
+from emcbench.core.ports import POLARIZATIONS, Port, Site
 from emcbench.core.schema import Angle, Length, Several
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
@@ -133,8 +133,7 @@ class ElectricFieldTest(FieldTest[E]):
     def heights(self) -> Heights:
         eut = self.settings
         given = tuple(sorted(eut.prescan_heights)) if eut.site.has_ground_plane else (eut.antenna_height,)
-        both = (Polarization.HORIZONTAL, Polarization.VERTICAL)
-        return {polarization: given or prescan_heights(self.distance_m, polarization) for polarization in both}
+        return {polarization: given or prescan_heights(self.distance_m, polarization) for polarization in POLARIZATIONS}
 
     def searches_on_each_detector(self, setup: Setup, above_1_ghz_m: float) -> list[FieldSearch]:
         """For each part of the limit. Above 1 GHz the floor is covered, and the antenna stays at one height."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from emcbench.assessment.comparison import Comparison
 from emcbench.core.results import NoteKind, TestResult, place
 from emcbench.core.units import format_duration, format_hz
 from emcbench.reports import tables
@@ -21,7 +22,6 @@ from emcbench.reports.document import (
     Table,
     Tone,
 )
-from emcbench.runs.comparison import Comparison
 from emcbench.runs.stored import StoredRun, StoredTest
 
 _OF_UNCERTAINTY = ("Uncertainty", "Budget ")  # how those remarks start

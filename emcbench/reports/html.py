@@ -12,10 +12,9 @@ from markupsafe import Markup
 
 from emcbench.core.plots import Axis, Plot, Style
 from emcbench.core.results import Finding, Verdict
-from emcbench.core.shipped import TEMPLATES
 from emcbench.core.trace import Array
 from emcbench.formats.text import File
-from emcbench.reports import figures
+from emcbench.reports import TEMPLATES, figures
 from emcbench.reports.document import Document, kind_of, legible
 from emcbench.reports.thinning import COLUMNS, at_most
 from emcbench.runs.details import picture

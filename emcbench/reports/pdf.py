@@ -14,8 +14,7 @@ import typst
 from matplotlib.ft2font import FT2Font
 
 from emcbench.core.errors import InputError
-from emcbench.core.shipped import TEMPLATES
-from emcbench.reports import figures
+from emcbench.reports import TEMPLATES, figures
 from emcbench.reports.document import Block, Document, Figures, Photographs, Table, kind_of, legible
 from emcbench.runs.details import picture
 

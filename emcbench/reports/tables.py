@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from emcbench.assessment.comparison import Change
 from emcbench.core.results import Finding, place
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range, format_seconds
 from emcbench.reports.document import Column, Table
-from emcbench.runs.comparison import Change
 from emcbench.runs.equipment import Item
 from emcbench.runs.stored import Measurement
 

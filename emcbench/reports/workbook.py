@@ -102,7 +102,7 @@ def _add(book: Workbook, name: str, rows: Iterable[Row], widths: list[int], froz
 
 
 def _cell(sheet: Any, value: Cell, look: bool | Verdict) -> object:
-    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+    if value in (None, "") or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if not isinstance(value, str) and not look:
         return value

@@ -5,7 +5,6 @@ import openpyxl
 import pytest
 
 import emcbench
-from emcbench.formats import sheet
 from tests.formats import samples
 from tests.formats.test_readers import read
 
@@ -99,6 +98,7 @@ def test_what_a_file_leaves_open_is_refused_with_the_option_that_settles_it(desk
         ("MHz,Peak,Avg\n1,40,30\n2,40,30\n,90,80\n", "Line 4 is not a full row"),
         ('MHz,dBuV\n900,2.5\n"1,000",4.5\n', "both commas and points"),
         ("MHz;dBuV\n900;2\n1,000;4\n", '"1,000" is ambiguous'),
+        ("MHz,dBuV\n1.1,20\n1,2,58\n1.3,20\n", "Line 3 has more cells"),
         ("MHz,Peak (V)\n1,2\n3,4\n", "unknown unit"),
         ("MHz,dBuV\n-1,2\n3,4\n", "reads as -1e"),
     ],
@@ -117,7 +117,7 @@ def test_beyond_the_stated_limits_a_file_is_refused_before_it_is_read(desk, monk
         sparse.truncate(500_000_001)
     with pytest.raises(emcbench.InputError, match="over 500 MB"):
         emcbench.inspect("huge.csv")
-    monkeypatch.setattr(sheet, "MOST_POINTS", 39)
+    monkeypatch.setattr("emcbench.formats.rows.MOST_POINTS", 39)
     with pytest.raises(emcbench.InputError, match="million points"):
         read(desk, "MHz,dBuV\n" + LONG)
     monkeypatch.setattr("emcbench.formats.workbook.LARGEST_FILE_BYTES", 1000)

@@ -90,7 +90,8 @@ def test_a_line_hidden_under_impulses_is_found(desk, stepped, hidden, detector):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_rare_burst_is_caught_when_the_plan_gives_its_cycle(desk, stepped, seed):
     burst = tone("3 MHz", 50, period="40 s", width="2 s")
-    assert desk.run(burst, eut=CLASS_B | {"cycle_time": "40 s"}, stepped=stepped, seed=seed).verdict == "fail"
+    keys = CLASS_B | {"cycle_time": "40 s", "start": "2.5 MHz", "stop": "3.5 MHz"}
+    assert desk.run(burst, eut=keys, stepped=stepped, seed=seed).verdict == "fail"
 
 
 def test_a_peak_that_does_not_come_again_is_not_a_pass(desk):

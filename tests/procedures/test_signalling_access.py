@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emcbench.procedures.steps import backoff
+from emcbench.procedures.signalling import backoff
 from tests.support import checks, failed, reasons
 
 SEVEN = [85, 90, 95, 100, 105, 110, 115]

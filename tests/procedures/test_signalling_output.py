@@ -5,7 +5,7 @@ import pytest
 import emcbench
 from emcbench.bench.operator import SwitchEut
 from emcbench.core.results import NoteKind
-from emcbench.procedures.steps.carrier import CarrierSearch
+from emcbench.procedures.signalling.carrier import CarrierSearch
 from tests.support import acquisitions, checks, failed, reasons, tone
 
 

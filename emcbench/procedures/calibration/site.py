@@ -16,7 +16,7 @@ from emcbench.bench.session import Bench
 from emcbench.bench.setup import Need, Setup
 from emcbench.bench.stage import Stage
 from emcbench.core.plots import Plot, Series, Style
-from emcbench.core.ports import Polarization, Port, Site
+from emcbench.core.ports import POLARIZATIONS, Polarization, Port, Site
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Frequency, Length, Model, Several
 from emcbench.core.trace import Array, Detector
@@ -30,7 +30,6 @@ from emcbench.procedures.steps.ground import HEIGHTS_M
 from emcbench.procedures.steps.injection import off_afterwards
 
 MEGAHERTZ = (30, 35, 40, 45, *range(50, 100, 10), *range(100, 200, 20), 200, 250, *range(300, 1001, 100))
-POLARIZATIONS = (Polarization.HORIZONTAL, Polarization.VERTICAL)
 TOLERANCE_DB, OVER_NOISE_DB = 4.0, 20.0
 FED_DBUV = 75.0  # at the transmit antenna, less its antenna factor
 BANDWIDTH_HZ, DWELL_S = 9e3, 0.01

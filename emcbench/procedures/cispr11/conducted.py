@@ -6,7 +6,6 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.ports import Line, Port, whole_mains_port
 from emcbench.core.results import Note, NoteKind
@@ -15,10 +14,11 @@ from emcbench.limits.cispr11.conducted import dc_limit, mains_limit
 from emcbench.limits.cispr11.equipment import STANDARD, Edition
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
-from emcbench.procedures.emission import Quantity, used_paths
-from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+from emcbench.procedures.base import Procedure
+from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest
+from emcbench.procedures.emission import Quantity
+from emcbench.procedures.places import PlacesTest
+from emcbench.procedures.steps.fixed_places import PlaceSequence
 
 U_CISPR_AMN_DB = 3.4
 U_CISPR_CURRENT_PROBE_DB = 2.9
@@ -61,7 +61,7 @@ class ConductedSettings(EmissionSettings):
         return self
 
 
-class Conducted(EmissionTest[ConductedSettings]):
+class Conducted(EmissionTest[ConductedSettings], PlacesTest[ConductedSettings]):
     name = "cispr11.conducted"
     Settings = ConductedSettings
 
@@ -92,12 +92,10 @@ class Conducted(EmissionTest[ConductedSettings]):
         if gap := self._missing_lines(plan):
             yield Note(NoteKind.GAP, gap)
 
-    def prepare(self, setup: Setup) -> Preparation:
-        sequence = self._sequence(setup)
-        return Preparation(used_paths(setup, [sequence.path]), sequence.steps())
-
-    def run(self, bench: Bench) -> Iterator[Outcome]:
-        return with_services(self._sequence(bench.setup).run(bench))
+    def sequences(self, setup: Setup) -> Sequence[PlaceSequence]:
+        eut = self.settings
+        conditions = eut.conditions((False, True) if self._with_hand else (None,))
+        return [self.on_lines(setup, self.measured, eut.port, eut.measured_lines, conditions)]  # 6.2.1.1
 
     @cached_property
     def _limit(self) -> Limit:
@@ -109,19 +107,6 @@ class Conducted(EmissionTest[ConductedSettings]):
     @property
     def _with_hand(self) -> bool:
         return self.settings.handheld and not self.settings.earthed  # 8.2.3
-
-    def _sequence(self, setup: Setup) -> PlaceSequence:
-        eut, limit = self.settings, self.measured
-        return PlaceSequence(
-            setup=setup,
-            path=setup.path_for(self.need(limit, eut.port, lines=eut.measured_lines)),
-            limit=limit,
-            places=[Place({"line": line}, line) for line in eut.measured_lines],  # 6.2.1.1
-            conditions=eut.conditions((False, True) if self._with_hand else (None,)),
-            cycle_s=eut.cycle_time,
-            added_db=self.added_db(limit),
-            rulings=self.rulings,
-        )
 
     def _missing_lines(self, plan: Sequence[Procedure[Any]]) -> str | None:
         """Every line of a port is measured, by this test or by others on the same port in the same state."""

@@ -16,7 +16,8 @@ from emcbench.limits.cispr11.microwave import satellite_band, sub_range, weighte
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome
-from emcbench.procedures.steps import field_plots, weighted
+from emcbench.procedures.cispr11 import weighted
+from emcbench.procedures.steps import field_plots
 from emcbench.procedures.steps.ambient import AmbientCheck, at_most
 from emcbench.procedures.steps.field_search import RECORD_WINDOW_DB
 from emcbench.procedures.steps.peak_hold import BANDWIDTH_HZ, Antennas, Holds, View, peak_sweep

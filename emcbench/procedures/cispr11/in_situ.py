@@ -10,16 +10,16 @@ from emcbench.bench.operator import PlaceAntenna, SetHeight, SetPolarization
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
-from emcbench.core.ports import Polarization, Port
+from emcbench.core.ports import POLARIZATIONS, Polarization, Port
 from emcbench.core.schema import Angle, Length, Several
 from emcbench.core.trace import Trace
 from emcbench.core.units import Unit
 from emcbench.limits.cispr11.in_situ import Part, in_situ_parts
 from emcbench.limits.limit import Limit
-from emcbench.procedures.base import Outcome, Preparation
+from emcbench.procedures.base import Outcome
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.radiated import LOOP_FOOT_M, U_CISPR_GROUND_PLANE_DB
-from emcbench.procedures.emission import used_paths
+from emcbench.procedures.places import PlacesTest
 from emcbench.procedures.steps.field_search import RECORD_WINDOW_DB
 from emcbench.procedures.steps.field_survey import position
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
@@ -53,7 +53,7 @@ class InSituSettings(EmissionSettings):
         return self
 
 
-class InSitu(EmissionTest[InSituSettings]):
+class InSitu(EmissionTest[InSituSettings], PlacesTest[InSituSettings]):
     """The operator carries the antenna to each direction; nothing is turned, and the height is fixed."""
 
     name = "cispr11.in_situ"
@@ -73,13 +73,8 @@ class InSitu(EmissionTest[InSituSettings]):
     def u_cispr_db(self, limit: Limit) -> float | None:
         return U_CISPR_GROUND_PLANE_DB if limit.unit is Unit.DBUV_M else None
 
-    def prepare(self, setup: Setup) -> Preparation:
-        sequences = self._sequences(setup)
-        steps = [step for sequence in sequences for step in sequence.steps()]
-        return Preparation(used_paths(setup, (sequence.path for sequence in sequences)), steps)
-
     def run(self, bench: Bench) -> Iterator[Outcome]:
-        for sequence in self._sequences(bench.setup):
+        for sequence in self.sequences(bench.setup):
             bench.forget(PlaceAntenna, SetHeight, SetPolarization)  # it is another antenna
             yield from with_services(sequence.run(bench))
 
@@ -91,7 +86,7 @@ class InSitu(EmissionTest[InSituSettings]):
         eut = self.settings
         return in_situ_parts(eut, len(eut.directions), eut.distance, eut.boundary_distance, eut.safety_services)
 
-    def _sequences(self, setup: Setup) -> list[PlaceSequence]:
+    def sequences(self, setup: Setup) -> list[PlaceSequence]:
         eut = self.settings
         return [
             PlaceSequence(
@@ -115,7 +110,7 @@ class InSitu(EmissionTest[InSituSettings]):
         ]
 
     def _places(self, part: Part) -> Iterator[Place]:
-        height_m, polarizations = ANTENNA_HEIGHT_M, (Polarization.HORIZONTAL, Polarization.VERTICAL)
+        height_m, polarizations = ANTENNA_HEIGHT_M, POLARIZATIONS
         if part.limit.unit is Unit.DBUA_M:
             height_m, polarizations = LOOP_FOOT_M, (Polarization.COAXIAL, Polarization.COPLANAR)
         for azimuth_deg, distance_m in zip(self.settings.directions, part.distances_m, strict=True):

@@ -12,7 +12,7 @@ from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
-from emcbench.core.ports import Port, Site
+from emcbench.core.ports import POLARIZATIONS, Port, Site
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Where, place
 from emcbench.core.schema import Choice, Length, Level
@@ -24,12 +24,12 @@ from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.decision_tree import DecisionTree
+from emcbench.procedures.cispr11.weighted import log_average_sweep
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.steps.ambient import AmbientCheck
 from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.field_plots import spectra
-from emcbench.procedures.steps.peak_hold import POLARIZATIONS, Antennas, Holds, View, peak_sweep
-from emcbench.procedures.steps.weighted import log_average_sweep
+from emcbench.procedures.steps.peak_hold import Antennas, Holds, View, peak_sweep
 
 DISTANCE_M = 3.0  # 9.2
 AZIMUTHS_DEG = tuple(range(0, 360, 30))  # 9.4.3

@@ -5,17 +5,16 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
 from emcbench.core.ports import Line, Port, whole_mains_port
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Several
 from emcbench.core.units import Unit
-from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.base import Procedure
 from emcbench.procedures.custom.common import CustomKeys, CustomTest
-from emcbench.procedures.emission import used_paths
-from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+from emcbench.procedures.places import PlacesTest
+from emcbench.procedures.steps.fixed_places import PlaceSequence
 
 LINES = {Port.MAINS: (Line.L, Line.N), Port.DC: (Line.PLUS, Line.MINUS), Port.TELECOM: ()}
 
@@ -35,7 +34,7 @@ class ConductedKeys(CustomKeys):
         return self
 
 
-class Conducted(CustomTest[ConductedKeys]):
+class Conducted(CustomTest[ConductedKeys], PlacesTest[ConductedKeys]):
     """Voltage or current at a port, against the lab's own limit."""
 
     name = "custom.conducted"
@@ -56,27 +55,7 @@ class Conducted(CustomTest[ConductedKeys]):
         if eut.lines and not (whole_mains_port(eut.lines) if eut.port is Port.MAINS else len(eut.lines) > 1):
             yield Note(NoteKind.GAP, f"Not every line of the {eut.port} port is measured. List them all in lines.")
 
-    def prepare(self, setup: Setup) -> Preparation:
-        sequences = self._sequences(setup)
-        steps = [step for sequence in sequences for step in sequence.steps()]
-        return Preparation(used_paths(setup, (sequence.path for sequence in sequences)), steps)
-
-    def run(self, bench: Bench) -> Iterator[Outcome]:
-        for sequence in self._sequences(bench.setup):
-            yield from sequence.run(bench)
-
-    def _sequences(self, setup: Setup) -> list[PlaceSequence]:
+    def sequences(self, setup: Setup) -> Sequence[PlaceSequence]:
         eut = self.settings
         lines = eut.lines or LINES[eut.port]
-        return [
-            PlaceSequence(
-                setup=setup,
-                path=setup.path_for(self.need(limit, eut.port, lines=lines)),
-                limit=limit,
-                places=[Place({"line": line}, line) for line in lines] or [Place({"port": eut.port})],
-                conditions=eut.conditions(),
-                cycle_s=eut.cycle_time,
-                rulings=self.rulings,
-            )
-            for limit in self.measured_parts
-        ]
+        return [self.on_lines(setup, limit, eut.port, lines, eut.conditions()) for limit in self.measured_parts]

@@ -17,10 +17,11 @@ from emcbench.core.results import Finding, Note, NoteKind, Where
 from emcbench.limits import en50561
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.emission import LimitTest, SpanKeys, used_paths
+from emcbench.procedures.base import Outcome, Procedure
+from emcbench.procedures.emission import SpanKeys
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest
 from emcbench.procedures.en50561.traffic import TrafficCheck
+from emcbench.procedures.places import PlacesTest
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 from emcbench.procedures.steps.survey import Survey
@@ -50,7 +51,7 @@ class WithTraffic(PlaceSequence):
         return replace(super().plot(survey, where), shades=shades)
 
 
-class _Disturbance(PlcTest[DisturbanceKeys], LimitTest[DisturbanceKeys]):
+class _Disturbance(PlcTest[DisturbanceKeys], PlacesTest[DisturbanceKeys]):
     Settings = DisturbanceKeys
     not_inherited = ("traffic",)
 
@@ -71,20 +72,14 @@ class _Disturbance(PlcTest[DisturbanceKeys], LimitTest[DisturbanceKeys]):
         yield from super().notes(plan)
         yield from self.span_gaps()
 
-    def prepare(self, setup: Setup) -> Preparation:
-        sequences = self._sequences(setup)
-        steps = [step for sequence in sequences for step in sequence.steps()]
-        return Preparation(used_paths(setup, (sequence.path for sequence in sequences)), steps)
-
     def run(self, bench: Bench) -> Iterator[Outcome]:
         if self.settings.traffic is not None:
             yield Note(
                 NoteKind.GAP, "The port must comply with traffic and idle. Remove the key traffic to measure both."
             )
-        for sequence in self._sequences(bench.setup):
-            yield from sequence.run(bench)
+        yield from super().run(bench)
 
-    def _sequences(self, setup: Setup) -> list[WithTraffic]:
+    def sequences(self, setup: Setup) -> list[WithTraffic]:
         eut, sequences = self.settings, []
         for traffic in (True, False) if eut.traffic is None else (eut.traffic,):
             if limit := self.narrowed(self.limit_when(traffic)):

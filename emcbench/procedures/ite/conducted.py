@@ -5,16 +5,16 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.ports import Line, Port, whole_mains_port
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Several
 from emcbench.limits.limit import Limit
-from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.emission import Quantity, used_paths
+from emcbench.procedures.base import Procedure
+from emcbench.procedures.emission import Quantity
 from emcbench.procedures.ite.common import IteKeys, IteTest
-from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+from emcbench.procedures.places import PlacesTest
+from emcbench.procedures.steps.fixed_places import PlaceSequence
 
 
 class ConductedKeys(IteKeys):
@@ -33,7 +33,7 @@ class ConductedKeys(IteKeys):
         return self
 
 
-class Conducted(IteTest[ConductedKeys]):
+class Conducted(IteTest[ConductedKeys], PlacesTest[ConductedKeys]):
     name = "cispr22.conducted"
     Settings = ConductedKeys
 
@@ -49,25 +49,10 @@ class Conducted(IteTest[ConductedKeys]):
         if self.settings.port is Port.MAINS and not whole_mains_port(self.settings.lines):
             yield Note(NoteKind.GAP, "Not every line of the mains port is measured. List them all in lines.")
 
-    def prepare(self, setup: Setup) -> Preparation:
-        sequence = self._sequence(setup)
-        return Preparation(used_paths(setup, [sequence.path]), sequence.steps())
-
-    def run(self, bench: Bench) -> Iterator[Outcome]:
-        return self._sequence(bench.setup).run(bench)
-
-    def _sequence(self, setup: Setup) -> PlaceSequence:
-        eut, limit = self.settings, self.measured
+    def sequences(self, setup: Setup) -> Sequence[PlaceSequence]:
+        eut = self.settings
         lines = eut.lines if eut.port is Port.MAINS else ()
-        return PlaceSequence(
-            setup=setup,
-            path=setup.path_for(self.need(limit, eut.port, lines=lines)),
-            limit=limit,
-            places=[Place({"line": line}, line) for line in lines] or [Place({"port": eut.port})],
-            conditions=eut.conditions(),
-            cycle_s=eut.cycle_time,
-            rulings=self.rulings,
-        )
+        return [self.on_lines(setup, self.measured, eut.port, lines, eut.conditions())]
 
 
 class Cispr32Conducted(Conducted):

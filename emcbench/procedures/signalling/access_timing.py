@@ -16,7 +16,9 @@ from emcbench.core.units import Unit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
+from emcbench.procedures.signalling import backoff
 from emcbench.procedures.signalling.band_c import BUSY_DBUV, CENTRE_HZ, ToneTest
+from emcbench.procedures.signalling.carrier import DOWN_DB, CarrierSearch, Sighting
 from emcbench.procedures.signalling.trials import (
     APART_DB,
     CAPTURE_S,
@@ -27,9 +29,7 @@ from emcbench.procedures.signalling.trials import (
     Trials,
     Watcher,
 )
-from emcbench.procedures.steps import backoff
 from emcbench.procedures.steps.activity import Envelope
-from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Sighting
 from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.injection import Injector, injecting
 

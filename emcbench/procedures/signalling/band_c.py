@@ -9,8 +9,8 @@ from emcbench.core.errors import InputError
 from emcbench.core.ports import Port
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_hz
+from emcbench.procedures.signalling.carrier import CarrierSearch
 from emcbench.procedures.signalling.common import K, SignallingKeys, SignalTest
-from emcbench.procedures.steps.carrier import CarrierSearch
 
 BAND_HZ, CENTRE_HZ = (125e3, 140e3), 132.5e3
 BUSY_DBUV = 86.0

@@ -19,8 +19,8 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.band_c import BAND_HZ, BUSY_DBUV, CENTRE_HZ, TONE_S, ToneTest
+from emcbench.procedures.signalling.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.steps.activity import LONGEST_GAP_S, Envelope, captured
-from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.injection import RECOVERY_S, Injector, injecting
 from emcbench.procedures.steps.peaks import filter_loss_db

@@ -19,7 +19,7 @@ from emcbench.limits.signalling import EN, NETWORKS_MEET_HZ, Connection, Injecti
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.emission import LimitTest, OperatingKeys, ReportedUncertainty, SpanKeys, citations
-from emcbench.procedures.steps.carrier import FINE_HZ, SIGNALLING_TOP_HZ, CarrierSearch
+from emcbench.procedures.signalling.carrier import FINE_HZ, SIGNALLING_TOP_HZ, CarrierSearch
 from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.conditions import Condition
 

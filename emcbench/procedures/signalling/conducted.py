@@ -20,9 +20,9 @@ from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC, Connection
 from emcbench.procedures.base import Outcome, Preparation
 from emcbench.procedures.emission import used_paths
+from emcbench.procedures.signalling.carrier import SIGNALLING_TOP_HZ, CarrierSearch, Sighting
 from emcbench.procedures.signalling.common import PHASES, DisturbanceKeys, DisturbanceTest
 from emcbench.procedures.steps import ambient
-from emcbench.procedures.steps.carrier import SIGNALLING_TOP_HZ, CarrierSearch, Sighting
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 from emcbench.procedures.steps.peaks import filter_loss_db

@@ -18,8 +18,8 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.band_c import BAND_HZ, BandCTest
+from emcbench.procedures.signalling.carrier import ABOVE_AMBIENT_DB, CarrierSearch
 from emcbench.procedures.signalling.common import SignallingKeys
-from emcbench.procedures.steps.carrier import ABOVE_AMBIENT_DB, CarrierSearch
 
 STEP_HZ = 200.0
 POINTS_HZ = np.linspace(*BAND_HZ, 76)

@@ -19,8 +19,8 @@ from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC
 from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
+from emcbench.procedures.signalling.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.signalling.common import SignallingKeys, SignalTest
-from emcbench.procedures.steps.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.conditions import Condition
 from emcbench.procedures.steps.peaks import filter_loss_db

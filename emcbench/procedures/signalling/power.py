@@ -15,9 +15,9 @@ from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.emission import used_paths
+from emcbench.procedures.signalling.clamp import TRAVEL_M, ClampSearch
 from emcbench.procedures.signalling.common import DisturbanceKeys, DisturbanceTest
 from emcbench.procedures.signalling.radiated import UNHEARD, IecRadiated
-from emcbench.procedures.steps.clamp import TRAVEL_M, ClampSearch
 
 NEAR_DB = 3.0
 

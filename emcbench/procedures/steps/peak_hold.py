@@ -11,7 +11,7 @@ from emcbench.bench.session import Bench
 from emcbench.bench.stage import Stage
 from emcbench.core import ranges
 from emcbench.core.plots import Series
-from emcbench.core.ports import Polarization
+from emcbench.core.ports import POLARIZATIONS, Polarization
 from emcbench.core.ranges import Range
 from emcbench.core.results import Where
 from emcbench.core.trace import Detector, Trace, highest_of
@@ -21,7 +21,6 @@ from emcbench.procedures.steps.field_survey import position
 
 BANDWIDTH_HZ = 1e6
 VIDEO_HZ = 3e6
-POLARIZATIONS = (Polarization.HORIZONTAL, Polarization.VERTICAL)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from emcbench.assessment.prescans import highest_peak, prescans
 from emcbench.core.errors import InputError
 from emcbench.core.plots import Plot, Style
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Verdict, Where, place
 from emcbench.core.units import Unit
 from emcbench.limits.bands import BANDS, band_of
-from emcbench.runs.prescans import highest_peak, prescans
 from emcbench.runs.stored import StoredTest, read_run
 
 SEARCHED = {"azimuth_deg", "height_m", "clamp_m"}  # where a maximum was found is a result, not a setting

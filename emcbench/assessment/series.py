@@ -8,12 +8,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from emcbench.assessment.prescans import least_peak_margin
 from emcbench.core.errors import InputError, suggest
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Verdict
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_range
-from emcbench.runs.prescans import least_peak_margin
 from emcbench.runs.stored import StoredRun, StoredTest, read_run
 
 # By the size of the sample: Tables H.1, H.2 and H.3.

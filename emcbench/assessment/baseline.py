@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from emcbench.assessment.comparison import Change, Outline, changes_between
+from emcbench.assessment.prescans import prescans
 from emcbench.core.errors import InputError, located
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Verdict, Where
 from emcbench.core.schema import Model
 from emcbench.formats.text import File
-from emcbench.runs.comparison import Change, Outline, changes_between
-from emcbench.runs.prescans import prescans
 from emcbench.runs.stored import StoredRun, StoredTest
 
 COLUMNS = 400

@@ -1,0 +1,1 @@
+"""What is worked out from stored runs: series production, comparisons and baselines."""
