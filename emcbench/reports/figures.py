@@ -58,7 +58,13 @@ def drawn(
             axes.plot(*thinned(series.x, series.y, plot.axis), label=_label(series), color=colour, **_style(series))
         for index, shade in enumerate(plot.shades):
             axes.axvspan(
-                shade.start, shade.stop, color="#e8d98a", lw=0.6, zorder=0, label=None if index else shade.label
+                shade.start,
+                shade.stop,
+                fc="#f8f2d4",
+                ec="#d9c560",
+                lw=0.6,
+                zorder=0,
+                label=None if index else shade.label,
             )
         _mark(axes, marked(plot, findings))
         _frame(axes, plot)

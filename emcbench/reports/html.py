@@ -16,7 +16,7 @@ from emcbench.core.trace import Array
 from emcbench.formats.text import File
 from emcbench.reports import TEMPLATES, figures
 from emcbench.reports.document import Document, kind_of, legible
-from emcbench.reports.thinning import COLUMNS, at_most
+from emcbench.reports.thinning import at_most
 from emcbench.runs.details import picture
 
 ZOOMED_POINTS = 300_000  # in the whole page; each takes 16 bytes
@@ -54,7 +54,7 @@ def _share(lengths: list[int]) -> int:
     left = ZOOMED_POINTS
     for index, length in enumerate(sorted(lengths)):
         if length > (share := left // (len(lengths) - index)):
-            return max(share, 2 * COLUMNS)
+            return max(share, 100)
         left -= length
     return ZOOMED_POINTS
 

@@ -58,9 +58,13 @@
     ..for (index, row) in it.rows.enumerate() {
       let verdict = it.verdicts.at(index, default: "pass")
       let cell = table.cell.with(fill: row-colours.at(verdict), breakable: false)
-      row.slice(0, count).map(words => cell(text(weight: if verdict == "fail" { "bold" } else { "regular" }, words)))
-      if remarked and row.last() != "" {
-        (cell[], cell(colspan: count - 1, align: left, inset: (x: 3pt, top: 0pt, bottom: 3.5pt), emph(row.last())))
+      let remark = if remarked { row.last() } else { "" }
+      for (n, words) in row.slice(0, count).enumerate() {
+        let rowspan = 1 + int(n == 0 and remark != "") // which keeps the two on one page
+        (cell(rowspan: rowspan, text(weight: if verdict == "fail" { "bold" } else { "regular" }, words)),)
+      }
+      if remark != "" {
+        (cell(colspan: count - 1, align: left, inset: (left: 8pt, right: 3pt, top: 0pt, bottom: 3.5pt), emph(remark)),)
       }
       (table.hline(stroke: 0.4pt + rule),)
     },

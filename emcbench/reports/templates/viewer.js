@@ -139,7 +139,7 @@ class Viewer {
     pen.fillRect(left, 0, width, bottom + 1);
     pen.fillRect(0, bottom + 0.45 * em, width, 1.5 * em);
     pen.fillRect(left - 1, bottom + 1, width, em);
-    pen.fillStyle = "#e8d98a";
+    pen.fillStyle = "#f8f2d4";
     for (const [start, stop] of this.plot.shades.filter(([a, b]) => b > low && a < high)) {
       const ends = [across(Math.max(start, low)), across(Math.min(stop, high))];
       pen.fillRect(ends[0], top, ends[1] - ends[0], bottom - top);
