@@ -16,10 +16,11 @@ from emcbench.core.trace import Array, Detector
 from emcbench.core.units import DBM_TO_DBUV, Unit, format_hz, format_range
 from emcbench.formats.columns import Column, columns_of, layout_of
 from emcbench.formats.contents import HIGHEST_HZ, LARGEST_LEVEL_DB, Hints, level_unit, number
-from emcbench.formats.finder import tables_in
+from emcbench.formats.finder import Found, tables_in
 from emcbench.formats.header import Header
 from emcbench.formats.labels import detector_named, without_unit
 from emcbench.formats.rows import read_rows
+from emcbench.formats.sheet import Sheet, is_value
 from emcbench.formats.table import DETECTOR, hertz, unit_of
 from emcbench.formats.text import File
 from emcbench.formats.traces import sheet_of
@@ -106,11 +107,14 @@ def _from_table(file: File, hints: Hints) -> list[_Line]:
     lines = []
     for columns in _ends([level for _, level in pairs]) if by_range else [[level] for _, level in pairs]:
         axes = frequencies if by_range else [next(own for own, level in pairs if level is columns[0])]
-        rows = read_rows(sheet, table.blocks, [column.index for column in (*axes, *columns)], ragged=True)
+        others = [level for own, level in pairs if own in axes and level not in columns]  # a row may have only those
+        rows = read_rows(sheet, table.blocks, [column.index for column in (*axes, *columns, *others)], ragged=True)
         hz = [hertz(rows, place, axis, header.frequency_unit, hints) for place, axis in enumerate(axes)]
-        levels = rows.values[:, len(axes) :]
-        if (np.isnan(levels) if rows.blank is None else np.isnan(levels) & ~rows.blank[:, len(axes) :]).any():
+        levels = rows.values[:, (chosen := slice(len(axes), len(axes) + len(columns)))]
+        if (np.isnan(levels) if rows.blank is None else np.isnan(levels) & ~rows.blank[:, chosen]).any():
             raise InputError("A level is not a number. Where there is no limit, write a dash.")
+        if not by_range:
+            _require_no_hole(sheet, table, columns[0])
         segments = _ranges(hz[0], hz[1], levels) if by_range else _corners(hz[0], levels[:, 0])
         name = without_unit(columns[0].label)
         unit = hints.level_unit(unit_of(columns[0], rows.units[len(axes)] if rows.units else (), header))
@@ -120,6 +124,15 @@ def _from_table(file: File, hints: Hints) -> list[_Line]:
     if not (named := [line for line in lines if hints.column.casefold() in line.name.casefold()]):
         raise InputError(f'No heading has "{hints.column}". {suggest(hints.column, (line.name for line in lines))}')
     return named
+
+
+def _require_no_hole(sheet: Sheet, table: Found, column: Column) -> None:
+    """An empty cell between two levels may as well mean that the line goes on."""
+    lines = [line for block in table.blocks for line in sheet.lines_of(block)]
+    cells = ["".join(sheet.split(text)[column.index : column.index + 1]) for _, text in lines]
+    filled = [index for index, cell in enumerate(cells) if is_value(cell)] or [0]
+    if holes := [lines[index][0] for index in range(filled[0], filled[-1]) if not cells[index]]:
+        raise InputError(f"Line {holes[0]} has an empty cell. Give the level, or a dash if there is no limit.")
 
 
 def _ends(levels: list[Column]) -> Iterator[list[Column]]:

@@ -109,7 +109,7 @@ class Document:
 
     @property
     def banners(self) -> list[str]:
-        simulated = "SIMULATED. This comes from the virtual lab. It is no evidence of any equipment's compliance."
+        simulated = "SIMULATED. This rests on a simulated run, and is no evidence of compliance."
         early = "PRE-COMPLIANCE. An instrument is not one that the standard accepts, so nothing is shown to comply."
         return [simulated] * self.simulated + [early] * self.pre_compliance
 

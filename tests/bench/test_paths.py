@@ -5,6 +5,8 @@ import emcbench
 from benchmarks.harness import toml_table
 from emcbench.bench.definition import BenchDefinition
 from emcbench.bench.setup import Setup
+from tests.formats import samples
+from tests.formats.test_layouts import workbook
 from tests.support import ADDRESS, client, found, tone
 
 RADIATED = {"procedure": "cispr11.radiated"}
@@ -152,3 +154,21 @@ def test_an_overdue_calibration_stops_a_run_unless_that_is_overridden(desk):
         emcbench.run(desk.plan(), out=desk.new_folder(), **files)
     result = emcbench.run(desk.plan(), out=desk.new_folder(), allow_overdue=True, **files)
     assert "The user chose to measure all the same" in emcbench.report(result.folder).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "added_db"),
+    [
+        (samples.CORRECTION, {"role": "antenna_factor"}, 45.25),  # midway between 40.5 and 50, as the file asks
+        (samples.MPYLAB, {"role": "antenna_factor"}, 40.5 + 9.5 * np.log2(1.5)),
+        (samples.TOUCHSTONE, {"role": "gain", "interpolation": "linear"}, 30),  # S21 is −20 and −40 dB
+        (workbook([["MHz", "A (dB)", "B (dB)"], [1, 2, 7], [2, 2, 7]]), {"role": "loss", "column": "b"}, 7),
+    ],
+)
+def test_a_bench_takes_a_table_in_any_format(desk, table, keys, added_db):
+    assert path_of(bench_with(desk, table, **keys)).correction_db(np.array([1.5e6]))[0] == pytest.approx(added_db)
+
+
+def test_a_role_against_the_sign_that_the_format_gives_is_refused(desk):
+    with pytest.raises(emcbench.InputError, match="By its format"):
+        path_of(bench_with(desk, samples.CORRECTION.replace("dBuV/m", "None"), role="gain"))

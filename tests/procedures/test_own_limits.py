@@ -29,6 +29,12 @@ def test_a_limit_is_straight_over_log_frequency_and_the_lower_value_holds_at_a_s
     }
 
 
+def test_each_detector_may_have_a_range_of_its_own(desk):
+    content = "MHz,QP (dBuV/m),Peak (dBuV/m)\n30,40,\n1000,40,70\n2000,,70\n"
+    found = limits(desk, content, [500e6, 1.5e9], "custom.radiated")
+    assert found == {(500e6, "quasi_peak"): 40, (1.5e9, "peak"): 70}
+
+
 def test_a_dash_breaks_the_line_and_dbm_is_converted(desk):
     content = "MHz,Peak (dBm)\n1,-60\n2,-60\n2,-\n3,-50\n4,-50\n"
     assert limits(desk, content, [2e6, 2.5e6, 3e6]) == {(2e6, "peak"): 46.99, (3e6, "peak"): 56.99}
@@ -44,6 +50,7 @@ def test_a_dash_breaks_the_line_and_dbm_is_converted(desk):
         (samples.LIMIT_TOML + samples.LIMIT_TOML.replace("own", "other"), "limit_name: own, other"),
         ("MHz,QP (dBuV)\n1,50\n3,50\n2,50\n4,50\n", "Put the rows in order"),
         ("MHz,QP (dBuV)\n1,50\n2,50\n3,-\n4,40\n", "4 MHz belongs to no range"),
+        (samples.LIMIT_CSV.replace("5,56,46\n5,60", "2,,46\n4,56,46\n5,56,46\n5,60"), "Line 4 has an empty cell"),
         ("MHz,QP (dBuV)\n0,50\n2,50\n", "over 0 Hz"),
         ("MHz,QP (dBuV)\n1,50\n2,nan\n3,50\n", "not a number"),
         ("MHz,QP (dBuV),AV (dBuV)\n1,46,56\n2,46,56\n", "average limit lies over"),
@@ -85,9 +92,9 @@ def test_a_conducted_run_takes_each_bands_own_bandwidth_and_finds_the_limit_besi
     assert finals == {(True, 200), (False, 9e3)}
 
 
-def test_in_a_radiated_run_every_detector_decides(desk):
+def test_in_a_radiated_run_every_detector_decides_wherever_its_own_limit_is_closest(desk):
     """Impulses at 100 Hz read 12 dB under their peak on quasi-peak, and far less on average."""
-    desk.write("own.csv", "MHz,QP (dBuV/m),AV (dBuV/m)\n100,36,35\n120,36,35\n")
+    desk.write("own.csv", "MHz,QP (dBuV/m),AV (dBuV/m)\n100,46,20\n110,46,20\n110,36,35\n120,36,35\n")
     burst = impulses("105 MHz", "115 MHz", "100 Hz", 0, port="enclosure", distance="3 m") | {"level": "51 dBuV/m"}
     test = {"procedure": "custom.radiated", "limit": "own.csv", "distance": "3 m"}
     result = desk.run(burst, field("118 MHz", 33, "3 m"), eut={}, test=test)

@@ -10,6 +10,7 @@ from PIL import Image
 from pypdf import PdfReader
 
 import emcbench
+from benchmarks.benches import RECEIVERS
 from tests.support import CLASS_B, Desk, tone
 
 HOSTILE = '=HYPERLINK("x") #panic() <b>&amp; $x$ _x0041_ Ж\x07'
@@ -124,3 +125,13 @@ def test_bad_details_are_refused_before_anything_is_measured(desk, keys, message
     with pytest.raises(emcbench.InputError, match=message):
         emcbench.run(plan, simulate=desk.eut(), out="run")
     assert not (desk.folder / "run").exists()
+
+
+def test_every_format_marks_a_pre_compliance_run(desk):
+    result = desk.run(test={"start": "1 MHz", "stop": "1.1 MHz"}, bench=desk.bench_of(receiver=RECEIVERS["DSA800"]))
+    for name in ("html", "csv", "junit"):
+        assert b"PRE-COMPLIANCE" in emcbench.report(result.folder, format=name).read_bytes()
+    assert all("PRE-COMPLIANCE" in text for text in pages(emcbench.report(result.folder, format="pdf")))
+    assert openpyxl.load_workbook(emcbench.report(result.folder, format="xlsx"))["Report"]["A2"].value.startswith(
+        "PRE-"
+    )
