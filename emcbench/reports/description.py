@@ -38,6 +38,7 @@ def describe(run: StoredRun) -> Document:
     captioned = [(one.caption, file) for one, file in zip(keys.photographs, run.details.photographs, strict=True)]
     conditions = [(name[:1].upper() + name[1:].replace("_", " "), text) for name, text in keys.conditions.items()]
     signers = [("Tested by", keys.tested_by), ("Approved by", keys.approved_by)]
+    calibration = all(test.procedure.startswith("calibration.") for test in run.result.tests)
     sections = [
         Section("", [Facts([*_about(run)])]),
         Section("Summary", [*_summary(run)]),
@@ -50,7 +51,7 @@ def describe(run: StoredRun) -> Document:
         *([Section("Photographs", [Photographs(captioned)])] if captioned else []),
     ]
     return Document(
-        kind="Emission test report",
+        kind="Calibration report" if calibration else "Emission test report",
         title=run.facts["eut"]["name"],
         sections=sections,
         simulated=run.result.simulated,
