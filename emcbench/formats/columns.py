@@ -9,30 +9,19 @@ import numpy as np
 from emcbench.core.errors import InputError
 from emcbench.formats.contents import Hints
 from emcbench.formats.finder import Found, is_heading
-from emcbench.formats.labels import frequency_unit_in, has_level_unit, words_of
+from emcbench.formats.labels import detector_named, frequency_unit_in, has_level_unit, words_of
 from emcbench.formats.sheet import UNIT, Sheet, Words, is_empty, is_value
 
 SAMPLED_ROWS = 200
 MOST_COLUMNS = 500
 _BANDWIDTH = {"rbw", "bandwidth", "bw", "ifbw"}
 _COUNTING = {"no", "nr", "index", "idx", "point", "sig", "id", "step", "vbw", "range"}
-_OF_NO_LEVEL = {
-    *(
-        "margin",
-        "delta",
-        "diff",
-        "difference",
-        "phase",
-        "ang",
-        "angle",
-        "deg",
-        "uncertainty",
-        "unc",
-        "time",
-        "timestamp",
-    ),
-    *("date", "dwell", "height", "azimuth", "azim", "vswr", "swr", "re", "im", "temperature"),
+_DERIVED = {"margin", "delta", "diff", "difference", "uncertainty", "unc"}
+_OF_NO_LEVEL = {  # unless the heading has a unit of level
+    *("phase", "ang", "angle", "deg", "time", "timestamp", "date", "dwell", "height", "azimuth", "azim"),
+    *("vswr", "swr", "re", "im", "temperature"),
 }
+_LINES = {"l", "n", "line", "neutral", "live", "horizontal", "vertical"}
 _LIMITS = {"limit", "lim", "ll"}
 _CORRECTIONS = {"corr", "correction", "transd", "transducer", "factor", "loss", "cable", "att", "atten", "gain", "af"}
 
@@ -68,6 +57,7 @@ class Layout:
 
     pairs: list[tuple[Column, Column]]
     bandwidth: Column | None
+    unclear: list[Column]  # left out, though they may hold levels
 
 
 def layout_of(sheet: Sheet, table: Found, hints: Hints, *, limits: bool = False) -> Layout:
@@ -82,26 +72,35 @@ def layout_of(sheet: Sheet, table: Found, hints: Hints, *, limits: bool = False)
     bandwidth = next(
         (column for column in columns if column.words & _BANDWIDTH and not has_level_unit(column.label)), None
     )
-    unwanted = _OF_NO_LEVEL | (set() if limits else _LIMITS)
-    levels = [
-        column
-        for column in columns
-        if column not in (*frequencies, bandwidth)
-        and not column.is_frequency
-        and not column.words & unwanted
-        and not (
-            column.words <= _COUNTING and (column.label or (column.index < frequencies[0].index and _counts(column)))
-        )
-    ]
-    levels = [column for column in levels if has_level_unit(column.label)] or levels
-    if any(re.search(r"db ?\(?[uμm]", column.label, re.I) for column in levels):  # beside readings, dB is no level
-        levels = [c for c in levels if re.search(r"db ?\(?[uμmp]", c.label, re.I) or not c.words & _CORRECTIONS]
+    others = [c for c in columns if c not in (*frequencies, bandwidth) and not c.is_frequency]
+    levels, unclear = _levels(others, frequencies[0], _DERIVED | (set() if limits else _LIMITS))
     before = frequencies[0].index < min((column.index for column in levels), default=0)
 
     def own_frequency(level: Column) -> Column:
         return min(frequencies, key=lambda f: ((f.index < level.index) is not before, abs(f.index - level.index)))
 
-    return Layout([(own_frequency(level), level) for level in levels], bandwidth)
+    return Layout([(own_frequency(level), level) for level in levels], bandwidth, unclear)
+
+
+def _levels(columns: list[Column], frequency: Column, unwanted: set[str]) -> tuple[list[Column], list[Column]]:
+    """Those that hold levels, and those that may: beside others with a unit, nothing says what they are."""
+
+    def is_reading(column: Column) -> bool:
+        return bool(re.search(r"db ?\(?[uμmp]", column.label, re.I))
+
+    def only_counts(column: Column) -> bool:
+        return column.words <= _COUNTING and bool(column.label or (column.index < frequency.index and _counts(column)))
+
+    mains = any(column.words & {"neutral", "n"} for column in columns)  # so "phase" is a line
+    of_no_level = _OF_NO_LEVEL - {"phase"} if mains else _OF_NO_LEVEL
+    if any(map(is_reading, columns)):
+        of_no_level = of_no_level | _CORRECTIONS
+    left = [c for c in columns if not c.words & unwanted and not only_counts(c)]
+    left = [c for c in left if is_reading(c) or not c.words & of_no_level]
+    if not any(has_level_unit(column.label) for column in left):
+        return left, []
+    named = [c for c in left if has_level_unit(c.label) or detector_named(c.label) or c.words & {*_LINES, "phase"}]
+    return named, [column for column in left if column not in named]
 
 
 def columns_of(sheet: Sheet, table: Found) -> list[Column]:

@@ -34,6 +34,11 @@ def _add_table(contents: Contents, sheet: Sheet, table: Found, header: Header, h
     layout = layout_of(sheet, table, hints)
     if not layout.pairs:
         raise InputError(f"No column of {table.place} holds levels. Head one like Level (dBuV).")
+    contents.warnings += [
+        f"Column {column.index + 1} ({column.label or 'no heading'}) is not read. "
+        "If it holds levels, head it with their unit."
+        for column in layout.unclear
+    ]
     contents.corrected |= header.corrected
     contents.note_offset(header.offset_db)
     pairs = [pair for pair in layout.pairs if pair[1].words - {"db", "dbm", "dbμv", "dbuv", "m"} != {"minimum"}]

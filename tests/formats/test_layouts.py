@@ -108,6 +108,17 @@ def test_a_file_that_is_cut_short_or_damaged_is_refused(desk, content, message):
         read(desk, content)
 
 
+@pytest.mark.parametrize("heading", ["Phase (dBuV),Neutral (dBuV)", "Phase,Neutral", "L (dBuV),N", "QP (dBuV),Avg"])
+def test_no_line_and_no_detector_is_left_out_for_its_heading(desk, heading):
+    assert [trace[-1] for trace in read(desk, f"MHz,{heading}\n1,40,60\n2,41,61\n")] == [[40, 41], [60, 61]]
+
+
+def test_a_column_that_may_hold_levels_is_not_left_out_silently(desk):
+    trace = desk.write("t.csv", "MHz,QP (dBuV),Second try\n1,40,60\n2,41,61\n")
+    (test,) = emcbench.evaluate(trace, "cispr11.conducted", {"group": 1, "class": "B"}).tests
+    assert "Column 3 (Second try) is not read" in test.warnings[0]
+
+
 def test_a_unit_may_be_part_of_a_name(desk):
     assert read(desk, "freq_mhz,peak_dbuv_m\n1,40.5\n2,50\n") == [("peak", "dBuV/m", None, *POINTS)]
 
