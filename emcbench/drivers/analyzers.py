@@ -17,7 +17,7 @@ from emcbench.drivers.roles import (
     Receiver,
     StandIn,
 )
-from emcbench.drivers.scpi import Scpi
+from emcbench.drivers.scpi import Scpi, Value, Word
 from emcbench.drivers.sweeps import Pass, Sweeper
 
 ORDINARY_BANDWIDTHS_HZ = (100, 300, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3)  # 3 dB
@@ -93,10 +93,16 @@ class EconomyAnalyzer(SweptAnalyzer[A]):
     """One with no overload flag and no CISPR average. Its last step of attenuation is kept for checking the others."""
 
     most_attenuation_db: ClassVar[int]
+    own_settings: ClassVar[dict[str, Value]] = {}  # what one maker needs besides, before the first sweep
 
     @property
     @abstractmethod
     def top_hz(self) -> float: ...
+
+    def prepare(self) -> None:
+        single: dict[str, Value] = {"INIT:CONT": False, "FORM": Word("ASC", ("ASC",)), "TRAC1:MODE": "WRIT"}
+        off = {"CORR:CSET:ALL:STAT": False, "DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS": 0, "FREQ:OFFS": 0}
+        self.scpi.set({**single, **off, **self.own_settings})
 
     @property
     def abilities(self) -> Abilities:

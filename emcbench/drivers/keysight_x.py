@@ -5,7 +5,7 @@ from emcbench.core.trace import Array, Detector
 from emcbench.drivers.analyzers import ORDINARY_BANDWIDTHS_HZ, WITHOUT_THE_OPTION, AnalyzerOptions, SweptAnalyzer
 from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measurement, Sweep, coupling_for
 from emcbench.drivers.scpi import Value
-from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
+from emcbench.drivers.sweeps import Pass, Sweeper, reference_dbuv, video_for
 
 MODELS = tuple(f"N90{family}{letter}" for family in ("00", "10", "20", "30", "38") for letter in "AB")
 MOST_POINTS = 20_001
@@ -86,5 +86,5 @@ class XSeries(SweptAnalyzer[XSeriesOptions]):
             "POW:ATT": setting.attenuation_db,
             "POW:GAIN:STAT": setting.preamplifier,
             "DISP:WIND:TRAC:Y:RLEV:OFFS": 0,
-            "DISP:WIND:TRAC:Y:RLEV": REFERENCE_DBUV + setting.attenuation_db - 30 * setting.preamplifier,
+            "DISP:WIND:TRAC:Y:RLEV": reference_dbuv(setting),
         }

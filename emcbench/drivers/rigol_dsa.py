@@ -4,7 +4,7 @@ from emcbench.core.trace import Array, Detector
 from emcbench.drivers.analyzers import AnalyzerOptions, EconomyAnalyzer
 from emcbench.drivers.roles import Input, Measurement
 from emcbench.drivers.scpi import Scpi, Word
-from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
+from emcbench.drivers.sweeps import Pass, Sweeper, reference_dbuv, video_for
 
 TOP_HZ = {"DSA815": 1.5e9, "DSA832": 3.2e9, "DSA832E": 3.2e9, "DSA875": 7.5e9}
 POINTS = 601  # the default, which some firmware cannot change
@@ -35,10 +35,6 @@ class Dsa800(EconomyAnalyzer[DsaOptions]):
     def top_hz(self) -> float:
         return TOP_HZ[self.options.model]
 
-    def prepare(self) -> None:
-        off = {"CORR:CSET:ALL:STAT": False, "DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS": 0, "FREQ:OFFS": 0}
-        self.scpi.set({"INIT:CONT": False, "FORM": Word("ASC", ("ASC",)), "TRAC1:MODE": "WRIT", **off})
-
     def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
         scpi, (cispr, width_hz), detector = self.scpi, self.filter_for(request), DETECTORS[one.detector]
         scpi.set(
@@ -53,7 +49,7 @@ class Dsa800(EconomyAnalyzer[DsaOptions]):
                 "POW:ATT:AUTO": False,
                 "POW:ATT": setting.attenuation_db,
                 "POW:GAIN": setting.preamplifier,
-                "DISP:WIND:TRAC:Y:SCAL:RLEV": REFERENCE_DBUV + setting.attenuation_db - 30 * setting.preamplifier,
+                "DISP:WIND:TRAC:Y:SCAL:RLEV": reference_dbuv(setting),
             }
         )
         scpi.link.write(":INIT:IMM")

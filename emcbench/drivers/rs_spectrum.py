@@ -21,7 +21,7 @@ from emcbench.drivers.rs_common import (
     input_for,
 )
 from emcbench.drivers.scpi import Value
-from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
+from emcbench.drivers.sweeps import Pass, Sweeper, reference_dbuv, video_for
 
 # The top of the range, and the most points.
 MODELS = {
@@ -92,7 +92,7 @@ class SpectrumMode:
             "INP:ATT:AUTO": False,
             "INP:ATT": setting.attenuation_db,
             "INP:GAIN:STAT": setting.preamplifier,
-            "DISP:WIND:TRAC:Y:SCAL:RLEV": REFERENCE_DBUV + setting.attenuation_db - 30 * setting.preamplifier,
+            "DISP:WIND:TRAC:Y:SCAL:RLEV": reference_dbuv(setting),
         }
 
 

@@ -1,12 +1,13 @@
 """Siglent SSA3000X, SSA3000X Plus and SVA1000X. They have no CISPR average, no overload flag and no error queue."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.analyzers import AnalyzerOptions, EconomyAnalyzer
 from emcbench.drivers.roles import Input, Measurement, Scan, Spot, settling_s
 from emcbench.drivers.scpi import Scpi, Value, Word
-from emcbench.drivers.sweeps import REFERENCE_DBUV, Pass, Sweeper, video_for
+from emcbench.drivers.sweeps import Pass, Sweeper, reference_dbuv, video_for
 
 TOP_HZ = {
     **{f"SSA30{n}X{plus}": hz for n, hz in (("21", 2.1e9), ("32", 3.2e9)) for plus in ("", "PLUS")},
@@ -38,15 +39,12 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
     Options = SsaOptions
     makers, dialect, most_attenuation_db = ("Siglent",), _Dialect, 50
     sweeper = Sweeper(fewest_points=POINTS, most_points=POINTS, longest_sweep_s=1400, most_sweeps=1, plain_average=True)
+    own_settings: ClassVar[dict[str, Value]] = {"CORR:IMP": 50}
     _last_reply = ""
 
     @property
     def top_hz(self) -> float:
         return TOP_HZ[self.options.model]
-
-    def prepare(self) -> None:
-        off = {"CORR:CSET:ALL:STAT": False, "DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS": 0, "FREQ:OFFS": 0, "CORR:IMP": 50}
-        self.scpi.set({"INIT:CONT": False, "FORM": Word("ASC", ("ASC",)), "TRAC1:MODE": "WRIT", **off})
 
     def as_swept(self, request: Measurement, one: Pass) -> Pass:
         """On quasi-peak it dwells at every point, also in zero span."""
@@ -75,7 +73,7 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
                 "POW:ATT:AUTO": False,
                 "POW:ATT": setting.attenuation_db,
                 "POW:GAIN": setting.preamplifier,
-                "DISP:WIND:TRAC:Y:RLEV": REFERENCE_DBUV + setting.attenuation_db - 30 * setting.preamplifier,
+                "DISP:WIND:TRAC:Y:RLEV": reference_dbuv(setting),
             }
         )
         scpi.link.write(":INIT:IMM")

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from emcbench.core.trace import Array, Detector
-from emcbench.drivers.roles import Capture, Measurement, Readings, Scan, Spot, Sweep, settling_s
+from emcbench.drivers.roles import Capture, Input, Measurement, Readings, Scan, Spot, Sweep, settling_s
 from emcbench.drivers.scpi import Scpi, Value
 
 SWEEP_FACTOR = 3  # the least sweep time is this times span / (bandwidth × the narrower of bandwidth and video)
@@ -129,6 +129,11 @@ def _joined(parts: list[Array]) -> Array:
 def three_digits(seconds: float) -> float:
     unit = 10.0 ** (math.floor(math.log10(seconds)) - 2)
     return float(f"{math.ceil(seconds / unit - 1e-9) * unit:.3g}")
+
+
+def reference_dbuv(setting: Input) -> float:
+    """The reference level follows what lies in front of the mixer."""
+    return REFERENCE_DBUV + setting.attenuation_db - 30 * setting.preamplifier
 
 
 def video_for(request: Measurement, widest_hz: float) -> float:
