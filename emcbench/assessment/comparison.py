@@ -12,7 +12,7 @@ from emcbench.core.plots import Plot, Style
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Verdict, Where, place
 from emcbench.core.units import Unit
-from emcbench.limits.bands import BANDS, band_of
+from emcbench.limits.bands import band_of
 from emcbench.runs.stored import StoredTest, read_run
 
 SEARCHED = {"azimuth_deg", "height_m", "clamp_m"}  # where a maximum was found is a result, not a setting
@@ -106,7 +106,7 @@ def _setting(where: Where) -> Where:
 
 def _around(finding: Finding) -> tuple[float, float]:
     hz = finding.frequency_hz or 0.0
-    width_hz = band_of(*[min(hz, BANDS[-1].stop_hz)] * 2).bandwidth_hz
+    width_hz = band_of(hz, hz).bandwidth_hz
     return hz - width_hz, hz + width_hz
 
 
