@@ -75,6 +75,7 @@ class Finding:
 class NoteKind(StrEnum):
     GAP = "gap"  # something was not shown to comply: the test cannot pass
     PRE_COMPLIANCE = "pre_compliance"  # a gap too: an instrument is not one that the standard accepts
+    STAND_IN = "stand_in"  # such an instrument, whose readings bound those of one that is accepted: it can pass
     WARNING = "warning"
     CLAUSE = "clause"
     RULING = "ruling"
@@ -106,7 +107,7 @@ class TestResult:
 
     @property
     def pre_compliance(self) -> bool:
-        return bool(self.noted(NoteKind.PRE_COMPLIANCE))
+        return bool(self.noted(NoteKind.PRE_COMPLIANCE, NoteKind.STAND_IN))
 
     @property
     def verdict(self) -> Verdict:

@@ -14,6 +14,7 @@ from emcbench.drivers.link import Framing, Link
 M = TypeVar("M", bound=Model)
 
 CISPR_BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
+IMPULSE_BANDWIDTH = 1.064  # of a Gaussian filter, in 6 dB bandwidths
 AC_COUPLED_FROM_HZ = 10e6
 ADDED_DB = 10  # an instrument with no overload flag has so much more attenuation than it declares
 
@@ -83,7 +84,7 @@ class Sweep:
     """An analyzer's sweeps in maximum hold: at least so many, for at least so long.
 
     The detector is peak, the plain linear average, or log-average: the peak of the logarithm behind a narrow video
-    filter.
+    filter. `also` names more detectors, which share the sweeps where the instrument has several traces.
     """
 
     start_hz: float
@@ -95,15 +96,19 @@ class Sweep:
     hold_s: float
     sweeps: int = 1
     least_sweep_s: float = 0.0
+    also: tuple[Detector, ...] = ()
 
     @property
     def detectors(self) -> tuple[Detector, ...]:
-        return (self.detector,)
+        return (self.detector, *self.also)
 
 
 @dataclass(frozen=True)
 class Capture:
-    """Evenly spaced samples of the envelope at one frequency. On peak, each is the highest of its share of the time."""
+    """Evenly spaced samples of the envelope at one frequency.
+
+    On peak each is the highest of its share of the time, and on average the plain mean of that share.
+    """
 
     frequency_hz: float
     bandwidth_hz: float
@@ -158,14 +163,14 @@ class StandIn:
 
 @dataclass(frozen=True, kw_only=True)
 class Abilities:
-    """Log-average and APD among the detectors mean that it can sweep and capture."""
+    """Log-average and APD among the detectors mean that it has a logarithmic video filter and a sample detector."""
 
     range_hz: Range
     detectors: tuple[Detector, ...]
     bandwidths_hz: tuple[float, ...]
     attenuations_db: tuple[float, ...]  # ascending
     longest_dwell_s: float
-    most_samples: int = 0
+    most_samples: int = 0  # of a sweep or a capture; none if it takes only scans and spots
     time_domain: bool = False
     networks: Mapping[str, tuple[Line, ...]] = field(default_factory=dict)  # the AMNs that it can switch
     stand_ins: tuple[StandIn, ...] = ()  # any makes its results pre-compliance

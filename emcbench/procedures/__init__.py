@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from emcbench.core.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from emcbench.bench.channel import Channel
     from emcbench.bench.operator import SwitchEut
     from emcbench.bench.schedule import Step
     from emcbench.bench.setup import Need
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from emcbench.core.trace import Detector
     from emcbench.core.units import Unit
     from emcbench.procedures.base import Preparation, Procedure, checked
-    from emcbench.procedures.steps.channel import Channel
 
 __all__ = [
     "Channel",
@@ -46,6 +46,6 @@ __getattr__ = on_first_use(
         "core.trace": "Detector",
         "core.units": "Unit",
         "procedures.base": "Preparation Procedure checked",
-        "procedures.steps.channel": "Channel",
+        "bench.channel": "Channel",
     },
 )

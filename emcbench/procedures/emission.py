@@ -19,9 +19,9 @@ from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import format_range
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Procedure
-from emcbench.procedures.steps.conditions import Condition
 from emcbench.procedures.steps.evaluation import evaluate_traces
-from emcbench.procedures.steps.timing import Timing
+from emcbench.search.conditions import Condition
+from emcbench.search.timing import Timing
 
 
 class OperatingKeys(Model):

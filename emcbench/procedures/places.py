@@ -9,8 +9,8 @@ from emcbench.core.ports import Line, Port
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
 from emcbench.procedures.emission import L, LimitTest, used_paths
-from emcbench.procedures.steps.conditions import Condition
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+from emcbench.search.conditions import Condition
 
 
 class PlacesTest(LimitTest[L]):

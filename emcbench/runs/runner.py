@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.claim import claimed
 from emcbench.bench.lab import Lab
 from emcbench.bench.schedule import Progress, Schedule, Step
@@ -16,7 +17,6 @@ from emcbench.core.results import OPEN, Note, NoteKind, Result
 from emcbench.core.shipped import FULL_BENCH
 from emcbench.formats.text import File
 from emcbench.procedures.base import Preparation, Procedure
-from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.runs.budgets import with_budget
 from emcbench.runs.details import Details
 from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of, require_real_tables

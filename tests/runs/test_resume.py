@@ -138,7 +138,7 @@ def test_another_instrument_of_the_same_model_is_noticed(desk, monkeypatch):
 def test_a_run_that_would_take_another_course_is_refused_and_left_as_it_is(desk, monkeypatch):
     folder = interrupted(desk, 20)
     before = rows(folder, "SELECT * FROM notes"), rows(folder, "SELECT * FROM transcript")
-    monkeypatch.setattr("emcbench.procedures.steps.timing.WATCH_S", 16)
+    monkeypatch.setattr("emcbench.search.timing.WATCH_S", 16)
     with pytest.raises(emcbench.InputError, match="takes another course"):
         emcbench.resume(folder)
     assert (rows(folder, "SELECT * FROM notes"), rows(folder, "SELECT * FROM transcript")) == before

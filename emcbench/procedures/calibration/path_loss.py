@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
 from emcbench.bench.definition import Role
 from emcbench.bench.paths import SignalPath, Transducer
 from emcbench.bench.schedule import Step
@@ -23,7 +24,6 @@ from emcbench.drivers.roles import Spot
 from emcbench.formats.calibration import CalibrationTable
 from emcbench.procedures.base import Outcome, Preparation, checked
 from emcbench.procedures.calibration.common import Calibration, Pair, TableKeys, uncertainty_of
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError, whole_hertz
 from emcbench.procedures.steps.injection import off_afterwards
 
 PASSIVE_DBUV, AMPLIFIED_DBUV = 100.0, 60.0

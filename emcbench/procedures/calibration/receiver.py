@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -23,7 +24,6 @@ from emcbench.limits.bands import BANDS, Band
 from emcbench.limits.tables import data_of
 from emcbench.procedures.base import Outcome, Preparation, checked
 from emcbench.procedures.calibration.common import Calibration, Pair
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.injection import off_afterwards
 
 CLAUSE, ANNEX_E = "CISPR 16-1-1", "EN 50065-1 Annex E"

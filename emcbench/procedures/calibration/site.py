@@ -8,6 +8,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.injection import injection_path
 from emcbench.bench.operator import ConnectGenerator, SetUpSite, SwitchEut, TurnTransmitAntenna
 from emcbench.bench.paths import SignalPath
@@ -24,7 +25,6 @@ from emcbench.core.units import LIGHT_M_S, Unit, format_hz
 from emcbench.drivers.generators import Tone
 from emcbench.procedures.base import Outcome, Preparation, checked
 from emcbench.procedures.calibration.common import Calibration, Pair
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.field_survey import position, top_of
 from emcbench.procedures.steps.ground import HEIGHTS_M
 from emcbench.procedures.steps.injection import off_afterwards

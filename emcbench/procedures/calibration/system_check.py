@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.operator import SetUpSite, UseCombGenerator
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
@@ -30,7 +31,6 @@ from emcbench.limits.bands import band_of
 from emcbench.procedures.base import Outcome, Preparation, checked
 from emcbench.procedures.calibration.common import Calibration, TableKeys, uncertainty_of
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 
 MOST_LINES, DWELL_S = 60, 0.02
 STANDS_OUT_DB = 15.0

@@ -15,7 +15,7 @@ from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.emission import LimitTest, OperatingKeys, SpanKeys, citations
-from emcbench.procedures.steps.conditions import Condition
+from emcbench.search.conditions import Condition
 
 WATER_S = 300.0  # 1 l from 20 °C takes 335 s to boil at 1 kW
 SHORTEST_WATER_S = 60.0

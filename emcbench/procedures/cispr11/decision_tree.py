@@ -21,8 +21,8 @@ from emcbench.procedures.steps import field_plots
 from emcbench.procedures.steps.ambient import AmbientCheck, at_most
 from emcbench.procedures.steps.field_search import RECORD_WINDOW_DB
 from emcbench.procedures.steps.peak_hold import BANDWIDTH_HZ, Antennas, Holds, View, peak_sweep
-from emcbench.procedures.steps.peaks import peaks
 from emcbench.procedures.steps.survey import AMBIENT_ALIKE_DB, PEAK_PROMINENCE_DB, RECORDED
+from emcbench.search.peaks import peaks
 
 LOG_AVERAGE_SPAN_HZ = {Edition.A1_2016: 10e6, Edition.A2_2019: 20e6}
 APD_OFFSETS_HZ = {Edition.A1_2016: (-5e6, 0, 5e6), Edition.A2_2019: (-10e6, -5e6, 0, 5e6, 10e6)}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
 from emcbench.bench.operator import SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
@@ -24,8 +25,7 @@ from emcbench.limits.cispr11.equipment import Group, IsmBand, Kind
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.cispr11.common import OperatingSettings
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError, whole_hertz
-from emcbench.procedures.steps.peaks import filter_loss_db
+from emcbench.search.peaks import filter_loss_db
 
 SOURCE = "CISPR 11 Table 1"
 OVEN_HZ = 2450e6

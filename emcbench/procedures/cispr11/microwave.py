@@ -6,6 +6,7 @@ from typing import Self
 
 from pydantic import model_validator
 
+from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.operator import SetUpSite, SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
@@ -27,7 +28,6 @@ from emcbench.procedures.cispr11.decision_tree import DecisionTree
 from emcbench.procedures.cispr11.weighted import log_average_sweep
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.steps.ambient import AmbientCheck
-from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.field_plots import spectra
 from emcbench.procedures.steps.peak_hold import Antennas, Holds, View, peak_sweep
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, joined, whole_hertz
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector, Trace, highest_of
 from emcbench.drivers.roles import Capture, Sweep
-from emcbench.procedures.steps.channel import Channel, joined, whole_hertz
 from emcbench.procedures.steps.peak_hold import BANDWIDTH_HZ, Antennas, View
 
 LOG_VIDEO_HZ = 10.0

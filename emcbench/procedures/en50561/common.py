@@ -20,8 +20,8 @@ from emcbench.limits import en50561
 from emcbench.limits.tables import data_of
 from emcbench.procedures.base import Procedure
 from emcbench.procedures.emission import OperatingKeys, ReportedUncertainty, citations
-from emcbench.procedures.steps.conditions import Condition
-from emcbench.procedures.steps.timing import Timing
+from emcbench.search.conditions import Condition
+from emcbench.search.timing import Timing
 
 MANUAL_STEP_DB = 1.0
 LOSS_TOLERANCE_DB = 0.5

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.definition import Use
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
@@ -22,7 +23,6 @@ from emcbench.procedures.emission import SpanKeys
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest
 from emcbench.procedures.en50561.traffic import TrafficCheck
 from emcbench.procedures.places import PlacesTest
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
 from emcbench.procedures.steps.survey import Survey
 

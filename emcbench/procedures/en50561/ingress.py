@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.setup import Setup
 from emcbench.core.results import Note, NoteKind
@@ -12,7 +13,6 @@ from emcbench.core.trace import Array, Detector
 from emcbench.core.units import format_hz
 from emcbench.drivers.generators import Playback, Tone
 from emcbench.procedures.en50561.broadcasts import CARRIER_HZ, SIGNALS_HZ, synthesised
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 
 VALID_DBUV = -95.0 + 110  # in 100 Ω
 AIMED_DBUV = VALID_DBUV + 0.25  # so that none is under it

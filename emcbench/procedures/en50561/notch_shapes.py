@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, whole_hertz
 from emcbench.core import ranges
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector, Mask, Trace
 from emcbench.drivers.roles import Sweep
 from emcbench.limits import en50561
-from emcbench.procedures.steps.channel import Channel, whole_hertz
 
 SPAN_HZ, BANDWIDTH_HZ, VIDEO_HZ, STEP_HZ = 200e3, 300.0, 3e3, 200.0
 # From noise in 300 Hz, named by its 3 dB width, to the same in 9 kHz, named by its 6 dB width.

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from emcbench.bench.channel import Channel
 from emcbench.core.trace import Detector
-from emcbench.procedures.steps.channel import Channel
 
 BANDWIDTH_HZ, DWELL_S = 3e3, 0.01
 DROP_DB = 6.0

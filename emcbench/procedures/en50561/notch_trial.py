@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.operator import SwitchEut
 from emcbench.core.errors import RunError
 from emcbench.core.plots import Axis, Plot, Series, Style
@@ -19,7 +20,6 @@ from emcbench.procedures.en50561.ingress import VALID_DBUV, Ingress
 from emcbench.procedures.en50561.notch_shapes import Shape
 from emcbench.procedures.en50561.notch_times import DELAY_S, HOLD_S, Change, NotchWatch
 from emcbench.procedures.en50561.traffic import TrafficCheck
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 
 CLAUSE = "EN 50561-1 6.2"
 CONTINUOUS = 0.8  # the share of the time that counts as continuous traffic (C.3.5)

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import field_validator
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.injection import injection_path
 from emcbench.bench.operator import ConnectGenerator
 from emcbench.bench.paths import SignalPath
@@ -28,9 +29,8 @@ from emcbench.procedures.en50561.ingress import AIMED_DBUV, ALL_OVER_ONE_DB, CRE
 from emcbench.procedures.en50561.notch_times import DELAY_S, HOLD_S
 from emcbench.procedures.en50561.notch_trial import Trial
 from emcbench.procedures.en50561.traffic import TrafficCheck
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.injection import off_afterwards
-from emcbench.procedures.steps.timing import Timing
+from emcbench.search.timing import Timing
 
 LOSS_DB = 40  # at which the modem has its full power
 

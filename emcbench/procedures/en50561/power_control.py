@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -21,10 +22,9 @@ from emcbench.procedures.base import Outcome, Preparation
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest
 from emcbench.procedures.en50561.traffic import TrafficCheck
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.finals import final, refined, tunable
-from emcbench.procedures.steps.peaks import peaks, scallop_db
-from emcbench.procedures.steps.timing import Timing
+from emcbench.search.peaks import peaks, scallop_db
+from emcbench.search.timing import Timing
 
 DETECTORS = (Detector.PEAK, Detector.AVERAGE)
 BANDWIDTH_HZ = 9e3

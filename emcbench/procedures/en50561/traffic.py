@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.operator import SetTraffic
 from emcbench.core import ranges
 from emcbench.core.results import Note, NoteKind
@@ -9,8 +10,7 @@ from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import format_hz
 from emcbench.limits import en50561
 from emcbench.procedures.steps.activity import captured
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
-from emcbench.procedures.steps.timing import Timing
+from emcbench.search.timing import Timing
 
 STEP_HZ, BANDWIDTH_HZ = 100e3, 9e3
 RISE_DB, ON_WITHIN_DB = 6.0, 15.0

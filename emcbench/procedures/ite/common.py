@@ -12,7 +12,7 @@ from emcbench.limits.ite import IteRules
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Procedure
 from emcbench.procedures.emission import LimitTest, ReportedUncertainty, SpanKeys, citations
-from emcbench.procedures.steps.conditions import Condition
+from emcbench.search.conditions import Condition
 
 SECOND_HAND = "These limits are second-hand. Check them against your own copy of the standard."
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -30,7 +31,6 @@ from emcbench.procedures.signalling.trials import (
     Watcher,
 )
 from emcbench.procedures.steps.activity import Envelope
-from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.injection import Injector, injecting
 
 LONGEST_S, LEAST_PAUSE_S, LEAST_VALUES = 1.0, 0.125, 7

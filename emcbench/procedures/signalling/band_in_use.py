@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -21,9 +22,8 @@ from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.band_c import BAND_HZ, BUSY_DBUV, CENTRE_HZ, TONE_S, ToneTest
 from emcbench.procedures.signalling.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.steps.activity import LONGEST_GAP_S, Envelope, captured
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.injection import RECOVERY_S, Injector, injecting
-from emcbench.procedures.steps.peaks import filter_loss_db
+from emcbench.search.peaks import filter_loss_db
 
 DETECTED_HZ = (131.5e3, 133.5e3)
 STEP_HZ = LISTENING_HZ = 200.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError, joined
 from emcbench.bench.operator import SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
@@ -17,8 +18,7 @@ from emcbench.core.results import Where
 from emcbench.core.trace import Array, Detector, Trace
 from emcbench.core.units import format_hz, format_range
 from emcbench.drivers.roles import Scan
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError, joined
-from emcbench.procedures.steps.timing import Timing
+from emcbench.search.timing import Timing
 
 COARSE_HZ, FINE_HZ = 1e3, 100.0
 DOWN_DB = 20.0

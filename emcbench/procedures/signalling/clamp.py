@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError, Traces
 from emcbench.bench.operator import FitClamp, SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
@@ -21,11 +22,10 @@ from emcbench.drivers.roles import Scan
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome
 from emcbench.procedures.steps import ambient
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError, Traces
-from emcbench.procedures.steps.conditions import Condition
 from emcbench.procedures.steps.finals import distinct, final_seconds, settle
 from emcbench.procedures.steps.survey import RECORDED, Emission, Survey
-from emcbench.procedures.steps.timing import BRIDGED_HZ, Timing
+from emcbench.search.conditions import Condition
+from emcbench.search.timing import BRIDGED_HZ, Timing
 
 TRAVEL_M = 5.0
 # At every frequency, three of these are about a third or a quarter of the standing wave apart.

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
+from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.definition import Use
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Need, Setup
@@ -20,8 +21,7 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.emission import LimitTest, OperatingKeys, ReportedUncertainty, SpanKeys, citations
 from emcbench.procedures.signalling.carrier import FINE_HZ, SIGNALLING_TOP_HZ, CarrierSearch
-from emcbench.procedures.steps.channel import InvalidReadingError
-from emcbench.procedures.steps.conditions import Condition
+from emcbench.search.conditions import Condition
 
 SUPPLIES = (1.0, 0.9, 1.1)
 PHASES = (Line.L1, Line.L2, Line.L3)

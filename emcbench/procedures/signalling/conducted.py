@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.definition import Use
 from emcbench.bench.operator import SwitchEut
 from emcbench.bench.session import Bench
@@ -23,10 +24,9 @@ from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.carrier import SIGNALLING_TOP_HZ, CarrierSearch, Sighting
 from emcbench.procedures.signalling.common import PHASES, DisturbanceKeys, DisturbanceTest
 from emcbench.procedures.steps import ambient
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
-from emcbench.procedures.steps.peaks import filter_loss_db
 from emcbench.procedures.steps.survey import Survey
+from emcbench.search.peaks import filter_loss_db
 
 NOISE_CLEARANCE_DB = 10.0  # Annex E
 UNCHANGED_DB = 1.0

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.operator import MeasureSide
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
@@ -21,9 +22,8 @@ from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.signalling.carrier import DOWN_DB, CarrierSearch, Spectrum
 from emcbench.procedures.signalling.common import SignallingKeys, SignalTest
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
-from emcbench.procedures.steps.conditions import Condition
-from emcbench.procedures.steps.peaks import filter_loss_db
+from emcbench.search.conditions import Condition
+from emcbench.search.peaks import filter_loss_db
 
 HOLD_S = 60.0
 FADED_DB = 3.0

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from emcbench.bench.channel import Channel
 from emcbench.core.trace import Array
 from emcbench.procedures.signalling import backoff
 from emcbench.procedures.signalling.band_c import BUSY_DBUV, CENTRE_HZ, TONE_S
 from emcbench.procedures.steps.activity import Envelope, Stretches, captured
-from emcbench.procedures.steps.channel import Channel
 from emcbench.procedures.steps.injection import Injector
 
 PULSE_S = 0.004

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emcbench.bench.channel import Channel
 from emcbench.core.trace import Array, Detector, Mask
 from emcbench.drivers.roles import Capture
-from emcbench.procedures.steps.channel import Channel
 
 LONGEST_GAP_S = 0.08  # within one transmission (EN 50065-1 5.4)
 

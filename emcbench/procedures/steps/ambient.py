@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.operator import SwitchEut
 from emcbench.bench.session import Bench
 from emcbench.core.results import Finding, Note, NoteKind, Verdict
 from emcbench.core.trace import Array, Trace
 from emcbench.core.units import amplitude, format_hz
 from emcbench.limits.limit import Limit
-from emcbench.procedures.steps.channel import InvalidReadingError
 from emcbench.procedures.steps.finals import STEADY_DB, WAVERS
-from emcbench.procedures.steps.peaks import scallop_db
-from emcbench.procedures.steps.timing import WATCH_S
+from emcbench.search.peaks import scallop_db
+from emcbench.search.timing import WATCH_S
 
 CLEARANCE_DB = 6.0
 ANNEX_C_POWER = 1.1

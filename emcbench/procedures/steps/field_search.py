@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError, joined
 from emcbench.bench.operator import SetUpSite, SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
@@ -21,16 +22,15 @@ from emcbench.drivers.roles import Scan
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome
 from emcbench.procedures.steps import ambient, field_plots, ground, skirts
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError, joined
-from emcbench.procedures.steps.conditions import Condition
 from emcbench.procedures.steps.field_survey import FieldSurvey, Heights, azimuth_loss_db, position, turn_around
 from emcbench.procedures.steps.field_targets import Selection
 from emcbench.procedures.steps.finals import distinct, final_seconds, settle
 from emcbench.procedures.steps.maximise import Maximiser, Target
-from emcbench.procedures.steps.peaks import scallop_db
 from emcbench.procedures.steps.survey import RECORDED, VANISHED_DB, Survey
-from emcbench.procedures.steps.timing import BRIDGED_HZ, Timing
 from emcbench.procedures.steps.traverse import Traverse
+from emcbench.search.conditions import Condition
+from emcbench.search.peaks import scallop_db
+from emcbench.search.timing import BRIDGED_HZ, Timing
 
 RECORD_WINDOW_DB = 10.0  # CISPR 11 7.7.3
 SHORTFALL_DB = 1.5

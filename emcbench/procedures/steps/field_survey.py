@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from emcbench.bench.channel import Channel
 from emcbench.bench.stage import Stage
 from emcbench.core.ports import Polarization
 from emcbench.core.results import Where
 from emcbench.core.trace import Array, Trace, highest_of
-from emcbench.procedures.steps.channel import Channel
 from emcbench.procedures.steps.traverse import Sample, Traverse
 
 NARROWEST_LOBE_DEG = 20.0

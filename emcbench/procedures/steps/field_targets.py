@@ -15,8 +15,8 @@ from emcbench.limits.limit import Limit
 from emcbench.procedures.steps.ambient import noise_floor
 from emcbench.procedures.steps.field_survey import FieldSurvey
 from emcbench.procedures.steps.maximise import Target
-from emcbench.procedures.steps.peaks import line_frequency, lobe, peaks, step_of
 from emcbench.procedures.steps.survey import AMBIENT_ALIKE_DB, RECORDED
+from emcbench.search.peaks import line_frequency, lobe, peaks, step_of
 
 PROMINENCE_DB = 3.0  # the highest of many scans is smooth
 NOISE_CREST_DB = 4.0  # how far the highest of the prescan's noise lies over the floor of the ambient scan

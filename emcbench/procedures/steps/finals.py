@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from emcbench.bench.channel import Channel
 from emcbench.core import ranges
 from emcbench.core.results import Finding
 from emcbench.core.trace import Detector
 from emcbench.drivers.roles import Receiver, Scan, Spot
 from emcbench.limits.limit import Limit
-from emcbench.procedures.steps.channel import Channel
-from emcbench.procedures.steps.peaks import line_frequency
 from emcbench.procedures.steps.survey import Emission, Survey
-from emcbench.procedures.steps.timing import Timing
+from emcbench.search.peaks import line_frequency
+from emcbench.search.timing import Timing
 
 NEAR_LIMIT_DB = 6.0
 STEADY_DB = 0.5

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.operator import Request, SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
@@ -19,11 +20,10 @@ from emcbench.drivers.roles import Scan
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome
 from emcbench.procedures.steps import ambient, skirts
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
-from emcbench.procedures.steps.conditions import Condition
 from emcbench.procedures.steps.finals import distinct, final_seconds, finals_at, settle, tunable
 from emcbench.procedures.steps.survey import RECORDED, Survey
-from emcbench.procedures.steps.timing import Timing
+from emcbench.search.conditions import Condition
+from emcbench.search.timing import Timing
 
 QUIET_DB = 6.0
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.operator import ConnectGenerator
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
@@ -12,7 +13,6 @@ from emcbench.core.errors import RunError
 from emcbench.core.results import Note, NoteKind
 from emcbench.drivers.generators import Tone
 from emcbench.procedures.steps.activity import captured
-from emcbench.procedures.steps.channel import Channel, InvalidReadingError
 
 LEVELLED_DB = 0.1
 MOST_TRIM_DB = 6.0

@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from emcbench.bench.channel import Channel
 from emcbench.bench.stage import Stage
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.roles import Spot
-from emcbench.procedures.steps.channel import Channel
 from emcbench.procedures.steps.field_survey import SHARED_DB, Lobe, position, top_of
 from emcbench.procedures.steps.ground import HEIGHTS_M
-from emcbench.procedures.steps.timing import Timing
 from emcbench.procedures.steps.traverse import Traverse
+from emcbench.search.timing import Timing
 
 WINDOW_DEG = 8.0  # to each side of the prescan's estimate
 FINE_STEP_DEG = 4.0

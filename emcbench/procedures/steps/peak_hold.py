@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from emcbench.bench.channel import Channel, joined, whole_hertz
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.bench.stage import Stage
@@ -16,7 +17,6 @@ from emcbench.core.ranges import Range
 from emcbench.core.results import Where
 from emcbench.core.trace import Detector, Trace, highest_of
 from emcbench.drivers.roles import Sweep
-from emcbench.procedures.steps.channel import Channel, joined, whole_hertz
 from emcbench.procedures.steps.field_survey import position
 
 BANDWIDTH_HZ = 1e6

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from emcbench.bench.channel import Channel
 from emcbench.core import ranges
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Verdict
 from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import format_hz
+from emcbench.drivers.roles import IMPULSE_BANDWIDTH
 from emcbench.limits.limit import Limit
-from emcbench.procedures.steps.channel import Channel
-from emcbench.procedures.steps.peaks import IMPULSE_BANDWIDTH, filter_loss_db
+from emcbench.search.peaks import filter_loss_db
 
 NARROWER_HZ = {9e3: 200.0, 120e3: 9e3}
 REACH = 3  # bandwidths

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from emcbench.bench.channel import Traces
 from emcbench.core import ranges
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector, Trace
 from emcbench.limits.limit import Limit
-from emcbench.procedures.steps.channel import Traces
-from emcbench.procedures.steps.peaks import FAR_BELOW_DB, line_frequency, lobe, peaks, scallop_db, step_of
+from emcbench.search.peaks import FAR_BELOW_DB, line_frequency, lobe, peaks, scallop_db, step_of
 
 RECORDED = 6  # emissions, CISPR 11 7.7
 GUARD_DB = 2.0  # for what an emission may change between two scans

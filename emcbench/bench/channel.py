@@ -9,19 +9,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from emcbench.bench.linearity import LinearityCheck, Probe
 from emcbench.bench.operator import Request
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.record import Acquisition
 from emcbench.bench.session import Bench
+from emcbench.bench.zones import rejoined, split, zones_of
 from emcbench.core.ports import Line
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Where
 from emcbench.core.trace import Array, Detector, Trace
-from emcbench.drivers.roles import Input, Measurement, Readings, Scan, Spot, Sweep
+from emcbench.drivers.roles import IMPULSE_BANDWIDTH, Input, Measurement, Readings, Scan, Spot, Sweep
 from emcbench.limits.limit import Limit
-from emcbench.procedures.steps.linearity import LinearityCheck, Probe
-from emcbench.procedures.steps.peaks import IMPULSE_BANDWIDTH
-from emcbench.procedures.steps.zones import rejoined, split, zones_of
 
 Traces = dict[Detector, Trace]
 

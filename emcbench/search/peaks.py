@@ -5,7 +5,6 @@ import numpy as np
 from emcbench.core.trace import Array, Indices, Trace
 
 FAR_BELOW_DB = -1000.0
-IMPULSE_BANDWIDTH = 1.064  # of a Gaussian filter, in 6 dB bandwidths
 
 
 def filter_loss_db(offset_hz: Array | float, bandwidth_hz: float) -> Array:

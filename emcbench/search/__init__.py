@@ -1,0 +1,1 @@
+"""The one emission search. It knows limits and instrument roles, and no standard."""
