@@ -1,24 +1,35 @@
 """The steps of a run, and the time that remains."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from emcbench.core.clock import Clock
+
+# The least that is taken to lie ahead, so that a run that outlasts its plan nears its end ever more slowly.
+RESERVE_OF_ELAPSED = 0.05
+RESERVE_OF_OVERRUN = 0.5
 
 
 @dataclass(frozen=True)
 class Step:
+    """`longer_if` is a whole sentence that says what would make the step last longer than `seconds`."""
+
     name: str
     seconds: float
+    longer_if: str = ""
 
 
 @dataclass(frozen=True)
 class Progress:
-    """In lab time. `remaining_s` is an estimate, revised as each step shows how much there is to measure."""
+    """In lab time. `remaining_s` is an estimate, revised as each step shows how much there is to measure.
+
+    `done` is the share of the run that lies behind, from 0 to 1. It never falls, however the estimate is revised.
+    """
 
     step: str
     elapsed_s: float
     remaining_s: float
+    done: float = field(default=0.0, kw_only=True)
 
 
 class Schedule:
@@ -30,14 +41,18 @@ class Schedule:
     def __init__(self, steps: Iterable[Step], clock: Clock, show: Callable[[Progress], None] | None = None) -> None:
         self._ahead, self._clock, self._show = list(steps), clock, show
         self._now_s = self._step_ends_s = self._offset_s = 0.0
+        self._planned_s = 0.0  # for the steps that were entered
+        self._progress = Progress("", 0.0, 0.0)
         self.step = ""
         self.entered: Callable[[], object] = lambda: None
 
     def enter(self, name: str, seconds: float | None = None) -> None:
         """Begin a step, planned or not. Planned steps before it were not needed."""
+        self._advance()
         index = next((i for i, step in enumerate(self._ahead) if step.name == name), None)
         if index is not None:
             seconds = self._ahead[index].seconds if seconds is None else seconds
+            self._planned_s += self._ahead[index].seconds
             del self._ahead[: index + 1]
         self.step, self._step_ends_s = name, self._now_s + (seconds or 0.0)
         self.entered()
@@ -62,5 +77,15 @@ class Schedule:
 
     def _tick(self) -> None:
         if self._show:
-            remaining_s = max(self._step_ends_s - self._now_s, 0.0) + sum(step.seconds for step in self._ahead)
-            self._show(Progress(self.step, self._now_s, remaining_s))
+            self._advance()
+            self._show(self._progress)
+
+    def _advance(self) -> None:
+        """The time since the last look takes its part of what was left, so a new estimate changes only the pace."""
+        last = self._progress
+        elapsed_s, done = max(self._now_s, last.elapsed_s), last.done
+        remaining_s = max(self._step_ends_s - elapsed_s, 0.0) + sum(step.seconds for step in self._ahead)
+        if passed_s := elapsed_s - last.elapsed_s:
+            reserve_s = max(RESERVE_OF_ELAPSED * elapsed_s, RESERVE_OF_OVERRUN * (elapsed_s - self._planned_s))
+            done += (1 - done) * passed_s / (passed_s + max(remaining_s, reserve_s))
+        self._progress = Progress(self.step, elapsed_s, remaining_s, done=done)

@@ -74,6 +74,10 @@ def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
         say(f"Path: {', '.join(test['paths'])}")
         rows = [[step["name"], format_duration(step["lab_time_s"])] for step in test["steps"]]
         show_table(Table([Column("Step"), Column("Lab time", True)], rows))
+        if test["longer_if"]:
+            say("What would make it longer:")
+        for sentence in test["longer_if"]:
+            say(f"- {sentence}")
         for warning in test["warnings"]:
             say(f"Warning: {warning}")
         say("")
@@ -82,6 +86,8 @@ def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
         f"Expected lab time: {format_duration(checked['lab_time_s'])}, "
         "plus the operator's time and more for each emission near a limit."
     )
+    for warning in checked["warnings"]:
+        say(f"Warning: {warning}", STYLES[Verdict.INCONCLUSIVE])
     for one in checked.get("instruments", ()):
         say(f"\n{one['name']} at {one['address']}: {one['identity'] or 'no identity'}", "bold")
         say(f"Trials that went well: {len(one['done'])}")

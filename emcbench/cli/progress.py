@@ -20,7 +20,7 @@ class ProgressLines:
     def __call__(self, progress: Progress) -> None:
         if progress.step != self._last.step or progress.elapsed_s - self._last.elapsed_s >= self._interval_s:
             self._last = progress
-            done = progress.elapsed_s / max(progress.elapsed_s + progress.remaining_s, 1e-9)
+            done = min(progress.done, 0.99)  # rounding must not announce the end
             remaining = format_duration(progress.remaining_s)
             print(
                 f"[{done:4.0%}] {progress.step}; about {remaining} remaining{self._mark}", file=sys.stderr, flush=True

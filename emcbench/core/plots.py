@@ -57,7 +57,10 @@ class Shade:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plot:
-    """On a frequency axis, the findings whose `where` includes `marks` are marked."""
+    """On a frequency axis, the findings whose `where` includes `marks` are marked.
+
+    A plot that grows is given again with the same `key`. The last of a test's plots with one key replaces the first.
+    """
 
     title: str
     y_label: str
@@ -67,3 +70,4 @@ class Plot:
     shades: tuple[Shade, ...] = ()
     marks: Where | None = None
     small: bool = False  # half the page's width
+    key: str = ""

@@ -15,6 +15,7 @@ from emcbench.bench.setup import Setup
 from emcbench.core.errors import EmcbenchError, InputError, RunError
 from emcbench.core.results import OPEN, Note, NoteKind, Result
 from emcbench.core.shipped import FULL_BENCH
+from emcbench.core.units import format_duration
 from emcbench.formats.text import File
 from emcbench.procedures.base import Preparation, Procedure
 from emcbench.runs.budgets import with_budget
@@ -25,12 +26,23 @@ from emcbench.runs.plan import Plan
 from emcbench.runs.pre_compliance import marked, pre_compliance_notes
 from emcbench.runs.store import Store
 
+WORKING_DAY_S = 8 * 3600
+WARNED = (NoteKind.WARNING, NoteKind.STAND_IN, *OPEN)  # before a run
+
 
 @dataclass(frozen=True)
 class CheckedTest:
     procedure: Procedure[Any]
     preparation: Preparation
     notes: Sequence[Note]
+
+    @property
+    def lab_time_s(self) -> float:
+        return sum(step.seconds for step in self.preparation.steps)
+
+    @property
+    def longer_if(self) -> list[str]:
+        return list(dict.fromkeys(step.longer_if for step in self.preparation.steps if step.longer_if))
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,23 @@ class CheckedPlan:
     @property
     def steps(self) -> list[Step]:
         return [step for test in self.tests for step in test.preparation.steps]
+
+    @property
+    def lab_time_s(self) -> float:
+        return sum(test.lab_time_s for test in self.tests)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the plan as a whole."""
+        if self.lab_time_s <= WORKING_DAY_S:
+            return []
+        number, longest = max(enumerate(self.tests, 1), key=lambda pair: pair[1].lab_time_s)
+        return [
+            f"The plan needs about {format_duration(self.lab_time_s)}, which is more than a working day of 8 h. "
+            f"The longest is test {number}, {longest.procedure.name}, with {format_duration(longest.lab_time_s)}. "
+            "Check its keys for a long cycle_time or for more modes than are needed, or use a faster receiver. "
+            "You can also stop the run with Ctrl-C, and go on another day with emcbench resume."
+        ]
 
     @property
     def instruments(self) -> list[str]:
@@ -85,13 +114,15 @@ class CheckedPlan:
                 "limits": [limit.title for limit in test.procedure.limits()],
                 "paths": [path.name for path in test.preparation.paths],
                 "steps": [{"name": step.name, "lab_time_s": round(step.seconds, 1)} for step in test.preparation.steps],
-                "warnings": [note.text for note in test.notes if note.kind in (NoteKind.WARNING, *OPEN)],
+                "lab_time_s": round(test.lab_time_s, 1),
+                "longer_if": test.longer_if,
+                "warnings": [note.text for note in test.notes if note.kind in WARNED],
             }
 
-        lab_time_s = round(sum(step.seconds for step in self.steps), 1)
         return {
             "eut": self.plan.eut.name,
-            "lab_time_s": lab_time_s,
+            "lab_time_s": round(self.lab_time_s, 1),
+            "warnings": self.warnings,
             "selection": self.selection,
             "tests": [described(test) for test in self.tests],
         }

@@ -177,7 +177,9 @@ class Store:
         self.add(Note(NoteKind.WARNING, f"The bench is unchanged. The new table is {name}, in the run's folder."))
 
     def _add_plot(self, plot: Plot) -> None:
-        described = {key: getattr(plot, key) for key in ("title", "x_label", "y_label", "axis", "marks", "small")}
+        """An earlier plot with its key stays, since it is the last again if the run is resumed from before this."""
+        names = ("title", "x_label", "y_label", "axis", "marks", "small", "key")
+        described = {name: getattr(plot, name) for name in names}
         shades = [asdict(shade) for shade in plot.shades]
         key = self._insert("plots", test=self._test, plot=json.dumps(described | {"shades": shades}))
         for s in plot.series:

@@ -135,7 +135,9 @@ def _of_test(db: sqlite3.Connection, columns: str, test: int) -> list[Any]:
 
 
 def _test(db: sqlite3.Connection, result: TestResult, key: int, settings: str, equipment: str) -> StoredTest:
-    plots = [_plot(db, *row) for row in _of_test(db, "id, plot FROM plots", key)]
+    described = [(row, json.loads(text)) for row, text in _of_test(db, "id, plot FROM plots", key)]
+    latest = {keys.get("key") or row: (row, keys) for row, keys in described}  # each at the place of its first
+    plots = [_plot(db, row, keys) for row, keys in latest.values()]
     measurements = [
         Measurement(step, json.loads(text), discarded)
         for step, text, discarded in _of_test(db, "step, settings, discarded FROM acquisitions", key)
@@ -144,14 +146,14 @@ def _test(db: sqlite3.Connection, result: TestResult, key: int, settings: str, e
     return StoredTest(result, json.loads(settings), items, plots, measurements)
 
 
-def _plot(db: sqlite3.Connection, key: int, text: str) -> Plot:
+def _plot(db: sqlite3.Connection, key: int, keys: dict[str, Any]) -> Plot:
     rows = db.execute("SELECT label, style, detector, x, y FROM series WHERE plot = ? ORDER BY id", (key,))
     series = tuple(
         Series(label, _array(db, x), _array(db, y), Style(style), detector and Detector(detector))
         for label, style, detector, x, y in rows
     )
-    keys = json.loads(text)
-    typed = {"axis": Axis(keys["axis"]), "shades": tuple(Shade(**shade) for shade in keys["shades"]), "series": series}
+    shades = tuple(Shade(**shade) for shade in keys["shades"])
+    typed: dict[str, Any] = {"axis": Axis(keys["axis"]), "shades": shades, "series": series}
     return Plot(**keys | typed)
 
 
