@@ -22,7 +22,8 @@ from emcbench.drivers.sweeps import Pass, Sweeper
 
 ORDINARY_BANDWIDTHS_HZ = (100, 300, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3)  # 3 dB
 NEXT_WIDER_HZ = {200: 300, 9e3: 10e3, 120e3: 100e3}  # at 6 dB, the ordinary filter is 1.41 times as wide
-PLAIN_AVERAGE = StandIn("CISPR average", "a plain average", Detector.AVERAGE)
+PLAIN_AVERAGE = StandIn("CISPR average", "an average worked out from zero-span samples", Detector.AVERAGE)
+CLEAR_WRITE, MAXIMUM_HOLD = Word("WRIT", ("WRIT",)), Word("MAXH", ("MAXH",))
 WITHOUT_THE_OPTION = (
     PLAIN_AVERAGE,
     StandIn("quasi-peak", "the peak", Detector.QUASI_PEAK, reads_as=Detector.PEAK, errs_high=True),
@@ -41,6 +42,7 @@ class SweptAnalyzer(Receiver[A]):
     role = "analyzer"
     makers: ClassVar[tuple[str, ...]]
     dialect: ClassVar[type[Scpi]] = Scpi
+    messages_s: ClassVar[float]  # of one pass, on a LAN
 
     @property
     @abstractmethod
@@ -63,7 +65,10 @@ class SweptAnalyzer(Receiver[A]):
         """A single sweep ends by itself."""
 
     def seconds_for(self, request: Measurement) -> float:
-        return sum(self.as_swept(request, one).likely_s for one in self.sweeper.passes(request))
+        return sum(self.seconds_of(self.as_swept(request, one)) for one in self.sweeper.passes(request))
+
+    def seconds_of(self, one: Pass) -> float:
+        return one.likely_s + self.messages_s
 
     def measure(self, request: Measurement, setting: Input) -> Readings:
         def sweep(one: Pass) -> tuple[Array, bool]:
@@ -100,9 +105,15 @@ class EconomyAnalyzer(SweptAnalyzer[A]):
     def top_hz(self) -> float: ...
 
     def prepare(self) -> None:
-        single: dict[str, Value] = {"INIT:CONT": False, "FORM": Word("ASC", ("ASC",)), "TRAC1:MODE": "WRIT"}
+        single: dict[str, Value] = {"INIT:CONT": False, "FORM": Word("ASC", ("ASC",))}
         off = {"CORR:CSET:ALL:STAT": False, "DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS": 0, "FREQ:OFFS": 0}
         self.scpi.set({**single, **off, **self.own_settings})
+
+    def fresh_hold(self, one: Pass) -> dict[str, Value]:
+        """Clear the trace, and give the settings that hold its maximum. A start is not known to clear a hold."""
+        if one.count > 1:
+            self.scpi.set({"TRAC1:MODE": CLEAR_WRITE})
+        return {"SWE:COUN": one.count, "TRAC1:MODE": MAXIMUM_HOLD if one.count > 1 else CLEAR_WRITE}
 
     @property
     def abilities(self) -> Abilities:
@@ -112,6 +123,7 @@ class EconomyAnalyzer(SweptAnalyzer[A]):
             bandwidths_hz=(*NEXT_WIDER_HZ, *ORDINARY_BANDWIDTHS_HZ),
             attenuations_db=tuple(range(0, self.most_attenuation_db - ADDED_DB + 1, 10)),
             longest_dwell_s=60,
+            most_samples=self.sweeper.most_points,
             flags_overload=False,
             stand_ins=(PLAIN_AVERAGE,) if self.options.emi_option else WITHOUT_THE_OPTION,
         )

@@ -3,9 +3,9 @@
 from emcbench.core.schema import Frequency
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.analyzers import ORDINARY_BANDWIDTHS_HZ, WITHOUT_THE_OPTION, AnalyzerOptions, SweptAnalyzer
-from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measurement, Sweep, coupling_for
+from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measurement, coupling_for
 from emcbench.drivers.scpi import Value
-from emcbench.drivers.sweeps import Pass, Sweeper, reference_dbuv, video_for
+from emcbench.drivers.sweeps import Pass, Sweeper, is_weighted, reference_dbuv, video_for
 
 MODELS = tuple(f"N90{family}{letter}" for family in ("00", "10", "20", "30", "38") for letter in "AB")
 MOST_POINTS = 20_001
@@ -21,6 +21,7 @@ class XSeriesOptions(AnalyzerOptions):
 class XSeries(SweptAnalyzer[XSeriesOptions]):
     Options = XSeriesOptions
     makers = ("Keysight", "Agilent")
+    messages_s = 0.015
 
     @property
     def sweeper(self) -> Sweeper:
@@ -59,7 +60,7 @@ class XSeries(SweptAnalyzer[XSeriesOptions]):
 
     def _settings(self, request: Measurement, one: Pass, setting: Input) -> dict[str, Value]:
         (cispr, width_hz), emi = self.filter_for(request), self.options.emi_option
-        weighting = WEIGHTING if emi and not isinstance(request, Sweep) else {}
+        weighting = WEIGHTING if emi and is_weighted(request) else {}
         detectors = {Detector.APD: "SAMP", Detector.AVERAGE: "AVER", **weighting}
         return {
             "INIT:CONT": False,

@@ -29,7 +29,15 @@ class _Dialect(Scpi):
 class Dsa800(EconomyAnalyzer[DsaOptions]):
     Options = DsaOptions
     makers, dialect, most_attenuation_db = ("Rigol",), _Dialect, 30
-    sweeper = Sweeper(fewest_points=POINTS, most_points=POINTS, longest_sweep_s=7400, most_sweeps=1, plain_average=True)
+    messages_s = 0.03
+    sweeper = Sweeper(
+        fewest_points=POINTS,
+        most_points=POINTS,
+        shortest_sweep_s=20e-6,
+        longest_sweep_s=7400,
+        most_sweeps=9999,
+        plain_average=True,
+    )
 
     @property
     def top_hz(self) -> float:
@@ -50,13 +58,20 @@ class Dsa800(EconomyAnalyzer[DsaOptions]):
                 "POW:ATT": setting.attenuation_db,
                 "POW:GAIN": setting.preamplifier,
                 "DISP:WIND:TRAC:Y:SCAL:RLEV": reference_dbuv(setting),
+                **self.fresh_hold(one),
             }
         )
         scpi.link.write(":INIT:IMM")
         scpi.link.clock.sleep(pause_s := min(one.least_s / 2, 0.2))  # for the flag to rise
-        scpi.wait(":INIT:IMM", lambda: not int(scpi.number(":STAT:OPER:COND?")) & SWEEPING, one.least_s - pause_s)
+        scpi.wait(":INIT:IMM", lambda: self._has_ended(one), one.least_s - pause_s, one.likely_s - pause_s)
         scpi.check_errors()
         reply = scpi.link.query(query := ":TRAC:DATA? TRACE1")
         if not reply.startswith("#9"):  # also text comes behind a block's header
             raise scpi.link.error(f"{query} gave {reply[:40]!r}, which is no trace.")
         return scpi.listed(reply[11:], query, one.points), False
+
+    def _has_ended(self, one: Pass) -> bool:
+        """The flag may also drop between two sweeps, so they are counted."""
+        if int(self.scpi.number(":STAT:OPER:COND?")) & SWEEPING:
+            return False
+        return one.count == 1 or self.scpi.number(":SWE:COUN:CURR?") >= one.count

@@ -107,7 +107,9 @@ class Sweep:
 class Capture:
     """Evenly spaced samples of the envelope at one frequency.
 
-    On peak each is the highest of its share of the time, and on average the plain mean of that share.
+    On peak each is the highest of its share of the time, and on average the plain mean of that share. An instrument
+    returns another number of samples than is asked if its points are fixed, or if it cannot have so few or so many.
+    They still divide the dwell evenly. A dwell under its shortest sweep, which is 1 ms at most, is raised to that.
     """
 
     frequency_hz: float
@@ -170,7 +172,7 @@ class Abilities:
     bandwidths_hz: tuple[float, ...]
     attenuations_db: tuple[float, ...]  # ascending
     longest_dwell_s: float
-    most_samples: int = 0  # of a sweep or a capture; none if it takes only scans and spots
+    most_samples: int = 0  # of one trace; none if it takes only scans and spots, and no sweeps or captures
     time_domain: bool = False
     networks: Mapping[str, tuple[Line, ...]] = field(default_factory=dict)  # the AMNs that it can switch
     stand_ins: tuple[StandIn, ...] = ()  # any makes its results pre-compliance
@@ -189,7 +191,7 @@ class Receiver(Driver[M]):
 
     @abstractmethod
     def seconds_for(self, request: Measurement) -> float:
-        """About how long a measurement takes."""
+        """About how long a measurement takes, with its messages and the wait for its end."""
 
     @abstractmethod
     def measure(self, request: Measurement, setting: Input) -> Readings: ...

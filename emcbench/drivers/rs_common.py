@@ -29,6 +29,7 @@ TWO_LINES, FOUR_LINES = (Line.L1, Line.N), (Line.L1, Line.L2, Line.L3, Line.N)
 NETWORKS = {"ENV216": TWO_LINES, "ESH3Z5": TWO_LINES, "ENV432": FOUR_LINES, "ENV4200": FOUR_LINES, "ESH2Z5": FOUR_LINES}
 CISPR_FILTER = Word("CISPR", ("PULS", "CISP"))
 OVERLOAD_BITS = 0b1101  # RF, IF, and the input cut off to protect it. Bit 1 is underload
+MESSAGES_S = 0.015  # of one start, on a LAN
 SHORTEST_CISPR_AVERAGE_S = 0.02  # below this the instrument silently takes a plain average
 
 

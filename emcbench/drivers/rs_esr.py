@@ -10,6 +10,7 @@ from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measur
 from emcbench.drivers.rs_common import (
     ATTENUATIONS_DB,
     DETECTORS,
+    MESSAGES_S,
     NETWORKS,
     ORDINARY_BANDWIDTHS_HZ,
     RohdeSchwarz,
@@ -62,7 +63,7 @@ class Esr(RohdeSchwarz[EsrOptions]):
 
     def seconds_for(self, request: Measurement) -> float:
         if isinstance(request, Scan | Spot):
-            return self._dwells(request) * (request.dwell_s + settling_s(request))
+            return self._likely_s(request) + MESSAGES_S
         return self._spectrum.seconds_for(request)
 
     def _measure(self, request: Measurement, setting: Input) -> Readings:
@@ -100,7 +101,7 @@ class Esr(RohdeSchwarz[EsrOptions]):
                 "INP:GAIN:STAT": setting.preamplifier,
             }
         )
-        overloaded = self.run(":INIT1:IMM", spot.dwell_s, self.seconds_for(spot))
+        overloaded = self.run(":INIT1:IMM", spot.dwell_s, self._likely_s(spot))
         level = np.array([self.scpi.number(":TRAC? SINGLE")])
         return Readings(np.array([spot.frequency_hz]), {spot.detector: level}, overloaded)
 
@@ -131,7 +132,7 @@ class Esr(RohdeSchwarz[EsrOptions]):
         # No command is known to give the axis: it is whole steps from the start, and then the stop frequency.
         frequency_hz = np.append(start_hz + step_hz * np.arange(math.ceil((stop_hz - start_hz) / step_hz)), stop_hz)
         least_s = scan.dwell_s * (1 if self.options.time_domain else len(frequency_hz))
-        overloaded = self.run(":INIT2:IMM", least_s, self.seconds_for(scan))
+        overloaded = self.run(":INIT2:IMM", least_s, self._likely_s(scan))
         levels = {
             detector: self.scpi.floats(f":TRAC? TRACE{trace}", len(frequency_hz))
             for trace, detector in enumerate(scan.detectors, start=1)
@@ -147,6 +148,9 @@ class Esr(RohdeSchwarz[EsrOptions]):
             self.scpi.forget("DET:REC")
             settings |= {f"DISP:TRAC{trace}:MODE": "WRIT", f"DET{trace}": DETECTORS[detector]}
         return settings
+
+    def _likely_s(self, request: Scan | Spot) -> float:
+        return self._dwells(request) * (request.dwell_s + settling_s(request))
 
     def _dwells(self, request: Scan | Spot) -> int:
         if isinstance(request, Spot):

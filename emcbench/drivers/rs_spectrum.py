@@ -10,18 +10,18 @@ from emcbench.drivers.roles import (
     Input,
     Measurement,
     Readings,
-    Sweep,
 )
 from emcbench.drivers.rs_common import (
     ATTENUATIONS_DB,
     DETECTORS,
+    MESSAGES_S,
     NETWORKS,
     ORDINARY_BANDWIDTHS_HZ,
     RohdeSchwarz,
     input_for,
 )
 from emcbench.drivers.scpi import Value
-from emcbench.drivers.sweeps import Pass, Sweeper, reference_dbuv, video_for
+from emcbench.drivers.sweeps import Pass, Sweeper, is_weighted, reference_dbuv, video_for
 
 # The top of the range, and the most points.
 MODELS = {
@@ -54,7 +54,7 @@ class SpectrumMode:
         )
 
     def seconds_for(self, request: Measurement) -> float:
-        return sum(one.likely_s for one in self._sweeper.passes(request))
+        return sum(one.likely_s + MESSAGES_S for one in self._sweeper.passes(request))
 
     def measure(self, request: Measurement, setting: Input) -> Readings:
         def sweep(one: Pass) -> tuple[Array, bool]:
@@ -68,7 +68,7 @@ class SpectrumMode:
     def _settings(self, request: Measurement, one: Pass, setting: Input) -> dict[str, Value]:
         # A weighting detector has no video filter, and goes only with its own bandwidth.
         video: dict[str, Value] = {}
-        if isinstance(request, Sweep) or one.detector not in (Detector.QUASI_PEAK, Detector.AVERAGE):
+        if not is_weighted(request) or one.detector not in (Detector.QUASI_PEAK, Detector.AVERAGE):
             video["BAND:VID"] = video_for(request, 10e6)
             video["BAND:VID:TYPE"] = "LOG" if one.detector is Detector.LOG_AVERAGE else "LIN"
         names = {**DETECTORS, Detector.APD: "SAMP", **({Detector.AVERAGE: "AVER"} if video else {})}

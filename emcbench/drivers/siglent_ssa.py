@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 from emcbench.core.trace import Array, Detector
+from emcbench.drivers import meter
 from emcbench.drivers.analyzers import AnalyzerOptions, EconomyAnalyzer
 from emcbench.drivers.roles import Input, Measurement, Scan, Spot, settling_s
 from emcbench.drivers.scpi import Scpi, Value, Word
@@ -15,6 +16,9 @@ TOP_HZ = {
 }
 POINTS = 751
 LONGEST_POINT_S = 10.0
+OUT_OF_STEP = 1.01  # so that pulses with a round period do not keep falling at the end of a point
+STILL_S = 0.02  # an estimate of the longest time for which a running sweep leaves the trace as it is
+RAISED_POINTS = 10  # by noise, on average, while a hold that still runs is watched
 DETECTORS = {Detector.PEAK: "POS", Detector.QUASI_PEAK: "QUAS", Detector.AVERAGE: "AVER"}
 
 
@@ -38,7 +42,15 @@ class _Dialect(Scpi):
 class Ssa3000x(EconomyAnalyzer[SsaOptions]):
     Options = SsaOptions
     makers, dialect, most_attenuation_db = ("Siglent",), _Dialect, 50
-    sweeper = Sweeper(fewest_points=POINTS, most_points=POINTS, longest_sweep_s=1400, most_sweeps=1, plain_average=True)
+    messages_s = 0.03
+    sweeper = Sweeper(
+        fewest_points=POINTS,
+        most_points=POINTS,
+        shortest_sweep_s=1e-3,
+        longest_sweep_s=1400,
+        most_sweeps=9999,
+        plain_average=True,
+    )
     own_settings: ClassVar[dict[str, Value]] = {"CORR:IMP": 50}
     _last_reply = ""
 
@@ -47,12 +59,19 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
         return TOP_HZ[self.options.model]
 
     def as_swept(self, request: Measurement, one: Pass) -> Pass:
-        """On quasi-peak it dwells at every point, also in zero span."""
+        """On quasi-peak it dwells at every point, also in zero span, and its meter starts from rest at each.
+
+        At one frequency a point needs only to settle: together the points outlast the longest dwell many times.
+        """
         if (one := super().as_swept(request, one)).detector is not Detector.QUASI_PEAK:
             return one
         assert isinstance(request, Scan | Spot)
-        dwell_s = min(request.dwell_s, 1.0) if isinstance(request, Spot) else request.dwell_s
-        return replace(one, sweep_s=POINTS * min(dwell_s + settling_s(request), LONGEST_POINT_S))
+        if isinstance(request, Spot):
+            return replace(one, sweep_s=POINTS * OUT_OF_STEP * meter.SETTLED * meter.meter_s(request.bandwidth_hz))
+        return replace(one, sweep_s=POINTS * min(request.dwell_s + settling_s(request), LONGEST_POINT_S))
+
+    def seconds_of(self, one: Pass) -> float:
+        return super().seconds_of(one) + _watched_s(one)
 
     def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
         scpi, (cispr, width_hz), detector = self.scpi, self.filter_for(request), DETECTORS[one.detector]
@@ -74,6 +93,7 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
                 "POW:ATT": setting.attenuation_db,
                 "POW:GAIN": setting.preamplifier,
                 "DISP:WIND:TRAC:Y:RLEV": reference_dbuv(setting),
+                **self.fresh_hold(one),
             }
         )
         scpi.link.write(":INIT:IMM")
@@ -82,14 +102,20 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
     def _finished_trace(self, one: Pass) -> str:
         """Nothing is known to tell the end of a sweep. So its time is waited out, and then the trace must be still."""
         scpi, clock = self.scpi, self.scpi.link.clock
-        ends_s, replies = clock.now() + one.likely_s, [self._last_reply]
-
-        def still() -> bool:
-            clock.sleep(0.02 + 2 * one.sweep_s / POINTS)
-            replies.append(scpi.link.query(":TRAC:DATA? 1"))
-            return replies[-1] == replies[-2] != replies[0]  # noise makes every sweep differ from the last
-
+        ends_s, query = clock.now() + one.likely_s, ":TRAC:DATA? 1"
         scpi.wait(":INIT:IMM", lambda: clock.now() >= ends_s, 0.0, one.likely_s)
-        scpi.wait(":INIT:IMM", lambda: still() or still(), 0.0, one.likely_s / 10)
-        self._last_reply = replies[-1]
-        return self._last_reply
+        before, self._last_reply = self._last_reply, scpi.link.query(query)
+        deadline_s = clock.now() + (allowed_s := 3 * one.likely_s + 30)
+        while clock.now() < deadline_s:
+            clock.sleep(max(_watched_s(one), (clock.now() - ends_s) / 4))
+            earlier, self._last_reply = self._last_reply, scpi.link.query(query)
+            # Noise makes every sweep differ from the last, and its points from each other: a cleared trace is flat.
+            if self._last_reply == earlier != before and len(set(earlier.removesuffix(",").split(","))) > 1:
+                return earlier
+        raise scpi.link.error(f":INIT:IMM did not finish within {allowed_s:.0f} s. Check the instrument.")
+
+
+def _watched_s(one: Pass) -> float:
+    """How long a trace must be still. In the nth sweep of a hold, noise raises only one point in n."""
+    points = 2 if one.count == 1 else RAISED_POINTS * one.count
+    return STILL_S + points * one.likely_s / one.count / POINTS

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from emcbench.core.trace import Array, Detector
+from emcbench.drivers import meter
 from emcbench.drivers.roles import Capture, Input, Measurement, Readings, Scan, Spot, Sweep, settling_s
 from emcbench.drivers.scpi import Scpi, Value
 
@@ -53,26 +54,24 @@ class Sweeper:
     most_points: int
     longest_sweep_s: float
     most_sweeps: int
+    shortest_sweep_s: float = 1e-6  # in zero span
     plain_average: bool = False  # each point is then the mean of its own time alone
 
     def passes(self, request: Measurement) -> list[Pass]:
-        if isinstance(request, Capture):
-            hz = round(request.frequency_hz)
-            return [Pass(hz, hz, request.samples, request.dwell_s, 1, request.detector)]
-        if isinstance(request, Spot):  # in zero span nothing waits for the detector to settle
-            hz, points = round(request.frequency_hz), self.fewest_points
-            return [Pass(hz, hz, points, request.dwell_s + settling_s(request), 1, request.detector, points)]
+        if isinstance(request, Spot | Capture):
+            return [self._zero_span(request)]
         span_hz = request.stop_hz - request.start_hz
         point_s = request.dwell_s + settling_s(request) if isinstance(request, Scan) else 0.0
         video_hz = request.video_hz if isinstance(request, Sweep) else math.inf
+        least_s = request.least_sweep_s if isinstance(request, Sweep) else 0.0
         filter_s = SWEEP_FACTOR * span_hz / request.bandwidth_hz / min(request.bandwidth_hz, video_hz)
         steps = math.ceil(span_hz / request.step_hz)
         most_steps = min(self.most_points - 1, self.longest_sweep_s // max(point_s, 1e-9) - 1)
         most_steps = max(n for n in self._step_counts() if n <= most_steps) if self._fixed else most_steps
-        segments = max(math.ceil(steps / most_steps), math.ceil(filter_s / self.longest_sweep_s))
+        segments = max(math.ceil(steps / most_steps), math.ceil(max(filter_s, least_s) / self.longest_sweep_s))
         steps = math.ceil(steps / segments)
         steps = min(n for n in self._step_counts() if n >= steps) if self._fixed else max(steps, self.fewest_points - 1)
-        wanted_s = (steps + 1) * point_s if isinstance(request, Scan) else request.least_sweep_s / segments
+        wanted_s = (steps + 1) * point_s if isinstance(request, Scan) else least_s / segments
         sweep_s, count = three_digits(max(filter_s / segments, SHORTEST_SWEEP_S, wanted_s)), 1
         if isinstance(request, Sweep):
             count = max(request.sweeps, math.ceil(request.hold_s / segments / sweep_s))
@@ -92,6 +91,9 @@ class Sweeper:
         overloaded = False
         for one in self.passes(request):
             swept, flagged = sweep(one)
+            if self._is_metered(request):
+                sample = one.sweep_s / one.points / meter.meter_s(request.bandwidth_hz)
+                swept = np.array([meter.cispr_average(swept, sample)])
             levels[one.detector].append(self._pooled(swept, one))
             axes[one.detector].append(np.linspace(one.start_hz, one.stop_hz, len(levels[one.detector][-1])))
             overloaded |= flagged
@@ -99,6 +101,25 @@ class Sweeper:
         if isinstance(request, Spot | Capture):
             return Readings(np.array([request.frequency_hz]), joined, overloaded)
         return Readings(_joined(axes[request.detectors[0]]), joined, overloaded)
+
+    def _zero_span(self, request: Spot | Capture) -> Pass:
+        """Always one trace, because a rare burst could fall between two. Nothing waits for a detector to settle."""
+        hz, pooled = round(request.frequency_hz), 1
+        if isinstance(request, Capture):
+            points, sweep_s = request.samples, request.dwell_s
+        elif self._is_metered(request):
+            meter_s = meter.meter_s(request.bandwidth_hz)
+            sweep_s = three_digits(request.dwell_s + meter.SETTLED * meter_s)
+            points = math.ceil(sweep_s / (meter.FINE * meter_s))
+        else:
+            points = pooled = self.fewest_points
+            sweep_s = request.dwell_s + settling_s(request)
+        points = min(max(points, self.fewest_points), self.most_points)
+        return Pass(hz, hz, points, max(sweep_s, self.shortest_sweep_s), 1, request.detector, pooled)
+
+    def _is_metered(self, request: Measurement) -> bool:
+        """Whether the CISPR average has to be worked out from plain means."""
+        return self.plain_average and isinstance(request, Spot) and request.detector is Detector.AVERAGE
 
     @property
     def _fixed(self) -> bool:
@@ -129,6 +150,11 @@ def _joined(parts: list[Array]) -> Array:
 def three_digits(seconds: float) -> float:
     unit = 10.0 ** (math.floor(math.log10(seconds)) - 2)
     return float(f"{math.ceil(seconds / unit - 1e-9) * unit:.3g}")
+
+
+def is_weighted(request: Measurement) -> bool:
+    """Whether its average is the CISPR average. That of a sweep or a capture is the plain one."""
+    return isinstance(request, Scan | Spot)
 
 
 def reference_dbuv(setting: Input) -> float:

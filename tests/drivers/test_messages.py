@@ -9,6 +9,7 @@ from tests.support import Rig
 
 SPOT = Spot(1e6, 9e3, 1, Detector.QUASI_PEAK)
 SCAN = Scan(1e6, 1.45e6, 4500, 9e3, 0.2, (Detector.AVERAGE,))  # 101 points of 0.2 s, and 0.8 s each to settle
+HOLD = Sweep(1e6, 1.45e6, 4500, 9e3, 30e3, Detector.PEAK, 0.5)  # 30 sweeps of 3 × 450 kHz / (9 kHz)², or 16.7 ms
 OFFSETS = ["CORR:CSET:ALL:STAT OFF", "DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS 0", "FREQ:OFFS 0"]
 
 
@@ -46,24 +47,26 @@ def test_x_series(desk):
 
 
 def test_dsa800(desk):
-    start, spot, scan, queries = commands(desk, RECEIVERS["DSA800"], SPOT, SCAN)
-    assert start == ["*RST", "*CLS", "INIT:CONT OFF", "FORM ASC", "TRAC1:MODE WRIT", *OFFSETS]
+    start, spot, scan, held, again, queries = commands(desk, RECEIVERS["DSA800"], SPOT, SCAN, HOLD, HOLD)
+    assert start == ["*RST", "*CLS", "INIT:CONT OFF", "FORM ASC", *OFFSETS]
     assert spot == [
         *("UNIT:POW DBUV", "FREQ:SPAN 0", "FREQ:CENT 1000000", "DET QPE", "BAND:EMIF:STAT ON", "BAND 9000"),
         *("BAND:VID 30000", "SWE:TIME 1.8", "POW:ATT:AUTO OFF", "POW:ATT 10", "POW:GAIN OFF"),
-        *("DISP:WIND:TRAC:Y:SCAL:RLEV 107", "INIT:IMM"),
+        *("DISP:WIND:TRAC:Y:SCAL:RLEV 107", "SWE:COUN 1", "TRAC1:MODE WRIT", "INIT:IMM"),
     ]
     assert scan == ["FREQ:STAR 1000000", "FREQ:STOP 1450000", "DET VAV", "SWE:TIME 101", "INIT:IMM"]
-    assert queries == {"*IDN?", "*OPC?", "SYST:ERR?", "STAT:OPER:COND?", "TRAC:DATA? TRACE1"}
+    assert held == ["DET POS", "SWE:TIME 0.0167", "SWE:COUN 30", "TRAC1:MODE MAXH", "INIT:IMM"]
+    assert again == ["TRAC1:MODE WRIT", "TRAC1:MODE MAXH", "INIT:IMM"]
+    assert queries == {"*IDN?", "*OPC?", "SYST:ERR?", "STAT:OPER:COND?", "SWE:COUN:CURR?", "TRAC:DATA? TRACE1"}
 
 
 def test_ssa3000x(desk):
-    start, spot, scan, queries = commands(desk, RECEIVERS["SSA3000X"], SPOT, SCAN)
-    assert start == ["*RST", "INIT:CONT OFF", "FORM ASC", "TRAC1:MODE WRIT", *OFFSETS, "CORR:IMP 50"]
+    start, spot, scan, held, again, queries = commands(desk, RECEIVERS["SSA3000X"], SPOT, SCAN, HOLD, HOLD)
+    assert start == ["*RST", "INIT:CONT OFF", "FORM ASC", *OFFSETS, "CORR:IMP 50"]
     assert spot == [
         *("UNIT:POW DBUV", "FREQ:SPAN 0", "FREQ:CENT 1000000", "FILT:TYPE EMI", "DET:TRAC1 QUAS", "BWID:RES 9000"),
-        *("BWID:VID 30000", "AVER:TYPE VOLT", "QPD:DWEL:TIME 1.8", "POW:ATT:AUTO OFF", "POW:ATT 10", "POW:GAIN OFF"),
-        *("DISP:WIND:TRAC:Y:RLEV 107", "INIT:IMM"),
+        *("BWID:VID 30000", "AVER:TYPE VOLT", "QPD:DWEL:TIME 1.1312", "POW:ATT:AUTO OFF", "POW:ATT 10", "POW:GAIN OFF"),
+        *("DISP:WIND:TRAC:Y:RLEV 107", "SWE:COUN 1", "TRAC1:MODE WRIT", "INIT:IMM"),
     ]
     # 125 steps are the fewest over 100 into which 750 divides.
     assert scan == [
@@ -74,6 +77,8 @@ def test_ssa3000x(desk):
         "SWE:TIME 126",
         "INIT:IMM",
     ]
+    assert held == ["DET:TRAC1 POS", "SWE:TIME 0.0167", "SWE:COUN 30", "TRAC1:MODE MAXH", "INIT:IMM"]
+    assert again == ["TRAC1:MODE WRIT", "TRAC1:MODE MAXH", "INIT:IMM"]
     assert queries == {"*IDN?", "*OPC?", "TRAC:DATA? 1"}
 
 

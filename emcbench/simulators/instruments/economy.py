@@ -34,7 +34,10 @@ SWEEPING = 1 << 3
 
 
 class _Economy(SweptAnalyzer):
-    """A sweep under way shows the last trace. A reset recalls the user's preset, with whatever offsets that has."""
+    """A sweep under way shows the last trace. A reset recalls the user's preset, with whatever offsets that has.
+
+    No source says that a start clears a maximum hold, so here only the choice of another trace mode does.
+    """
 
     front_end = FrontEnd(noise_figure_db=33, preselector_hz=(), preamplifier_noise_figure_db=15)
     kept = ("corrections", "offset", "frequency_offset")
@@ -55,6 +58,11 @@ class _Economy(SweptAnalyzer):
         super().__init__(name, world, rng)
         self.emi_option, self._shown = self.has("emi_option", True), np.empty(0)
 
+    def change(self, name: str, suffix: int, value: Any) -> None:
+        if name == "hold" and value != self.get("hold"):
+            self._sweeping, self._shown = None, np.empty(0)
+        super().change(name, suffix, value)
+
     def filters_hz(self) -> Sequence[float]:
         return CISPR_FILTERS_HZ[:3] if self.get("emi_filter") else ONE_THREE_HZ[2:-1]
 
@@ -69,11 +77,14 @@ class _Economy(SweptAnalyzer):
 
     def start(self) -> None:
         self.busy_until_s = 0.0  # it starts anew
+        if self._sweeping and self.get("hold") == "MAXH" and not self.get("sweeps_on"):
+            self.shown()
         super().start()
 
     def shown(self) -> Array:
         if (levels := self.trace_dbuv()).max() < 1e3:
-            self._shown = levels
+            held = self.get("hold") == "MAXH" and len(self._shown) == len(levels)
+            self._shown = np.maximum(self._shown, levels) if held else levels
         return self.displayed(self._shown if len(self._shown) == len(levels) else np.full(levels.shape, -100.0))
 
 
@@ -118,6 +129,14 @@ class Dsa800(_Economy):
     @commands.on("*OPC?")
     def _complete(self, _: Call) -> str:
         return str(int(self.world.clock.now() >= self.busy_until_s))
+
+    @commands.on("[SENSe:]SWEep:COUNt:CURRent?")
+    def _finished_sweeps(self, _: Call) -> str:
+        if not self._sweeping:
+            return "0"
+        sweeps = self._sweeping.sweeps
+        unfinished = int((sweeps.starts_s + sweeps.sweep_s > self.world.clock.now()).sum())
+        return str(int(self.get("count")) - unfinished if self.get("hold") == "MAXH" or not unfinished else 0)
 
     @commands.on("STATus:OPERation:CONDition?")
     def _operation(self, _: Call) -> str:
