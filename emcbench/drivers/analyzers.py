@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar, TypeVar
 
-from emcbench.core.trace import Array, Detector
+from emcbench.core.trace import Detector
 from emcbench.drivers.identity import ModelOptions, require_identity
 from emcbench.drivers.link import Link
 from emcbench.drivers.roles import (
@@ -18,7 +18,7 @@ from emcbench.drivers.roles import (
     StandIn,
 )
 from emcbench.drivers.scpi import Scpi, Value, Word
-from emcbench.drivers.sweeps import Pass, Sweeper
+from emcbench.drivers.sweeps import Pass, Sweeper, Swept
 
 ORDINARY_BANDWIDTHS_HZ = (100, 300, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3)  # 3 dB
 NEXT_WIDER_HZ = {200: 300, 9e3: 10e3, 120e3: 100e3}  # at 6 dB, the ordinary filter is 1.41 times as wide
@@ -53,8 +53,7 @@ class SweptAnalyzer(Receiver[A]):
         """After a reset: undo what the front panel may have left, and a reset may not clear."""
 
     @abstractmethod
-    def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
-        """The levels, and whether the input was overloaded."""
+    def sweep(self, request: Measurement, one: Pass, setting: Input) -> Swept: ...
 
     def attach(self, link: Link) -> None:
         require_identity(link, self.makers, self.options.model)
@@ -71,7 +70,7 @@ class SweptAnalyzer(Receiver[A]):
         return one.likely_s + self.messages_s
 
     def measure(self, request: Measurement, setting: Input) -> Readings:
-        def sweep(one: Pass) -> tuple[Array, bool]:
+        def sweep(one: Pass) -> Swept:
             swept = self.sweep(request, self.as_swept(request, one), setting)
             self.scpi.require_single_mode()
             return swept
@@ -79,8 +78,8 @@ class SweptAnalyzer(Receiver[A]):
         return self.sweeper.readings(request, lambda one: self.scpi.retrying(lambda: sweep(one), self._restore))
 
     def as_swept(self, request: Measurement, one: Pass) -> Pass:
-        if one.detector is Detector.QUASI_PEAK and not self.options.emi_option:
-            return replace(one, detector=Detector.PEAK)
+        if one.detectors == (Detector.QUASI_PEAK,) and not self.options.emi_option:
+            return replace(one, detectors=(Detector.PEAK,))
         return one
 
     def filter_for(self, request: Measurement) -> tuple[bool, float]:

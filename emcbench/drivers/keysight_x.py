@@ -1,11 +1,11 @@
 """Keysight X-series signal analyzers and EMI receivers, in their spectrum analyzer mode."""
 
 from emcbench.core.schema import Frequency
-from emcbench.core.trace import Array, Detector
+from emcbench.core.trace import Detector
 from emcbench.drivers.analyzers import ORDINARY_BANDWIDTHS_HZ, WITHOUT_THE_OPTION, AnalyzerOptions, SweptAnalyzer
 from emcbench.drivers.roles import CISPR_BANDWIDTHS_HZ, Abilities, Input, Measurement, coupling_for
 from emcbench.drivers.scpi import Value
-from emcbench.drivers.sweeps import Pass, Sweeper, is_weighted, reference_dbuv, video_for
+from emcbench.drivers.sweeps import PEAK_AND_AVERAGE, Pass, Sweeper, Swept, is_weighted, reference_dbuv, video_for
 
 MODELS = tuple(f"N90{family}{letter}" for family in ("00", "10", "20", "30", "38") for letter in "AB")
 MOST_POINTS = 20_001
@@ -27,7 +27,13 @@ class XSeries(SweptAnalyzer[XSeriesOptions]):
     def sweeper(self) -> Sweeper:
         plain = not self.options.emi_option
         return Sweeper(
-            fewest_points=11, most_points=MOST_POINTS, longest_sweep_s=3900, most_sweeps=10_000, plain_average=plain
+            fewest_points=11,
+            most_points=MOST_POINTS,
+            longest_sweep_s=3900,
+            most_sweeps=10_000,
+            plain_average=plain,
+            together_in_sweeps=PEAK_AND_AVERAGE,
+            together_in_scans=PEAK_AND_AVERAGE if plain else (),  # a CISPR detector takes over all traces
         )
 
     @property
@@ -49,10 +55,10 @@ class XSeries(SweptAnalyzer[XSeriesOptions]):
     def make_safe(self) -> None:
         self.scpi.link.write(":ABOR")
 
-    def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
+    def sweep(self, request: Measurement, one: Pass, setting: Input) -> Swept:
         self.scpi.set(self._settings(request, one, setting))
         overloaded = self.scpi.run_watching("STAT:QUES:INT", OVERLOAD_BITS, ":INIT:IMM", one.least_s, one.likely_s)
-        return self.scpi.floats(":TRAC? TRACE1", one.points), overloaded
+        return one.read(self.scpi), overloaded
 
     @property
     def _has_dc_coupling(self) -> bool:
@@ -62,6 +68,7 @@ class XSeries(SweptAnalyzer[XSeriesOptions]):
         (cispr, width_hz), emi = self.filter_for(request), self.options.emi_option
         weighting = WEIGHTING if emi and is_weighted(request) else {}
         detectors = {Detector.APD: "SAMP", Detector.AVERAGE: "AVER", **weighting}
+        traces = dict(enumerate(one.detectors, start=1))
         return {
             "INIT:CONT": False,
             "FORM": "REAL,32",
@@ -74,12 +81,14 @@ class XSeries(SweptAnalyzer[XSeriesOptions]):
             **({"INP:COUP": coupling_for(request)} if self._has_dc_coupling else {}),
             **one.tuning(self.scpi),
             **({"SWE:TYPE": "SWE"} if one.stop_hz > one.start_hz else {}),
+            **({} if 2 in traces else {"TRAC2:UPD": False}),  # before a CISPR detector could take it over
             **({"EMC:STAN": "CISP" if cispr else "NONE"} if emi else {}),
-            "DET:TRAC1": detectors.get(one.detector, "POS"),
+            **{f"DET:TRAC{trace}": detectors.get(detector, "POS") for trace, detector in traces.items()},
             "BAND:RES": width_hz,
             "BAND:VID": video_for(request, 3e6),
-            "AVER:TYPE": "LOG" if one.detector is Detector.LOG_AVERAGE else "SCAL",  # the CISPR average is of voltage
-            "TRAC1:TYPE": "MAXH" if one.count > 1 else "WRIT",
+            "AVER:TYPE": "LOG" if Detector.LOG_AVERAGE in one.detectors else "SCAL",  # the CISPR average is of voltage
+            **{f"TRAC{trace}:TYPE": "MAXH" if one.count > 1 else "WRIT" for trace in traces},
+            "TRAC2:UPD": 2 in traces,
             "AVER:COUN": one.count,
             "SWE:POIN": one.points,
             "SWE:TIME": one.sweep_s,

@@ -1,10 +1,10 @@
 """Rigol DSA800. It has no CISPR average and no overload flag."""
 
-from emcbench.core.trace import Array, Detector
+from emcbench.core.trace import Detector
 from emcbench.drivers.analyzers import AnalyzerOptions, EconomyAnalyzer
 from emcbench.drivers.roles import Input, Measurement
 from emcbench.drivers.scpi import Scpi, Word
-from emcbench.drivers.sweeps import Pass, Sweeper, reference_dbuv, video_for
+from emcbench.drivers.sweeps import Pass, Sweeper, Swept, reference_dbuv, video_for
 
 TOP_HZ = {"DSA815": 1.5e9, "DSA832": 3.2e9, "DSA832E": 3.2e9, "DSA875": 7.5e9}
 POINTS = 601  # the default, which some firmware cannot change
@@ -43,8 +43,8 @@ class Dsa800(EconomyAnalyzer[DsaOptions]):
     def top_hz(self) -> float:
         return TOP_HZ[self.options.model]
 
-    def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
-        scpi, (cispr, width_hz), detector = self.scpi, self.filter_for(request), DETECTORS[one.detector]
+    def sweep(self, request: Measurement, one: Pass, setting: Input) -> Swept:
+        scpi, (cispr, width_hz), detector = self.scpi, self.filter_for(request), DETECTORS[one.detectors[0]]
         scpi.set(
             {
                 "UNIT:POW": "DBUV",
@@ -68,7 +68,7 @@ class Dsa800(EconomyAnalyzer[DsaOptions]):
         reply = scpi.link.query(query := ":TRAC:DATA? TRACE1")
         if not reply.startswith("#9"):  # also text comes behind a block's header
             raise scpi.link.error(f"{query} gave {reply[:40]!r}, which is no trace.")
-        return scpi.listed(reply[11:], query, one.points), False
+        return [scpi.listed(reply[11:], query, one.points)], False
 
     def _has_ended(self, one: Pass) -> bool:
         """The flag may also drop between two sweeps, so they are counted."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from emcbench.core.trace import Array, Detector
+from emcbench.core.trace import Detector
 from emcbench.drivers.identity import ModelOptions
 from emcbench.drivers.roles import (
     CISPR_BANDWIDTHS_HZ,
@@ -21,7 +21,7 @@ from emcbench.drivers.rs_common import (
     input_for,
 )
 from emcbench.drivers.scpi import Value
-from emcbench.drivers.sweeps import Pass, Sweeper, is_weighted, reference_dbuv, video_for
+from emcbench.drivers.sweeps import PEAK_AND_AVERAGE, Pass, Sweeper, Swept, is_weighted, reference_dbuv, video_for
 
 # The top of the range, and the most points.
 MODELS = {
@@ -42,6 +42,7 @@ MODELS = {
     },
 }
 LOWEST_HZ = {"FSW": 2.0, "FSV": 10.0, "FPL": 5e3}
+PLAIN_DETECTORS = {Detector.PEAK: "POS", Detector.AVERAGE: "AVER", Detector.LOG_AVERAGE: "POS", Detector.APD: "SAMP"}
 FEWEST_POINTS = 101
 LONGEST_SWEEP_S = 10_000
 
@@ -50,29 +51,34 @@ class SpectrumMode:
     def __init__(self, driver: RohdeSchwarz[Any], most_points: int) -> None:
         self._driver = driver
         self._sweeper = Sweeper(
-            fewest_points=FEWEST_POINTS, most_points=most_points, longest_sweep_s=LONGEST_SWEEP_S, most_sweeps=200_000
+            fewest_points=FEWEST_POINTS,
+            most_points=most_points,
+            longest_sweep_s=LONGEST_SWEEP_S,
+            most_sweeps=200_000,
+            together_in_sweeps=PEAK_AND_AVERAGE,
+            together_in_scans=tuple(DETECTORS),
         )
 
     def seconds_for(self, request: Measurement) -> float:
         return sum(one.likely_s + MESSAGES_S for one in self._sweeper.passes(request))
 
     def measure(self, request: Measurement, setting: Input) -> Readings:
-        def sweep(one: Pass) -> tuple[Array, bool]:
+        def sweep(one: Pass) -> Swept:
             self._driver.scpi.set(self._settings(request, one, setting))
             overloaded = self._driver.run(":INIT:IMM", one.least_s, one.likely_s)
-            return self._driver.scpi.floats(":TRAC? TRACE1", one.points), overloaded
+            return one.read(self._driver.scpi), overloaded
 
         self._driver.enter_mode("SAN")
         return self._sweeper.readings(request, sweep)
 
     def _settings(self, request: Measurement, one: Pass, setting: Input) -> dict[str, Value]:
-        # A weighting detector has no video filter, and goes only with its own bandwidth.
-        video: dict[str, Value] = {}
-        if not is_weighted(request) or one.detector not in (Detector.QUASI_PEAK, Detector.AVERAGE):
-            video["BAND:VID"] = video_for(request, 10e6)
-            video["BAND:VID:TYPE"] = "LOG" if one.detector is Detector.LOG_AVERAGE else "LIN"
-        names = {**DETECTORS, Detector.APD: "SAMP", **({Detector.AVERAGE: "AVER"} if video else {})}
-        detector: dict[str, Value] = {"DET1": names.get(one.detector, "POS")}
+        names = PLAIN_DETECTORS | DETECTORS if is_weighted(request) else DETECTORS | PLAIN_DETECTORS
+        traces = range(1, len(one.detectors) + 1)
+        detectors = {f"DET{trace}": names[detector] for trace, detector in zip(traces, one.detectors, strict=True)}
+        # A weighting detector has no video filter, and goes only with its own bandwidth: it comes after the filters.
+        plain = {key: name for key, name in detectors.items() if name in PLAIN_DETECTORS.values()}
+        scale = "LOG" if Detector.LOG_AVERAGE in one.detectors else "LIN"
+        video: dict[str, Value] = {"BAND:VID": video_for(request, 10e6), "BAND:VID:TYPE": scale} if plain else {}
         return {
             **self._driver.network,
             "INIT:CONT": False,
@@ -80,12 +86,13 @@ class SpectrumMode:
             "CALC:UNIT:POW": "DBUV",
             **one.tuning(self._driver.scpi),
             **({"SWE:TYPE": "SWE"} if one.stop_hz > one.start_hz else {}),
-            **(detector if video else {}),
+            **{f"DISP:TRAC{trace}:MODE": "BLAN" for trace in range(len(traces) + 1, len(DETECTORS) + 1)},
+            **plain,
             **input_for(request),
             "BAND:RES": request.bandwidth_hz,
             **video,
-            **detector,
-            "DISP:TRAC1:MODE": "MAXH" if one.count > 1 else "WRIT",
+            **detectors,
+            **{f"DISP:TRAC{trace}:MODE": "MAXH" if one.count > 1 else "WRIT" for trace in traces},
             "SWE:POIN": one.points,
             "SWE:TIME": one.sweep_s,
             "SWE:COUN": one.count,

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import ClassVar
 
-from emcbench.core.trace import Array, Detector
+from emcbench.core.trace import Detector
 from emcbench.drivers import meter
 from emcbench.drivers.analyzers import AnalyzerOptions, EconomyAnalyzer
 from emcbench.drivers.roles import Input, Measurement, Scan, Spot, settling_s
 from emcbench.drivers.scpi import Scpi, Value, Word
-from emcbench.drivers.sweeps import Pass, Sweeper, reference_dbuv, video_for
+from emcbench.drivers.sweeps import Pass, Sweeper, Swept, reference_dbuv, video_for
 
 TOP_HZ = {
     **{f"SSA30{n}X{plus}": hz for n, hz in (("21", 2.1e9), ("32", 3.2e9)) for plus in ("", "PLUS")},
@@ -63,7 +63,7 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
 
         At one frequency a point needs only to settle: together the points outlast the longest dwell many times.
         """
-        if (one := super().as_swept(request, one)).detector is not Detector.QUASI_PEAK:
+        if Detector.QUASI_PEAK not in (one := super().as_swept(request, one)).detectors:
             return one
         assert isinstance(request, Scan | Spot)
         if isinstance(request, Spot):
@@ -73,11 +73,11 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
     def seconds_of(self, one: Pass) -> float:
         return super().seconds_of(one) + _watched_s(one)
 
-    def sweep(self, request: Measurement, one: Pass, setting: Input) -> tuple[Array, bool]:
-        scpi, (cispr, width_hz), detector = self.scpi, self.filter_for(request), DETECTORS[one.detector]
+    def sweep(self, request: Measurement, one: Pass, setting: Input) -> Swept:
+        scpi, (cispr, width_hz), detector = self.scpi, self.filter_for(request), DETECTORS[one.detectors[0]]
         chosen: dict[str, Value] = {"DET:TRAC1": Word(detector, (detector,))}
         filters: dict[str, Value] = {"FILT:TYPE": "EMI" if cispr else "GAUSS"} if self.options.emi_option else {}
-        weighted = one.detector is Detector.QUASI_PEAK  # it needs the EMI filter
+        weighted = Detector.QUASI_PEAK in one.detectors  # it needs the EMI filter
         scpi.forget("SWE:TIME" if weighted else "QPD:DWEL:TIME")
         scpi.set(
             {
@@ -97,7 +97,7 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
             }
         )
         scpi.link.write(":INIT:IMM")
-        return scpi.listed(self._finished_trace(one).removesuffix(","), ":TRAC:DATA? 1", one.points), False
+        return [scpi.listed(self._finished_trace(one).removesuffix(","), ":TRAC:DATA? 1", one.points)], False
 
     def _finished_trace(self, one: Pass) -> str:
         """Nothing is known to tell the end of a sweep. So its time is waited out, and then the trace must be still."""

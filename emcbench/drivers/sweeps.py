@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -15,19 +16,24 @@ from emcbench.drivers.scpi import Scpi, Value
 SWEEP_FACTOR = 3  # the least sweep time is this times span / (bandwidth × the narrower of bandwidth and video)
 SHORTEST_SWEEP_S = 0.0113  # no simple share of a mains period, so that sweeps do not keep meeting the same phase
 RETRACE_S = 0.003  # an estimate
+VIDEO_FILTERS_HZ = tuple(step * 10**power for power in range(8) for step in (1, 3))
+PEAK_AND_AVERAGE = (Detector.PEAK, Detector.AVERAGE)  # the log-average needs the one video filter for itself
 REFERENCE_DBUV = 97  # with no attenuation
+
+
+Swept = tuple[list[Array], bool]  # the levels of each trace, and whether the input was overloaded
 
 
 @dataclass(frozen=True)
 class Pass:
-    """One start of the analyzer. Each `pooled` of its points make one of the result."""
+    """One start of the analyzer, with a trace for each detector. Each `pooled` of its points make one of the result."""
 
     start_hz: float
     stop_hz: float
     points: int
     sweep_s: float
     count: int
-    detector: Detector
+    detectors: tuple[Detector, ...]
     pooled: int = 1
 
     @property
@@ -45,6 +51,10 @@ class Pass:
         scpi.forget(*({"FREQ:STAR", "FREQ:STOP", "FREQ:SPAN", "FREQ:CENT"} - tuning.keys()))
         return tuning
 
+    def read(self, scpi: Scpi) -> list[Array]:
+        """Its traces, from an instrument that sends them as blocks."""
+        return [scpi.floats(f":TRAC? TRACE{trace + 1}", self.points) for trace in range(len(self.detectors))]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sweeper:
@@ -56,6 +66,8 @@ class Sweeper:
     most_sweeps: int
     shortest_sweep_s: float = 1e-6  # in zero span
     plain_average: bool = False  # each point is then the mean of its own time alone
+    together_in_sweeps: tuple[Detector, ...] = ()  # the detectors that can share a pass
+    together_in_scans: tuple[Detector, ...] = ()
 
     def passes(self, request: Measurement) -> list[Pass]:
         if isinstance(request, Spot | Capture):
@@ -66,11 +78,12 @@ class Sweeper:
         least_s = request.least_sweep_s if isinstance(request, Sweep) else 0.0
         filter_s = SWEEP_FACTOR * span_hz / request.bandwidth_hz / min(request.bandwidth_hz, video_hz)
         steps = math.ceil(span_hz / request.step_hz)
+        divisors = _divisors(self.most_points - 1) if self._fixed else []  # fixed points are pooled evenly
         most_steps = min(self.most_points - 1, self.longest_sweep_s // max(point_s, 1e-9) - 1)
-        most_steps = max(n for n in self._step_counts() if n <= most_steps) if self._fixed else most_steps
+        most_steps = max(n for n in divisors if n <= most_steps) if self._fixed else most_steps
         segments = max(math.ceil(steps / most_steps), math.ceil(max(filter_s, least_s) / self.longest_sweep_s))
         steps = math.ceil(steps / segments)
-        steps = min(n for n in self._step_counts() if n >= steps) if self._fixed else max(steps, self.fewest_points - 1)
+        steps = min(n for n in divisors if n >= steps) if self._fixed else max(steps, self.fewest_points - 1)
         wanted_s = (steps + 1) * point_s if isinstance(request, Scan) else least_s / segments
         sweep_s, count = three_digits(max(filter_s / segments, SHORTEST_SWEEP_S, wanted_s)), 1
         if isinstance(request, Sweep):
@@ -79,28 +92,32 @@ class Sweeper:
         points = self.most_points if self._fixed else steps + 1
         edges = np.linspace(request.start_hz, request.stop_hz, segments + 1).round().tolist()
         return [
-            Pass(*span, points, sweep_s, count, detector, (points - 1) // steps)
+            Pass(*span, points, sweep_s, count, detectors, (points - 1) // steps)
             for span in pairwise(edges)
-            for detector in request.detectors
+            for detectors in self._grouped(request)
         ]
 
-    def readings(self, request: Measurement, sweep: Callable[[Pass], tuple[Array, bool]]) -> Readings:
-        """`sweep` gives the levels, and whether the input was overloaded."""
-        axes: dict[Detector, list[Array]] = {detector: [] for detector in request.detectors}
+    def readings(self, request: Measurement, sweep: Callable[[Pass], Swept]) -> Readings:
+        axes: list[Array] = []
         levels: dict[Detector, list[Array]] = {detector: [] for detector in request.detectors}
         overloaded = False
         for one in self.passes(request):
-            swept, flagged = sweep(one)
-            if self._is_metered(request):
-                sample = one.sweep_s / one.points / meter.meter_s(request.bandwidth_hz)
-                swept = np.array([meter.cispr_average(swept, sample)])
-            levels[one.detector].append(self._pooled(swept, one))
-            axes[one.detector].append(np.linspace(one.start_hz, one.stop_hz, len(levels[one.detector][-1])))
+            traces, flagged = sweep(one)
             overloaded |= flagged
+            for detector, trace in zip(one.detectors, traces, strict=True):
+                levels[detector].append(self._reduced(trace, request, one, detector))
+            if request.detectors[0] in one.detectors:
+                axes.append(np.linspace(one.start_hz, one.stop_hz, len(levels[request.detectors[0]][-1])))
         joined = {detector: _joined(parts) for detector, parts in levels.items()}
         if isinstance(request, Spot | Capture):
             return Readings(np.array([request.frequency_hz]), joined, overloaded)
-        return Readings(_joined(axes[request.detectors[0]]), joined, overloaded)
+        return Readings(_joined(axes), joined, overloaded)
+
+    def _grouped(self, request: Scan | Sweep) -> list[tuple[Detector, ...]]:
+        """The detectors of each pass over a segment."""
+        together = self.together_in_scans if isinstance(request, Scan) else self.together_in_sweeps
+        shared = tuple(detector for detector in together if detector in request.detectors)
+        return list(dict.fromkeys(shared if detector in shared else (detector,) for detector in request.detectors))
 
     def _zero_span(self, request: Spot | Capture) -> Pass:
         """Always one trace, because a rare burst could fall between two. Nothing waits for a detector to settle."""
@@ -115,7 +132,7 @@ class Sweeper:
             points = pooled = self.fewest_points
             sweep_s = request.dwell_s + settling_s(request)
         points = min(max(points, self.fewest_points), self.most_points)
-        return Pass(hz, hz, points, max(sweep_s, self.shortest_sweep_s), 1, request.detector, pooled)
+        return Pass(hz, hz, points, max(sweep_s, self.shortest_sweep_s), 1, request.detectors, pooled)
 
     def _is_metered(self, request: Measurement) -> bool:
         """Whether the CISPR average has to be worked out from plain means."""
@@ -125,19 +142,23 @@ class Sweeper:
     def _fixed(self) -> bool:
         return self.fewest_points == self.most_points
 
-    def _step_counts(self) -> list[int]:
-        """Those into which a fixed number of points divides evenly."""
-        return [count for count in range(1, self.most_points) if (self.most_points - 1) % count == 0]
-
-    def _pooled(self, level: Array, one: Pass) -> Array:
-        """What an analyzer with fewer points would show."""
+    def _reduced(self, level: Array, request: Measurement, one: Pass, detector: Detector) -> Array:
+        """What an analyzer with fewer points, or with a CISPR average, would show."""
+        if self._is_metered(request):
+            sample = one.sweep_s / one.points / meter.meter_s(request.bandwidth_hz)
+            return np.array([meter.cispr_average(level, sample)])
         if one.pooled == 1:
             return level
         firsts = (np.arange(0, one.points, one.pooled) - one.pooled // 2).clip(0, one.points - one.pooled)
         groups = level[firsts[:, np.newaxis] + np.arange(one.pooled)]
-        if self.plain_average and one.detector is Detector.AVERAGE:
+        if self.plain_average and detector is Detector.AVERAGE:
             return np.asarray(20 * np.log10((10 ** (groups / 20)).mean(axis=1)))
         return np.asarray(groups.max(axis=1))
+
+
+@cache
+def _divisors(number: int) -> list[int]:
+    return [divisor for divisor in range(1, number + 1) if number % divisor == 0]
 
 
 def _joined(parts: list[Array]) -> Array:
@@ -165,4 +186,4 @@ def reference_dbuv(setting: Input) -> float:
 def video_for(request: Measurement, widest_hz: float) -> float:
     """The video filter that is at least as wide as is asked, or else wide enough to leave the envelope alone."""
     wanted_hz = min(request.video_hz if isinstance(request, Sweep) else 3 * request.bandwidth_hz, widest_hz)
-    return float(min(hz for power in range(8) for hz in (10**power, 3 * 10**power) if hz >= wanted_hz))
+    return float(next(hz for hz in VIDEO_FILTERS_HZ if hz >= wanted_hz))

@@ -1,5 +1,7 @@
 """The literal messages of the drivers, against their makers' command sets."""
 
+from dataclasses import replace
+
 from benchmarks.benches import GENERATORS, POSITIONERS, RECEIVERS
 from emcbench.core.ports import Polarization
 from emcbench.core.trace import Detector
@@ -30,7 +32,8 @@ def test_x_series(desk):
     assert start == ["*RST", "*CLS", "*OPC", "INST:SEL SA", "CONF:SAN"]
     assert spot == [
         *("INIT:CONT OFF", "FORM REAL,32", "FORM:BORD SWAP", "UNIT:POW DBUV", "CORR:CSET:ALL OFF", "CORR:SA:GAIN 0"),
-        *("CORR:IMP 50", "INP:COUP DC", "FREQ:SPAN 0", "FREQ:CENT 1000000", "EMC:STAN CISP", "DET:TRAC1 QPE"),
+        *("CORR:IMP 50", "INP:COUP DC", "FREQ:SPAN 0", "FREQ:CENT 1000000", "TRAC2:UPD OFF", "EMC:STAN CISP"),
+        "DET:TRAC1 QPE",
         *("BAND:RES 9000", "BAND:VID 30000", "AVER:TYPE SCAL", "TRAC1:TYPE WRIT", "AVER:COUN 1", "SWE:POIN 11"),
         *("SWE:TIME 1.8", "POW:ATT:AUTO OFF", "POW:ATT 10", "POW:GAIN:STAT OFF", "DISP:WIND:TRAC:Y:RLEV:OFFS 0"),
         *("DISP:WIND:TRAC:Y:RLEV 107", "INIT:IMM", "*OPC"),
@@ -44,6 +47,29 @@ def test_x_series(desk):
         *("BAND:VID 10", "AVER:TYPE LOG", "TRAC1:TYPE MAXH", "AVER:COUN 5", "SWE:TIME 3", "INIT:IMM", "*OPC"),
     ]
     assert queries == {"*IDN?", "*ESR?", "SYST:ERR?", "STAT:QUES:INT?", "STAT:QUES:INT:COND?", "TRAC? TRACE1"}
+
+
+def test_x_series_with_two_traces(desk):
+    _, _, both, spot, queries = commands(
+        desk, RECEIVERS["X-series"], HOLD, replace(HOLD, also=(Detector.AVERAGE,)), SPOT
+    )
+    assert both == ["DET:TRAC2 AVER", "TRAC2:TYPE MAXH", "TRAC2:UPD ON", "INIT:IMM", "*OPC"]
+    assert spot[:4] == ["FREQ:SPAN 0", "FREQ:CENT 1000000", "TRAC2:UPD OFF", "DET:TRAC1 QPE"]
+    assert "TRAC? TRACE2" in queries
+
+
+def test_fsw_with_several_traces(desk):
+    scan = replace(SCAN, detectors=(Detector.PEAK, Detector.QUASI_PEAK, Detector.AVERAGE))
+    _, _, three, two, queries = commands(desk, RECEIVERS["FSW"], HOLD, scan, replace(HOLD, also=(Detector.AVERAGE,)))
+    assert three == [
+        *("DET2 QPE", "DET3 CAV", "DISP:TRAC1:MODE WRIT", "DISP:TRAC2:MODE WRIT", "DISP:TRAC3:MODE WRIT"),
+        *("SWE:TIME 101", "SWE:COUN 1", "INIT:IMM", "*OPC"),
+    ]
+    assert two == [
+        *("DISP:TRAC3:MODE BLAN", "DET2 AVER", "DISP:TRAC1:MODE MAXH", "DISP:TRAC2:MODE MAXH"),
+        *("SWE:TIME 0.0167", "SWE:COUN 30", "INIT:IMM", "*OPC"),
+    ]
+    assert {"TRAC? TRACE1", "TRAC? TRACE2", "TRAC? TRACE3"} < queries
 
 
 def test_dsa800(desk):

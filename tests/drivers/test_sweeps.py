@@ -43,6 +43,38 @@ def test_a_hold_keeps_nothing_of_the_measurement_before(desk, keys, detector):
     assert (on.sum() in (4, 5, 6), (on[:-1] & ~on[1:]).any() or not on[0]) == (True, True)
 
 
+@pytest.mark.parametrize(
+    ("keys", "sweep_passes", "scan_passes"),
+    [
+        (RECEIVERS["ESR"], 1, 0),  # it scans in receiver mode
+        (RECEIVERS["FSW"], 1, 1),
+        (RECEIVERS["X-series"], 1, 3),
+        (PLAIN["X-series"], 1, 2),
+        (RECEIVERS["DSA800"], 2, 3),
+    ],
+)
+def test_detectors_share_a_pass_where_they_can_and_read_as_they_do_alone(desk, keys, sweep_passes, scan_passes):
+    rig = Rig(desk, "receiver", keys, tone("1 MHz", 90, period="2 ms", width="0.2 ms"))  # on for a tenth of the time
+    for request, passes in (
+        (held(AVERAGE, 0, sweeps=2, least_sweep_s=12, also=(PEAK,)), sweep_passes),
+        (Scan(0.99e6, 1.01e6, 1000, 9e3, 0.5, (AVERAGE, QUASI_PEAK, PEAK)), scan_passes),
+        (Sweep(0.99e6, 1.01e6, 500, 10e3, 100e3, PEAK, 0, 2, 12, (AVERAGE,)), sweep_passes),  # an ordinary filter
+    ):
+        rig.messages.clear()
+        readings = rig.driver.measure(request, Input(10))
+        highest = [at_the_port(rig, readings, detector).max() for detector in (PEAK, AVERAGE)]
+        assert highest == pytest.approx([90, 70], abs=0.7)
+        assert (set(readings.levels), rig.sent().count("INIT:IMM")) == (set(request.detectors), passes)
+        assert "*RST" not in rig.sent()  # no setting was refused on the way
+
+
+@pytest.mark.parametrize("name", ["FSW", "X-series"])
+def test_a_log_average_has_sweeps_of_its_own(desk, name):
+    rig = Rig(desk, "receiver", RECEIVERS[name])
+    rig.driver.measure(held(PEAK, 0, also=(Detector.LOG_AVERAGE, AVERAGE)), Input(10))
+    assert rig.sent().count("INIT:IMM") == 2
+
+
 @every(ANALYZERS)
 def test_a_capture_on_average_is_the_plain_mean_of_each_sample(desk, keys):
     rig = Rig(desk, "receiver", keys, tone("1 MHz", 90, period="200 ms", width="50 ms"))

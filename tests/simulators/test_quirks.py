@@ -29,6 +29,30 @@ def test_an_x_series_is_big_endian_counts_in_milli_dbm_and_holds_100_sweeps(desk
     assert box.query("CORR:SA:GAIN 7;*RST;:CORR:SA:GAIN?") == "7"
 
 
+def test_on_an_x_series_a_cispr_detector_takes_over_every_trace_that_is_on(desk):
+    box, _ = opened(desk, "receiver", RECEIVERS["X-series"])
+    assert box.query("TRAC2:UPD?;:DET:TRAC1 POS;:DET:TRAC2 AVER;:TRAC2:UPD?;:DET:TRAC1?") == "0;1;POS"
+    assert box.query("DET:TRAC1 QPE;:DET:TRAC2?;:DET:TRAC3?") == "QPE;NORM"
+
+
+def test_an_fsw_gives_no_blank_trace_and_keeps_the_cispr_filter_for_any_trace_that_needs_it(desk):
+    box, _ = opened(desk, "receiver", RECEIVERS["FSW"])
+    assert box.query("TRAC? TRACE2;:SYST:ERR?").startswith("-221")
+    assert box.query("BAND:TYPE CISPR;:DET2 CAV;:DISP:TRAC2:MODE WRIT;:BAND:TYPE NORM;:BAND:TYPE?") == "PULS"
+    assert box.query("DISP:TRAC2:MODE BLAN;:BAND:TYPE NORM;:BAND:TYPE?") == "NORM"
+
+
+@pytest.mark.parametrize(("name", "trace"), [("DSA800", "TRACE1"), ("SSA3000X", "1")])
+def test_an_economy_analyzer_keeps_its_hold_until_the_trace_mode_changes(desk, name, trace):
+    box, clock = opened(desk, "receiver", RECEIVERS[name])
+    levels = []
+    for command in (f"{TUNED};:TRAC1:MODE MAXH", "FREQ:CENT 2 MHz", "TRAC1:MODE WRIT;MODE MAXH"):
+        box.write(f"{command};:INIT")
+        clock.sleep(1.1)
+        levels.append(float(box.query(f"TRAC:DATA? {trace}").split(",")[1]))
+    assert [level > AT_INPUT - 1 for level in levels] == [True, True, False]
+
+
 def test_a_dsa800_answers_0_while_busy_heads_its_text_and_keeps_the_emi_filter_on_quasi_peak(desk):
     box, clock = opened(desk, "receiver", RECEIVERS["DSA800"])
     assert box.query(f"{TUNED};:DET QPE;:BAND:EMIF:STAT OFF;:DET?;:BAND:EMIF:STAT?;:BAND?") == "QPEAK;1;9000"

@@ -1,6 +1,5 @@
 """Rigol DSA800 and Siglent SSA3000X: analyzers with a few points, no overload flag and no CISPR average."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -63,8 +62,11 @@ class _Economy(SweptAnalyzer):
             self._sweeping, self._shown = None, np.empty(0)
         super().change(name, suffix, value)
 
-    def filters_hz(self) -> Sequence[float]:
+    def filters_hz(self) -> tuple[float, ...]:
         return CISPR_FILTERS_HZ[:3] if self.get("emi_filter") else ONE_THREE_HZ[2:-1]
+
+    def filter_hz(self) -> float:
+        return six_db_hz(self.get("resolution"), self.get("emi_filter"))
 
     def use_emi_filter(self, on: bool) -> None:
         if on and not self.emi_option:
@@ -118,10 +120,9 @@ class Dsa800(_Economy):
             self.use_emi_filter(True)
         return super().change(name, suffix, value)
 
-    def detection(self) -> Detection:
+    def detection(self, trace: int) -> Detection:
         weightings = {"QPEAK": Weighting.QUASI_PEAK, "VAV": Weighting.PLAIN_AVERAGE}
         return Detection(
-            six_db_hz=six_db_hz(self.get("resolution"), self.get("emi_filter")),
             weighting=weightings.get(self.get("detector")),
             sampled=self.get("detector") == "SAMP",
         )
@@ -186,10 +187,9 @@ class Ssa3000x(_Economy):
             self.use_emi_filter(value == "EMI")
         super().change(name, suffix, value)
 
-    def detection(self) -> Detection:
+    def detection(self, trace: int) -> Detection:
         weightings = {"QUAS": Weighting.QUASI_PEAK, "AVER": Weighting.PLAIN_AVERAGE}
         return Detection(
-            six_db_hz=six_db_hz(self.get("resolution"), self.get("emi_filter")),
             weighting=weightings.get(self.get("detector")),
             sampled=self.get("detector") == "SAMP",
             logarithmic=self.get("scale") == "LOGP",

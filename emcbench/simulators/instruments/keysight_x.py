@@ -10,9 +10,11 @@ from emcbench.simulators.instruments.swept import (
     DBM_UNDER_DBUV,
     OFFSET,
     ONE_THREE_HZ,
+    TRACES,
     Detection,
     SweptAnalyzer,
     six_db_hz,
+    trace_named,
 )
 from emcbench.simulators.instruments.syntax import (
     DECIBELS,
@@ -66,10 +68,11 @@ class XSeries(SweptAnalyzer):
         ("[SENSe:]POWer[:RF]:GAIN[:STATe]", "preamplifier", Flag(), False),
         ("[SENSe:]EMC:STANdard[:SELect]", "standard", Keyword("NONE", "CISPr"), "NONE"),
         ("[SENSe:]BANDwidth|BWIDth:TYPE", "width", Keyword("DB3", "DB6"), "DB3"),
-        ("[SENSe:]DETector:TRACe#", "swept_detector", _DETECTOR, "NORM"),
+        ("[SENSe:]DETector:TRACe#", "swept_detector", _DETECTOR, "NORM", len(TRACES)),
         ("[SENSe:]AVERage:TYPE", "scale", Keyword("LOG", "SCALar"), "LOG"),
         ("[SENSe:]AVERage:COUNt", "count", Number(1, 10_000, step=1), 100),
-        ("TRACe#:TYPE", "hold", Keyword("WRITe", "MAXHold"), "WRIT"),
+        ("TRACe#:TYPE", "hold", Keyword("WRITe", "MAXHold"), "WRIT", len(TRACES)),
+        ("TRACe#:UPDate[:STATe]", "update", Flag(), False, len(TRACES)),
         ("[SENSe:]SWEep:POINts", "points", Number(1, 100_001, step=1), 1001),
         ("[SENSe:]SWEep:TIME", "sweep_time", Number(1e-6, 4000, SECONDS), 0.01),
         ("[SENSe:]SWEep:TYPE", "sweep_type", Keyword("SWEep", "FFT"), "SWE"),
@@ -94,18 +97,38 @@ class XSeries(SweptAnalyzer):
         if name == "width" and self.get("standard") == "CISP":
             raise ScpiError(-221)
         super().change(name, suffix, value)
+        if name in ("swept_detector", "hold"):  # choosing either switches the trace on
+            self.put("update", True, suffix)
+        if name in ("swept_detector", "hold", "update") and self.get("update", suffix):
+            self._share_detectors(self.get("swept_detector", suffix))
 
-    def filters_hz(self) -> Sequence[float]:
+    def _share_detectors(self, wanted: str) -> None:
+        """There are three at most, two beside the average, and none beside a CISPR detector. The other traces yield."""
+        detectors = {self.get("swept_detector", trace) for trace in self.traces()}
+        if len(detectors) > (1 if detectors & {"QPE", "EAV"} else 2 if "AVER" in detectors else 3):
+            for trace in self.traces():
+                self.put("swept_detector", wanted, trace)
+
+    def reset(self) -> None:
+        super().reset()
+        self.put("update", True)
+
+    def traces(self) -> list[int]:
+        return [trace for trace in TRACES if self.get("update", trace)]
+
+    def filters_hz(self) -> tuple[float, ...]:
         return CISPR_FILTERS_HZ if self.get("standard") == "CISP" else (*ONE_THREE_HZ, 200, 120e3)
 
-    def count(self) -> tuple[int, bool]:
+    def count(self) -> int:
         """One start in maximum hold makes as many sweeps as the average count says: 100 after a reset."""
-        return super().count() if self.get("hold") == "MAXH" else (1, False)
+        return super().count() if any(self.get("hold", trace) == "MAXH" for trace in self.traces()) else 1
 
-    def detection(self) -> Detection:
-        detector, logarithmic = self.get("swept_detector"), self.get("scale") == "LOG"
+    def filter_hz(self) -> float:
+        return six_db_hz(self.get("resolution"), self.get("standard") == "CISP" or self.get("width") == "DB6")
+
+    def detection(self, trace: int) -> Detection:
+        detector, logarithmic = self.get("swept_detector", trace), self.get("scale") == "LOG"
         return Detection(
-            six_db_hz=six_db_hz(self.get("resolution"), self.get("standard") == "CISP" or self.get("width") == "DB6"),
             weighting=WEIGHTINGS.get("AVER" if detector == "EAV" and logarithmic else detector),
             sampled=detector == "SAMP",
             logarithmic=logarithmic,
@@ -126,8 +149,8 @@ class XSeries(SweptAnalyzer):
 
     @commands.on("TRACe[:DATA]?")
     def _levels(self, call: Call) -> str | bytes:
-        Keyword("TRACE1").read(call.parameters)
-        levels, order = self.displayed(self.trace_dbuv()), ">" if self.get("order") == "NORM" else "<"
+        levels = self.displayed(self.trace_dbuv(trace_named(call.parameters)))
+        order = ">" if self.get("order") == "NORM" else "<"
         match self.get("format"):
             case "ASC,8":
                 return ",".join(f"{level:.9E}" for level in levels)

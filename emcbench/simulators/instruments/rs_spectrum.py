@@ -8,7 +8,15 @@ import numpy as np
 from emcbench.core.ports import Line
 from emcbench.core.trace import Array
 from emcbench.simulators.instruments.scpi import Call, Commands, ScpiDevice
-from emcbench.simulators.instruments.swept import CISPR_FILTERS_HZ, FREQUENCY, Detection, SweptAnalyzer, six_db_hz
+from emcbench.simulators.instruments.swept import (
+    CISPR_FILTERS_HZ,
+    FREQUENCY,
+    TRACES,
+    Detection,
+    SweptAnalyzer,
+    six_db_hz,
+    trace_named,
+)
 from emcbench.simulators.instruments.syntax import (
     DECIBELS,
     SECONDS,
@@ -80,8 +88,8 @@ class Analyzer(SweptAnalyzer):
     commands.settings(
         ("[SENSe:]BANDwidth|BWIDth[:RESolution]:TYPE", "shape", SHAPE, "NORM"),
         ("[SENSe:]BANDwidth|BWIDth:VIDeo:TYPE", "video_scale", Keyword("LINear", "LOGarithmic"), "LIN"),
-        ("[SENSe:][WINDow#:]DETector#[:FUNCtion]", "swept_detector", _DETECTOR, "APE"),
-        ("DISPlay[:WINDow#]:TRACe#:MODE", "hold", Keyword("WRITe", "MAXHold"), "WRIT"),
+        ("[SENSe:][WINDow#:]DETector#[:FUNCtion]", "swept_detector", _DETECTOR, "APE", len(TRACES)),
+        ("DISPlay[:WINDow#]:TRACe#:MODE", "hold", Keyword("WRITe", "MAXHold", "BLANk"), "BLAN", len(TRACES)),
         ("[SENSe:]SWEep[:WINDow#]:POINts", "points", Number(101, 100_001, step=1), 1001),
         ("[SENSe:]SWEep:TIME", "sweep_time", Number(1e-6, 16_000, SECONDS), 0.01),
         ("[SENSe:]SWEep:COUNt", "count", Number(0, 200_000, step=1), 0),
@@ -97,34 +105,53 @@ class Analyzer(SweptAnalyzer):
         self.installed = "K54"
         return f"Rohde&Schwarz,{spelt},simulated,6.20", (2, (int(match[2]) + 0.6) * 1e9), most_points
 
-    def detection(self) -> Detection:
-        detector = self.get("swept_detector")
+    def reset(self) -> None:
+        super().reset()
+        self.put("hold", "WRIT")
+
+    def traces(self) -> list[int]:
+        """Their detectors all work at once."""
+        return [trace for trace in TRACES if self.get("hold", trace) != "BLAN"]
+
+    def filter_hz(self) -> float:
+        return six_db_hz(self.get("resolution"), self.get("shape") == "PULS")
+
+    def detection(self, trace: int) -> Detection:
+        detector = self.get("swept_detector", trace)
         return Detection(
-            six_db_hz=six_db_hz(self.get("resolution"), self.get("shape") == "PULS"),
             weighting=None if detector == "POS" else WEIGHTINGS.get(detector),
             sampled=detector == "SAMP",
             logarithmic=self.get("video_scale") == "LOG" and detector != "AVER",
         )
 
-    def filters_hz(self) -> Sequence[float]:
+    def filters_hz(self) -> tuple[float, ...]:
         return CISPR_FILTERS_HZ if self.get("shape") == "PULS" else STEPS_HZ[:-2]
 
-    def video_filters_hz(self) -> Sequence[float]:
+    def video_filters_hz(self) -> tuple[float, ...]:
         return STEPS_HZ
 
     def change(self, name: str, suffix: int, value: Any) -> None:
         if name == "line" and value in ("L2", "L3") and self.get("network") not in FOUR_LINE_NETWORKS:
             raise ScpiError(-221)
-        keys = ("swept_detector", "shape", "resolution")
-        if name in keys:
-            detector, shape, resolution_hz = (value if key == name else self.get(key) for key in keys)
-            if (detector in ("QPE", "CAV") and shape != "PULS") or (detector == "QPE" and resolution_hz > 346e3):
-                raise ScpiError(-221)
+        if name in ("swept_detector", "hold", "shape", "resolution"):
+            self._require_filter(name, suffix, value)
         super().change(name, suffix, value)
         if name == "shape" and value == "PULS":  # the bandwidth moves to one that the new type has
             self.put("resolution", min((hz for hz in CISPR_FILTERS_HZ if hz >= self.get("resolution")), default=1e6))
         if name in ("network", "line"):
             self.world.drive_network(self.name, self.get("network"), Line(self.get("line")))
+
+    def _require_filter(self, name: str, suffix: int, value: Any) -> None:
+        """Refuse a change that would leave a weighting detector behind a filter that it does not go with."""
+
+        def then(key: str, trace: int = 1) -> Any:
+            return value if (key, trace) == (name, suffix) else self.get(key, trace)
+
+        detectors = {then("swept_detector", trace) for trace in TRACES if then("hold", trace) != "BLAN"}
+        if (detectors & {"QPE", "CAV"} and then("shape") != "PULS") or (
+            "QPE" in detectors and then("resolution") > 346e3
+        ):
+            raise ScpiError(-221)
 
     def formatted(self, levels_dbuv: Array) -> str | bytes:
         levels = self.displayed(levels_dbuv)
@@ -134,8 +161,9 @@ class Analyzer(SweptAnalyzer):
 
     @commands.on("TRACe#[:DATA]?")
     def _swept_levels(self, call: Call) -> str | bytes:
-        Keyword("TRACE1").read(call.parameters)
-        return self.formatted(self.trace_dbuv())
+        if (trace := trace_named(call.parameters)) not in self.traces():
+            raise ScpiError(-221)
+        return self.formatted(self.trace_dbuv(trace))
 
     @commands.on("CALCulate#:MARKer#:MAXimum[:PEAK]", suffixes=16)
     def _marker_to_peak(self, call: Call) -> None:

@@ -1,10 +1,11 @@
-"""A swept spectrum analyzer, of whichever maker: its tuning, its sweeps and its trace."""
+"""A swept spectrum analyzer, of whichever maker: its tuning, its sweeps and its traces."""
 
 import math
 import re
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ import numpy as np
 from emcbench.core.errors import InputError
 from emcbench.core.trace import Array
 from emcbench.simulators.instruments.scpi import Call, Commands, ScpiDevice
-from emcbench.simulators.instruments.syntax import DECIBELS, HERTZ, Flag, Number, ScpiError
+from emcbench.simulators.instruments.syntax import DECIBELS, HERTZ, Flag, Keyword, Number, Parameter, ScpiError
 from emcbench.simulators.physics import sweeping
-from emcbench.simulators.physics.front_end import Arrival, FrontEnd
+from emcbench.simulators.physics.front_end import Admitted, Arrival, FrontEnd
 from emcbench.simulators.physics.pulses import Weighting
 from emcbench.simulators.world import World
 
@@ -29,13 +30,14 @@ FREQUENCY = Number(0, 44e9, HERTZ, step=0.01)
 BANDWIDTH = Number(1, 10e6, HERTZ)
 OFFSET = Number(-200, 200, DECIBELS)
 REFERENCE = Number(-170, 200, {"DBM": 1, "DBUV": 1})
+TRACES = range(1, 7)
+_TRACE = Keyword(*(f"TRACE{trace}" for trace in TRACES))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Detection:
     """How the points are made. With no weighting they are the envelope behind the video filter."""
 
-    six_db_hz: float
     weighting: Weighting | None = None
     sampled: bool = False
     logarithmic: bool = False  # the scale of the video filter, or of a plain average
@@ -45,9 +47,10 @@ class Detection:
 @dataclass
 class _Running:
     sweeps: sweeping.Sweeps
-    detection: Detection
+    detections: dict[int, Detection]  # by trace, as are the levels
+    held: set[int]  # the traces in maximum hold; the others show the last sweep
     settings: dict[str, Any]
-    levels: Array | None = None
+    levels: dict[int, Array] | None = None
 
 
 class SweptAnalyzer(ScpiDevice):
@@ -82,7 +85,11 @@ class SweptAnalyzer(ScpiDevice):
         """Its identity, its range, and the most points of a sweep."""
 
     @abstractmethod
-    def detection(self) -> Detection: ...
+    def detection(self, trace: int) -> Detection: ...
+
+    @abstractmethod
+    def filter_hz(self) -> float:
+        """The 6 dB width of its resolution filter."""
 
     def named(self, pattern: str, example: str) -> re.Match[str]:
         """Its model in the bench."""
@@ -122,28 +129,34 @@ class SweptAnalyzer(ScpiDevice):
             self.put(f"auto_{name}", False)
         return self.put(name, value, suffix)
 
-    def filters_hz(self) -> Sequence[float]:
+    def filters_hz(self) -> tuple[float, ...]:
         return ONE_THREE_HZ
 
-    def video_filters_hz(self) -> Sequence[float]:
+    def video_filters_hz(self) -> tuple[float, ...]:
         return ONE_THREE_HZ
 
-    def count(self) -> tuple[int, bool]:
-        """How many sweeps one start makes, and whether their maximum is held."""
-        return max(int(self.get("count")), 1), self.get("hold") == "MAXH"
+    def traces(self) -> list[int]:
+        """Those that a sweep writes."""
+        return [1]
+
+    def count(self) -> int:
+        """How many sweeps one start makes."""
+        return max(int(self.get("count")), 1)
 
     def start(self) -> None:
         if (now_s := self.world.clock.now()) < self.busy_until_s:
             raise ScpiError(-213)
-        sweep_s, (count, held), detection = self.get("sweep_time"), self.count(), self.detection()
-        starts_s = now_s + np.cumsum(self.rng.uniform(*RETRACE_S, count) + sweep_s) - sweep_s
+        sweep_s = self.get("sweep_time")
+        starts_s = now_s + np.cumsum(self.rng.uniform(*RETRACE_S, self.count()) + sweep_s) - sweep_s
         if not self.get("sweeps_on"):
             self.busy_until_s = float(starts_s[-1]) + sweep_s
         axis = np.linspace(self.get("low"), self.get("high"), int(self.get("points")))
-        sweeps = sweeping.Sweeps(
-            axis, starts_s if held else starts_s[-1:], sweep_s, detection.six_db_hz, self._tuned_since_s
+        self._sweeping = _Running(
+            sweeping.Sweeps(axis, starts_s, sweep_s, self.filter_hz(), self._tuned_since_s),
+            {trace: self.detection(trace) for trace in self.traces()},
+            {trace for trace in self.traces() if self.get("hold", trace) == "MAXH"},
+            {name: self.get(name) for name in ("video", "attenuation", "preamplifier")},
         )
-        self._sweeping = _Running(sweeps, detection, {k: self.get(k) for k in ("video", "attenuation", "preamplifier")})
 
     def abort(self) -> None:
         self.catch_up()
@@ -152,19 +165,19 @@ class SweptAnalyzer(ScpiDevice):
             self._sweeping = None
 
     def catch_up(self) -> None:
-        """Compute the trace once its last sweep has ended."""
+        """Compute the traces once the last sweep has ended."""
         running = self._sweeping
         if running and running.levels is None and self.world.clock.now() + 1e-9 >= running.sweeps.end_s:
-            running.levels = 20 * np.log10(self._swept(running))
+            running.levels = self._swept(running)
 
-    def trace_dbuv(self) -> Array:
+    def trace_dbuv(self, trace: int = 1) -> Array:
         """In continuous mode, the next sweep."""
         if self.get("sweeps_on"):
             self.start()
             assert self._sweeping is not None
             self.world.clock.sleep(self._sweeping.sweeps.end_s - self.world.clock.now())
         self.catch_up()
-        levels = self._sweeping.levels if self._sweeping else None
+        levels = self._sweeping.levels.get(trace) if self._sweeping and self._sweeping.levels else None
         return np.full(int(self.get("points")), NOT_A_NUMBER) if levels is None else levels
 
     def added_db(self) -> float:
@@ -199,24 +212,39 @@ class SweptAnalyzer(ScpiDevice):
         self.put("high", high_hz)
         self._tuned_since_s = self.world.clock.now()
 
-    def _swept(self, running: _Running) -> Array:
-        sweeps, detection, settings = running.sweeps, running.detection, running.settings
+    def _swept(self, running: _Running) -> dict[int, Array]:
+        last, settings = replace(running.sweeps, starts_s=running.sweeps.starts_s[-1:]), running.settings
+        sweeps = running.sweeps if running.held else last
         during = float(sweeps.starts_s[0]), sweeps.end_s - float(sweeps.starts_s[0])
         attenuation_db, preamplifier = settings["attenuation"], settings["preamplifier"]
         arrival = self.arrival(*during, attenuation_db)
         admitted = self.front_end.admit(arrival, sweeps.frequency_hz, during, attenuation_db, preamplifier)
         self.questionable.set(self.overload_bit * admitted.overloaded)
+        return {
+            trace: 20
+            * np.log10(
+                self._detected(admitted, sweeps if trace in running.held else last, detection, settings["video"])
+            )
+            for trace, detection in running.detections.items()
+        }
+
+    def _detected(self, admitted: Admitted, sweeps: sweeping.Sweeps, detection: Detection, video_hz: float) -> Array:
         inputs = admitted.signals, sweeps, admitted.noise_density
         if detection.weighting is Weighting.PLAIN_AVERAGE and detection.logarithmic:
             return sweeping.video_filtered(*inputs, 0.3 / sweeps.dwell_s, True, self.rng)
         if detection.weighting:
             return sweeping.weighted(*inputs, detection.weighting, self.rng, restarts=detection.restarts)
-        if settings["video"] < sweeps.bandwidth_hz / 2:
-            return sweeping.video_filtered(*inputs, settings["video"], detection.logarithmic, self.rng)
+        if video_hz < sweeps.bandwidth_hz / 2:
+            return sweeping.video_filtered(*inputs, video_hz, detection.logarithmic, self.rng)
         return sweeping.sampled(*inputs, self.rng) if detection.sampled else sweeping.peak_hold(*inputs, self.rng)
 
 
-def nearest(hz: float, steps_hz: Sequence[float]) -> float:
+def trace_named(parameters: Sequence[Parameter]) -> int:
+    return int(_TRACE.read(parameters)[-1])
+
+
+@lru_cache(maxsize=256)
+def nearest(hz: float, steps_hz: tuple[float, ...]) -> float:
     return min(steps_hz, key=lambda step_hz: abs(math.log(step_hz / hz)))
 
 
