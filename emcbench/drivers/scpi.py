@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -106,7 +107,11 @@ class Scpi:
         """Levels as text, with commas between them."""
         if len(parts := reply.split(",")) != count:
             raise self.link.error(f"{query} gave {len(parts)} values where {count} were expected.")
-        return self._levels(np.array([_as_number(part) for part in parts]), query)
+        try:
+            values = np.fromiter(map(float, parts), float, count)
+        except ValueError:
+            values = np.full(count, math.nan)
+        return self._levels(values, query)
 
     def _levels(self, values: NDArray[np.floating], query: str) -> Array:
         levels = np.empty(values.shape)
@@ -197,6 +202,7 @@ def _spelt(value: Value) -> str:
     return value if isinstance(value, str) else f"{value:.12g}"
 
 
+@lru_cache(maxsize=512, typed=True)  # most settings read back as they did the last time
 def _agrees(value: Value, reply: str) -> bool:
     if isinstance(value, Word):
         return reply.upper().startswith(value.read)

@@ -110,7 +110,7 @@ class Ssa3000x(EconomyAnalyzer[SsaOptions]):
             clock.sleep(max(_watched_s(one), (clock.now() - ends_s) / 4))
             earlier, self._last_reply = self._last_reply, scpi.link.query(query)
             # Noise makes every sweep differ from the last, and its points from each other: a cleared trace is flat.
-            if self._last_reply == earlier != before and len(set(earlier.removesuffix(",").split(","))) > 1:
+            if self._last_reply == earlier != before and earlier.count(earlier.partition(",")[0] + ",") < POINTS - 1:
                 return earlier
         raise scpi.link.error(f":INIT:IMM did not finish within {allowed_s:.0f} s. Check the instrument.")
 

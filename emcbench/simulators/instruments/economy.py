@@ -1,5 +1,6 @@
 """Rigol DSA800 and Siglent SSA3000X: analyzers with a few points, no overload flag and no CISPR average."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -146,7 +147,7 @@ class Dsa800(_Economy):
     @commands.on("TRACe[:DATA]?")
     def _levels(self, call: Call) -> str:
         Keyword("TRACE1").read(call.parameters)
-        text = " " + ", ".join(f"{level:.6e}" for level in self.shown())
+        text = _as_text(" %.6e,", self.shown().tobytes())[:-1]
         return f"#9{len(text):09d}{text}"
 
 
@@ -204,4 +205,10 @@ class Ssa3000x(_Economy):
     def _levels(self, call: Call) -> str:
         if single(call.parameters) != "1":
             raise ScpiError(-222)
-        return "".join(f"{level:.8e}," for level in self.shown()) + "\0"
+        return _as_text("%.8e,", self.shown().tobytes()) + "\0"
+
+
+@lru_cache(maxsize=1)  # a trace is often read twice
+def _as_text(each: str, levels: bytes) -> str:
+    values = np.frombuffer(levels).tolist()
+    return each * len(values) % tuple(values)

@@ -3,8 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,8 +27,7 @@ OPERATION_COMPLETE, POWER_ON = 0x01, 0x80
 _EVENT_OF_ERROR = {1: 0x20, 2: 0x10, 3: 0x08, 4: 0x04}  # by the code's hundreds
 
 
-@dataclass(frozen=True)
-class Call:
+class Call(NamedTuple):
     suffix: int  # the last one of the header; 1 if it is left out
     parameters: tuple[Parameter, ...]
 
@@ -89,18 +87,15 @@ class Commands:
         self.on(f"{spelling}:CONDition?")(condition)
 
     def find(self, unit: Unit) -> tuple[Handler, int]:
-        key = (unit.header, unit.query)
-        if key not in self._found:
-            for pattern, query, suffixes, handler in self._entries:
-                if query == unit.query and (match := pattern.fullmatch(unit.header)):
-                    numbers = [int(digits or 1) for digits in match.groups()] or [1]
-                    if not 1 <= numbers[-1] <= suffixes or any(number != 1 for number in numbers[:-1]):
-                        raise ScpiError(-114)
-                    self._found[key] = handler, numbers[-1]
-                    break
-            else:
-                raise ScpiError(-113)
-        return self._found[key]
+        if found := self._found.get(key := (unit.header, unit.query)):
+            return found
+        for pattern, query, suffixes, handler in self._entries:
+            if query == unit.query and (match := pattern.fullmatch(unit.header)):
+                numbers = [int(digits or 1) for digits in match.groups()] or [1]
+                if not 1 <= numbers[-1] <= suffixes or any(number != 1 for number in numbers[:-1]):
+                    raise ScpiError(-114)
+                return self._found.setdefault(key, (handler, numbers[-1]))
+        raise ScpiError(-113)
 
 
 class Register:
