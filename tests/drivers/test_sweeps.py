@@ -35,12 +35,11 @@ def test_fast_sweeps_in_maximum_hold_meet_every_one_of_many_brief_bursts(desk, k
 @pytest.mark.parametrize("detector", [PEAK, AVERAGE])
 def test_a_hold_keeps_nothing_of_the_measurement_before(desk, keys, detector):
     rig = Rig(desk, "receiver", keys, tone("1 MHz", 85, period="100 s", width="50 s"))
-    highest = []
-    for _ in range(10):
-        rig.lab.clock.sleep(10)
-        highest.append(levels(rig, held(detector, 0.1)).max())
-    on = np.array(highest) > 84
-    assert (on.sum() in (4, 5, 6), (on[:-1] & ~on[1:]).any() or not on[0]) == (True, True)
+    on = []
+    for _ in range(4):
+        on.append(levels(rig, held(detector, 0.1)).max() > 84)
+        rig.lab.clock.sleep(50)
+    assert on in ([True, False] * 2, [False, True] * 2)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +72,16 @@ def test_a_log_average_has_sweeps_of_its_own(desk, name):
     rig = Rig(desk, "receiver", RECEIVERS[name])
     rig.driver.measure(held(PEAK, 0, also=(Detector.LOG_AVERAGE, AVERAGE)), Input(10))
     assert rig.sent().count("INIT:IMM") == 2
+
+
+@every(ANALYZERS)
+def test_an_analyzer_that_is_slower_between_its_sweeps_than_expected_is_waited_for(desk, keys, monkeypatch):
+    monkeypatch.setattr("emcbench.simulators.instruments.swept.RETRACE_S", (0.05, 0.05))
+    rig = Rig(desk, "receiver", keys, tone("1 MHz", 85))
+    for _ in range(2):
+        started_s = rig.lab.clock.now()
+        assert levels(rig, held(PEAK, 0, sweeps=100, least_sweep_s=0.02)).max() == pytest.approx(85, abs=0.3)
+        assert 1 < (rig.lab.clock.now() - started_s) / (100 * 0.07) < 1.6
 
 
 @every(ANALYZERS)
