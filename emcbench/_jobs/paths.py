@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 
 from emcbench.core.errors import InputError
-from emcbench.runs.folder import RECORD, RESULT, write_whole
+from emcbench.runs.folder import LOG, LOG_INDEX, RECORD, RESULT, write_whole
 
 PathLike = str | os.PathLike[str]
 
 
 def write_file(path: Path, content: bytes) -> None:
-    if path.name.casefold() in (RECORD, RESULT):
+    if path.name.casefold() in (RECORD, RESULT, LOG, LOG_INDEX, f"{RECORD}-journal"):
         raise InputError(f"{path}: This name belongs to a run's own files. Name another.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -13,6 +13,7 @@ from emcbench.core.quantities import RATIO
 from emcbench.reports.description import describe, describe_comparison
 from emcbench.reports.document import Document
 from emcbench.runs import folder
+from emcbench.runs.access import is_under_way, require_ended
 from emcbench.runs.stored import read_run
 
 
@@ -21,23 +22,26 @@ def report(
 ) -> Path:
     """Write a run's report from its record, by default as HTML into its folder. Returns the file.
 
-    `details` is a TOML file whose [report] and [eut] add to what was recorded.
+    `details` is a TOML file whose [report] and [eut] add to what was recorded. During a run, the report holds what
+    has been measured so far, and says so.
     """
     by_ending = {Path(name).suffix: own for own, name in folder.REPORTS.items()}
     name = (format or by_ending.get(Path(out or "").suffix.casefold(), "html")).casefold()
     if name not in folder.REPORTS:
         raise InputError(f'There is no report format "{format}". Use one of: {", ".join(folder.REPORTS)}.')
-    run = read_run(Path(run_folder))
-    if details is not None:
-        run = run.with_details(Path(details))
     target = Path(run_folder) / folder.REPORTS[name] if out is None else Path(out)
-    write_file(target, _written(describe(run), name))
-    return target
+    while True:
+        run = read_run(Path(run_folder))
+        if details is not None:
+            run = run.with_details(Path(details))
+        write_file(target, _written(describe(run), name))
+        if not run.under_way or is_under_way(Path(run_folder)):  # else this may have replaced the final report
+            return target
 
 
 def stats(run_folders: Iterable[PathLike], method: str, *, sub_ranges: bool = False) -> dict[str, Any]:
     """Judge series production from one run for each unit. Returns what `emcbench stats --json` prints."""
-    return assess([Path(name) for name in run_folders], method.casefold(), sub_ranges=sub_ranges)
+    return assess([_ended(name) for name in run_folders], method.casefold(), sub_ranges=sub_ranges)
 
 
 def compare(
@@ -48,7 +52,7 @@ def compare(
 
 
 def comparison_of(before: PathLike, after: PathLike, tolerance: str, out: PathLike | None) -> Comparison:
-    comparison = compare_runs(Path(before), Path(after), tolerance_db(tolerance))
+    comparison = compare_runs(_ended(before), _ended(after), tolerance_db(tolerance))
     if out is not None:
         write_file(Path(out), _written(describe_comparison(comparison), "html"))
     return comparison
@@ -59,6 +63,11 @@ def tolerance_db(text: str) -> float:
         if (db := RATIO.parse(text)) < 0:
             raise InputError(f'"{text}" must be zero or more.')
     return db
+
+
+def _ended(run_folder: PathLike) -> Path:
+    require_ended(Path(run_folder))
+    return Path(run_folder)
 
 
 def _written(document: Document, name: str) -> bytes:

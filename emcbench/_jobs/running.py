@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from emcbench._jobs.paths import PathLike, write_file
 from emcbench.bench.definition import BenchDefinition
-from emcbench.bench.lab import Lab, connected_lab, replayed_lab
+from emcbench.bench.lab import Lab, connected_lab
 from emcbench.bench.operator import TerminalOperator
 from emcbench.bench.schedule import Progress
 from emcbench.bench.setup import Setup
@@ -18,7 +18,7 @@ from emcbench.formats.text import File
 from emcbench.runs.contact import first_contact, fresh_transcript
 from emcbench.runs.folder import fresh_folder
 from emcbench.runs.plan import Plan
-from emcbench.runs.resumption import Interrupted, recorded_transcript, resume_run
+from emcbench.runs.resumption import Interrupted, replay_of, resume_run
 from emcbench.runs.runner import CheckedPlan, check_plan, run_plan
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def run(
     if simulate is not None:
         return _simulated(checked, definition, File.read(Path(simulate)), seed or 0, target, progress)
     if replay is not None:
-        with replayed_lab(definition, recorded_transcript(Path(replay))) as lab:
+        with replay_of(Path(replay), definition) as lab:
             return run_plan(checked, lab, target, show=progress, facts={"replayed": Path(replay).name}, files=[])
     with connected_lab(definition, TerminalOperator()) as lab:
         return run_plan(checked, lab, target, show=progress, facts={}, files=[])

@@ -10,7 +10,7 @@ from rich.table import Table as RichTable
 
 from emcbench.assessment.comparison import Comparison
 from emcbench.core.quantities import FREQUENCY
-from emcbench.core.results import Result, Verdict
+from emcbench.core.results import NoteKind, Result, Verdict
 from emcbench.core.units import format_duration, format_hz, format_range
 from emcbench.limits.limit import Limit
 from emcbench.reports.document import Column, Table
@@ -43,9 +43,11 @@ def show_table(table: Table) -> None:
 
 
 def show_result(result: Result, report: Path | None) -> None:
-    mark = " (SIMULATED)" * result.simulated + " (PRE-COMPLIANCE)" * result.pre_compliance
+    def marks(pre_compliance: bool) -> str:
+        return " (SIMULATED)" * result.simulated + " (PRE-COMPLIANCE)" * pre_compliance
+
     for test in result.tests:
-        say(f"\n{test.title} ({test.procedure}): {test.verdict}{mark}", "bold")
+        say(f"\n{test.title} ({test.procedure}): {test.verdict}{marks(test.pre_compliance)}", "bold")
         closest = sorted(numbered(test.findings), key=lambda pair: (pair[1].verdict is Verdict.PASS, pair[1].margin))
         if closest:
             show_table(findings_table(sorted(closest[:SHOWN_FINDINGS], key=lambda pair: pair[0]), brief=True))
@@ -53,9 +55,9 @@ def show_result(result: Result, report: Path | None) -> None:
             say(f"These are the closest of {len(closest)} findings. The report and --json give all.")
         for reason in test.reasons:
             say(f"Open: {reason}", STYLES[Verdict.INCONCLUSIVE])
-        for warning in test.warnings:
+        for warning in (*test.noted(NoteKind.STAND_IN), *test.warnings):
             say(f"Warning: {warning}")
-    say(f"\nVerdict: {result.verdict.upper()}{mark}", STYLES[result.verdict])
+    say(f"\nVerdict: {result.verdict.upper()}{marks(result.pre_compliance)}", STYLES[result.verdict])
     if result.lab_time_s:
         say(f"Lab time: {format_duration(result.lab_time_s)}")
     if report:
@@ -68,7 +70,7 @@ def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
     if checked["selection"]:
         say("")
     for test in checked["tests"]:
-        say(f"{test['procedure']}: {test['title']}", "bold")
+        say(f"{test['procedure']}: {test['title']}{' (PRE-COMPLIANCE)' * test['pre_compliance']}", "bold")
         if test["limits"]:
             say(f"Limit: {'; '.join(test['limits'])}")
         say(f"Path: {', '.join(test['paths'])}")

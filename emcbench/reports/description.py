@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from emcbench.assessment.comparison import Comparison
+from emcbench.core.clock import calendar_time
 from emcbench.core.results import NoteKind, TestResult, place
 from emcbench.core.units import format_duration, format_hz
 from emcbench.reports import tables
@@ -57,6 +58,7 @@ def describe(run: StoredRun) -> Document:
         simulated=run.result.simulated,
         verdict=run.result.verdict,
         pre_compliance=run.result.pre_compliance,
+        under_way_at=f"{calendar_time():%Y-%m-%d %H:%M}" if run.under_way else "",
         lab=[line for text in (keys.lab, keys.address, keys.accreditation) for line in text.splitlines()],
         logo=run.details.logo,
         number=keys.number,
@@ -98,12 +100,16 @@ def _about(run: StoredRun) -> Iterator[tuple[str, str]]:
 
 def _summary(run: StoredRun) -> Iterator[Block]:
     tests = run.result.tests
-    rows = [[f"{n}. {test.title}", test.procedure, _closest(test), test.verdict] for n, test in enumerate(tests, 1)]
+    rows = [[f"{n}. {test.title}", test.procedure, _closest(test), _verdict(test)] for n, test in enumerate(tests, 1)]
     columns = [Column(title) for title in ("Test", "Procedure", "Least margin", "Verdict")]
     yield Table(columns, rows, [test.verdict for test in tests])
     yield Aside("The verdict covers the tests listed here and no others. A negative margin is a violation.")
     if run.facts.get("selection"):
         yield Notes("Which tests apply", [tables.applicability(choice) for choice in run.facts["selection"]])
+
+
+def _verdict(test: TestResult) -> str:
+    return test.verdict + " (pre-compliance)" * test.pre_compliance
 
 
 def _closest(test: TestResult) -> str:
@@ -116,7 +122,7 @@ def _closest(test: TestResult) -> str:
 
 
 def _deviations(run: StoredRun) -> Block:
-    unfit = (text for test in run.result.tests for text in test.noted(NoteKind.PRE_COMPLIANCE))
+    unfit = (text for test in run.result.tests for text in test.noted(NoteKind.PRE_COMPLIANCE, NoteKind.STAND_IN))
     texts = list(dict.fromkeys((*run.details.keys.deviations, *unfit)))
     return Notes("", texts) if texts else Aside("None were stated. Each test lists its warnings and what is left open.")
 
@@ -130,6 +136,7 @@ def _test(test: StoredTest) -> list[Block]:
     ]
     blocks = [
         Notes("Not shown to comply", result.reasons, Tone.OPEN),
+        Notes("Pre-compliance", result.noted(NoteKind.STAND_IN), Tone.WARNING),
         Notes("Warnings", result.warnings, Tone.WARNING),
         Figures([plot for plot in test.plots if not plot.small], findings),
         Notes("Path through the decision tree", result.noted(NoteKind.DECISION), Tone.STEPS),

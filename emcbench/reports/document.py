@@ -95,6 +95,7 @@ class Document:
     simulated: bool
     verdict: Verdict | None = None
     pre_compliance: bool = False
+    under_way_at: str = ""  # when the report was made, if that was during the run
     lab: Sequence[str] = ()  # its name, and the lines under that
     logo: File | None = None
     number: str = ""
@@ -105,13 +106,19 @@ class Document:
     @property
     def marks(self) -> list[str]:
         """What nobody may overlook."""
-        return ["SIMULATED"] * self.simulated + ["PRE-COMPLIANCE"] * self.pre_compliance
+        marks = {"UNDER WAY": self.under_way_at, "SIMULATED": self.simulated, "PRE-COMPLIANCE": self.pre_compliance}
+        return [mark for mark, applies in marks.items() if applies]
 
     @property
     def banners(self) -> list[str]:
-        simulated = "SIMULATED. This rests on a simulated run, and is no evidence of compliance."
-        early = "PRE-COMPLIANCE. An instrument is not one that the standard accepts, so nothing is shown to comply."
-        return [simulated] * self.simulated + [early] * self.pre_compliance
+        meanings = {
+            "UNDER WAY": f"The run was still under way at {self.under_way_at}, when this report was written. "
+            "It is not final: write it again when the run has ended.",
+            "SIMULATED": "This rests on a simulated run, and is no evidence of compliance.",
+            "PRE-COMPLIANCE": "An instrument is not one that the standard accepts, "
+            "so this does not replace a compliance test, whatever its verdict.",
+        }
+        return [f"{mark}. {meanings[mark]}" for mark in self.marks]
 
     @property
     def tests(self) -> list[TestResult]:

@@ -1,11 +1,11 @@
-"""A report as CSV: a row for each finding, and one for each reason why a test is open."""
+"""A report as CSV: a row for each finding, each reason why a test is open, and each instrument that stands in."""
 
 import csv
 import io
 from collections.abc import Iterator
 from typing import Any
 
-from emcbench.core.results import Verdict, place
+from emcbench.core.results import NoteKind, Verdict, place
 from emcbench.reports.document import Document, legible
 
 Cell = str | float | None
@@ -26,6 +26,7 @@ def rows_of(document: Document) -> Iterator[list[Cell]]:
             for n, finding in enumerate(test.findings, 1)
         ]
         rows += [{"check": "open", "verdict": Verdict.INCONCLUSIVE, "remarks": reason} for reason in test.reasons]
+        rows += [{"check": "pre_compliance", "remarks": text} for text in test.noted(NoteKind.STAND_IN)]
         for row in rows:
             cells = map((row | shared | {"test_verdict": test.verdict}).get, COLUMNS)
             yield [round(cell, 6) if isinstance(cell, float) else cell for cell in cells]

@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from emcbench.core.results import TestResult, Verdict
+from emcbench.core.results import NoteKind, TestResult, Verdict
 from emcbench.reports.document import Document, legible
 from emcbench.reports.tables import findings_table, numbered
 
@@ -22,6 +22,8 @@ def write(document: Document) -> bytes:
     facts = {"verdict": document.verdict, "simulated": document.simulated, "pre_compliance": document.pre_compliance}
     for key, value in facts.items():
         SubElement(properties, "property", name=key, value=str(value).lower())
+    if document.under_way_at:
+        SubElement(properties, "property", name="under_way", value="true")
     if document.number:
         SubElement(properties, "property", name="report_number", value=document.number)
     for title, test in ((section.title, section.test) for section in document.sections if section.test):
@@ -32,7 +34,7 @@ def write(document: Document) -> bytes:
         elif test.verdict is Verdict.INCONCLUSIVE:
             reasons = test.reasons or _lines(test, Verdict.INCONCLUSIVE)
             SubElement(case, "error", type="inconclusive", message=reasons[0]).text = "\n".join(reasons)
-        warnings = [f"Warning: {text}" for text in test.warnings]
+        warnings = [f"Warning: {text}" for text in (*test.noted(NoteKind.STAND_IN), *test.warnings)]
         SubElement(case, "system-out").text = "\n".join((*document.banners, *_lines(test, *Verdict), *warnings))
     indent(root)
     return ('<?xml version="1.0" encoding="UTF-8"?>\n' + legible(tostring(root, encoding="unicode")) + "\n").encode()

@@ -34,7 +34,8 @@ def write(document: Document) -> bytes:
     book = Workbook(write_only=True)
     _add(book, "Report", _text(document), [34, *[20] * 11])
     findings = list(flat.rows_of(document))
-    rows = [(row, Verdict(str(row[flat.COLUMNS.index("verdict")]))) for row in findings]
+    at = flat.COLUMNS.index("verdict")
+    rows: list[Row] = [(row, Verdict(str(row[at])) if row[at] else False) for row in findings]
     widths = [
         min(max(len(str(cell or "")) for cell in column) + 4, 50)
         for column in zip(flat.COLUMNS, *findings, strict=True)

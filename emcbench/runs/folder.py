@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -9,9 +10,11 @@ from emcbench.core.clock import calendar_time
 from emcbench.core.errors import InputError
 
 RECORD = "run.sqlite"
+LOG = f"{RECORD}-wal"  # SQLite's, during a run and after a kill
+LOG_INDEX = f"{RECORD}-shm"  # a reader of a killed run may leave it behind
 RESULT = "result.json"
 REPORTS = {name: f"report.{name}" for name in ("html", "pdf", "xlsx", "csv")} | {"junit": "report.xml"}
-RECORD_FORMAT = 2
+RECORD_FORMAT = 3
 APPLICATION_ID = 0x454D4342  # "EMCB"
 
 
@@ -49,6 +52,13 @@ def claim(folder: Path, record: bytes) -> Path:
         (folder / RECORD).unlink()
         raise
     return folder / RECORD
+
+
+def remove_outdated(folder: Path) -> None:
+    """The reports of a record that has changed since. On Windows one that is open in a viewer has to stay."""
+    for name in (*REPORTS.values(), LOG_INDEX):
+        with suppress(OSError):
+            (folder / name).unlink()
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,12 @@ from emcbench.core.schema import lower_keys
 from emcbench.core.shipped import FULL_BENCH
 from emcbench.drivers.transcript import Entry, Event, Message
 from emcbench.formats.text import File
+from emcbench.runs.access import format_of, is_finished, readable, require_ended, snapshot
+from emcbench.runs.folder import RECORD_FORMAT
 from emcbench.runs.plan import Plan
 from emcbench.runs.runner import CheckedPlan, check_plan, claimed_by, run_tests, stopping
-from emcbench.runs.store import Store
-from emcbench.runs.stored import files_in, format_of, opened_record, readable, transcript_in
+from emcbench.runs.store import Store, own_version
+from emcbench.runs.stored import facts_in, files_in, transcript_in
 
 MAY_CHANGE = ("address", "visa", "virtual_lab")  # the instruments' identities are compared instead
 START_AGAIN = "Restore it, or start a new run."
@@ -34,6 +36,7 @@ class Interrupted:
     facts: Mapping[str, Any]
     files: list[tuple[str, File]]
     transcript: list[Entry]
+    earlier_release: str  # in words; empty if it may be this one
 
     def file(self, role: str) -> File | None:
         return next((file for own, file in self.files if own == role), None)
@@ -61,24 +64,49 @@ def resume_run(
     return store.result
 
 
-def recorded_transcript(folder: Path) -> list[Entry]:
-    """To replay."""
-    with closing(opened_record(folder)) as db, readable(folder):
+@contextmanager
+def replay_of(folder: Path, bench: BenchDefinition) -> Iterator[Lab]:
+    """A run's transcript as a lab."""
+    require_ended(folder)
+    with snapshot(folder) as (db, _):
         if format_of(db) < 2 or not (transcript := transcript_in(db)):
             raise InputError(f"{folder}: This record holds no transcript that can be replayed. Record the run again.")
-    return transcript
+        earlier = _earlier_release(db)
+    with replayed_lab(bench, transcript) as lab:
+        try:
+            yield lab
+        except ReplayError as error:
+            advice = (
+                f"It was recorded by {earlier}, which may measure in another order. Replay it with that one"
+                if earlier
+                else "Use the plan, the bench and the installation of emcbench that recorded it"
+            )
+            raise ReplayError(
+                f"{folder}: The transcript cannot be replayed, since this run takes another course. {error}\n"
+                f"{advice}, or record the run again. The recorded run is unchanged."
+            ) from None
+
+
+def _earlier_release(db: sqlite3.Connection) -> str:
+    """Releases may share a version number, so the record's format tells them apart."""
+    facts = facts_in(db)
+    if (first := facts.get("first_format", format_of(db))) < RECORD_FORMAT:
+        return (
+            f"an earlier release of emcbench (one that writes record format {first}; this one writes {RECORD_FORMAT})"
+        )
+    return "" if facts["version"] == own_version() else f"emcbench {facts['version']} (this is {own_version()})"
 
 
 def _interrupted(db: sqlite3.Connection, folder: Path, facts: Mapping[str, Any]) -> Interrupted | None:
     with readable(folder):
-        if not db.execute("SELECT count(*) FROM tests WHERE NOT finished").fetchone()[0]:
+        if is_finished(db):
             return None
         if "checkpoint" not in facts or "replayed" in facts:
             raise InputError(f"{folder}: This record has no point to go on from. Start a new run.")
         transcript = transcript_in(db, last=facts["checkpoint"]["rows"]["transcript"])
         (ended_s,) = db.execute("SELECT coalesce(max(time_s), 0) FROM transcript").fetchone()
         transcript.append(Entry(ended_s, Message("", Event.RESUMED, b"%d" % facts["checkpoint"]["number"])))
-        return Interrupted(facts, files_in(db), transcript)
+        return Interrupted(facts, files_in(db), transcript, _earlier_release(db))
 
 
 def _checked_again(run: Interrupted, bench_path: Path | None, allow_overdue: bool) -> CheckedPlan:
@@ -143,8 +171,15 @@ def _go_on(
         try:
             with stopping(bench, folder), bench.connected(checked.instruments):
                 run_tests(checked, bench, store)
+            if bench.replaying:
+                raise ReplayError("This run ends before the point at which the recorded one stopped.")
         except ReplayError as error:
+            advice = (
+                f"It was begun by {run.earlier_release}, which may measure in another order. Finish it with that one"
+                if run.earlier_release
+                else "Finish it with the installation of emcbench and the packages that began it"
+            )
             raise InputError(
                 f"{folder}: The run cannot be resumed, since it now takes another course. {error}\n"
-                f"Use emcbench {run.facts['version']} and the packages that began it, or start a new run."
+                f"{advice}, or start a new run. The record is unchanged, and emcbench report shows what it holds."
             ) from None

@@ -115,6 +115,7 @@ class CheckedPlan:
                 "paths": [path.name for path in test.preparation.paths],
                 "steps": [{"name": step.name, "lab_time_s": round(step.seconds, 1)} for step in test.preparation.steps],
                 "lab_time_s": round(test.lab_time_s, 1),
+                "pre_compliance": any(note.kind in (NoteKind.PRE_COMPLIANCE, NoteKind.STAND_IN) for note in test.notes),
                 "longer_if": test.longer_if,
                 "warnings": [note.text for note in test.notes if note.kind in WARNED],
             }

@@ -1,4 +1,4 @@
--- Format 2 of a run's record. docs/runs.md describes it.
+-- Format 3 of a run's record. docs/runs.md describes it.
 -- An array is stored once, however often it is used. Its type is NumPy's: <f4 or <f8.
 CREATE TABLE arrays (id INTEGER PRIMARY KEY, type TEXT NOT NULL, data BLOB NOT NULL);
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);

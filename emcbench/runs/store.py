@@ -4,7 +4,7 @@ import json
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from datetime import timedelta
 from functools import cache
@@ -17,20 +17,22 @@ import numpy as np
 
 from emcbench.bench.lab import Disk
 from emcbench.bench.record import Acquisition
+from emcbench.bench.replay import ReplayError
 from emcbench.core.clock import calendar_time
 from emcbench.core.errors import RunError
 from emcbench.core.plots import Plot
-from emcbench.core.results import Finding, Note, NoteKind, Result
+from emcbench.core.results import OPEN, Finding, Note, NoteKind, Result, Verdict
 from emcbench.core.trace import Array
 from emcbench.drivers.transcript import Entry
 from emcbench.formats.calibration import CalibrationTable
 from emcbench.formats.text import File
 from emcbench.procedures.base import Outcome, Procedure
+from emcbench.runs.access import format_of, opened_record, record_in, shared_file
 from emcbench.runs.equipment import Item
-from emcbench.runs.folder import APPLICATION_ID, RECORD_FORMAT, REPORTS, RESULT, claim, write_whole
-from emcbench.runs.stored import facts_in, opened_record, result_in
+from emcbench.runs.folder import APPLICATION_ID, RECORD_FORMAT, RESULT, claim, remove_outdated, write_whole
+from emcbench.runs.stored import facts_in, result_in
 
-# The exclusive lock keeps other runs out, and lets the log work on a network share.
+# The exclusive lock keeps other runs out, and lets the log work on a network share. Readers take a copy.
 _ALONE = "PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;"
 _LOGGED = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
 _MADE_AGAIN = ("series", "plots", "findings", "notes", "files")  # on resuming, from the checkpoint on
@@ -45,6 +47,9 @@ class Store:
         self._arrays: dict[bytes, int | None] = {}
         self._last_rows = dict.fromkeys((*_MADE_AGAIN, "acquisitions", "transcript"), 0)
         self._test = 0
+        self._held = ExitStack()
+        self._replayed_verdicts: list[tuple[int, Verdict]] = []  # each with its test
+        self._replayed_notes: list[tuple[int, Note]] = []
         self._on_disk = self._replaying = False
         self.facts: dict[str, Any] = {}
         self.result: Result | None = None
@@ -77,21 +82,27 @@ class Store:
         self._db = opened_record(self._folder, "rw", _ALONE)
         self._on_disk = self._replaying = True
         with self._writing():
+            self._held.enter_context(shared_file(record_in(self._folder)))
             self.facts = facts_in(self._db)
             yield self._db
 
     def take_over(self, step: str) -> None:
         """What was measured after the checkpoint is kept but not used, and what was made of it goes."""
         assert self._folder is not None
-        for name in (RESULT, *REPORTS.values()):
-            (self._folder / name).unlink(missing_ok=True)
-        self._db.executescript(_LOGGED)
         rows = self.facts["checkpoint"]["rows"]
+        self._require_same_verdicts(rows["findings"])
+        (self._folder / RESULT).unlink(missing_ok=True)
+        remove_outdated(self._folder)
+        self._db.executescript(_LOGGED)
         for table in _MADE_AGAIN:
             self._db.execute(f"DELETE FROM {table} WHERE rowid > ?", (rows[table],))
         self._db.execute("UPDATE acquisitions SET discarded = 'interruption' WHERE id > ?", (rows["acquisitions"],))
         self._db.execute("UPDATE transcript SET dropped = 1 WHERE id > ?", (rows["transcript"],))
         self._db.execute("UPDATE tests SET finished = 0 WHERE id >= ?", (self._test,))
+        if (earlier := format_of(self._db)) < RECORD_FORMAT:  # in the same commit as the first thing that is new
+            self._db.execute(f"PRAGMA user_version = {RECORD_FORMAT}")
+            self._set({"first_format": self.facts.get("first_format", earlier)})
+        self._add_missing_notes()
         self._last_rows, self._replaying = {table: self._last_row(table) for table in rows}, False
         at = f'in the step "{step}"' if step else "at the start of this test"
         self.add(
@@ -134,6 +145,10 @@ class Store:
 
     def add(self, outcome: Outcome) -> None:
         if self._replaying:
+            if isinstance(outcome, Finding):
+                self._replayed_verdicts.append((self._test, outcome.verdict))
+            elif isinstance(outcome, Note) and outcome.kind in (*OPEN, NoteKind.STAND_IN):
+                self._replayed_notes.append((self._test, outcome))
             return
         if isinstance(outcome, Finding):
             self._insert("findings", test=self._test, finding=json.dumps(outcome.to_json()))
@@ -157,9 +172,23 @@ class Store:
         if self._folder is not None and not self._on_disk:
             path = claim(self._folder, self._db.serialize())
             self._db.close()
+            self._held.enter_context(shared_file(path))
             self._db = self._disk(path)
             self._db.executescript(_ALONE + _LOGGED)
             self._on_disk = True
+
+    def _require_same_verdicts(self, last: int) -> None:
+        """Another release may send the same messages, and yet judge the readings otherwise."""
+        stored = self._db.execute("SELECT test, finding FROM findings WHERE id <= ? ORDER BY id", (last,))
+        if [(test, json.loads(text)["verdict"]) for test, text in stored] != self._replayed_verdicts:
+            raise ReplayError("From the same readings, this run does not come to the findings that were recorded.")
+
+    def _add_missing_notes(self) -> None:
+        """What keeps a test from passing, or marks it, must not be lost because the run's first release lacked it."""
+        stored = set(self._db.execute("SELECT test, kind, text FROM notes"))
+        for test, note in self._replayed_notes:
+            if (test, note.kind, note.text) not in stored:
+                self._insert("notes", test=test, kind=note.kind, text=note.text)
 
     def _add_table(self, table: CalibrationTable) -> None:
         """In the record, and as a file beside it."""
@@ -238,12 +267,15 @@ class Store:
             raise RunError(f"{self._folder}: The run cannot be stored ({error}). Free some space there.") from None
         finally:
             self._db.close()
+            self._held.close()
 
     def _conclude(self) -> None:
         self.commit()
         self._db.execute("PRAGMA journal_mode = DELETE")  # one file, readable from read-only media
         self.result = result_in(self._db, self._folder)
         if self._folder is not None:
+            if not self._replaying:
+                remove_outdated(self._folder)
             write_whole(self._folder / RESULT, (json.dumps(self.result.to_json(), indent=1) + "\n").encode())
 
 

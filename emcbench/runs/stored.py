@@ -3,8 +3,7 @@
 import json
 import math
 import sqlite3
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,11 +16,12 @@ from emcbench.core.results import Finding, Note, NoteKind, Result, TestResult
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.transcript import Entry, Event, Message
 from emcbench.formats.text import File
+from emcbench.runs.access import format_of, snapshot
 from emcbench.runs.details import LOGO, PHOTOGRAPH, Details, EutDescription, read_details
 from emcbench.runs.equipment import Item
-from emcbench.runs.folder import APPLICATION_ID, RECORD, RECORD_FORMAT
 
 UNFINISHED = Note(NoteKind.GAP, "The run ended before this test was finished.")
+NOT_YET = Note(NoteKind.GAP, "The run is under way, and this test is not finished.")
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class StoredRun:
     files: list[tuple[str, str]]  # role and name
     tests: list[StoredTest]
     details: Details
+    under_way: bool = False
 
     def with_details(self, path: Path) -> "StoredRun":
         """They may say more of the EUT, but not that another one was measured."""
@@ -61,42 +62,13 @@ class StoredRun:
 
 
 def read_run(folder: Path) -> StoredRun:
-    with closing(opened_record(folder)) as db, readable(folder):
-        result = result_in(db, folder)
+    with snapshot(folder) as (db, under_way):
+        result = result_in(db, folder, NOT_YET if under_way else UNFINISHED)
         rows = db.execute("SELECT id, settings, equipment FROM tests ORDER BY id").fetchall()
         tests = [_test(db, test, *row) for test, row in zip(result.tests, rows, strict=True)]
         facts, names = facts_in(db), db.execute("SELECT role, name FROM files").fetchall()
         details = Details.stored(facts.get("report", {}), files_in(db, LOGO, PHOTOGRAPH))
-        return StoredRun(result, facts, names, tests, details)
-
-
-def opened_record(folder: Path, mode: str = "ro", first: str = "") -> sqlite3.Connection:
-    if not (path := folder / RECORD).is_file():
-        raise InputError(f"{folder}: There is no {RECORD} here. Name the folder of a run.")
-    with readable(folder), ExitStack() as unless_it_opens:
-        db = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True, timeout=1)
-        unless_it_opens.callback(db.close)
-        db.executescript(first)
-        if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-            raise InputError(f"{path}: This is not the record of a run. Name the folder of a run.")
-        if (found := format_of(db)) > RECORD_FORMAT:
-            raise InputError(f"{path}: The record has format {found}, from a later emcbench. Update emcbench.")
-        unless_it_opens.pop_all()
-    return db
-
-
-@contextmanager
-def readable(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
-        if "locked" in str(error):
-            raise InputError(f"{folder}: The run is under way. Wait for it to end, or stop it.") from None
-        raise InputError(f"{folder / RECORD}: The record cannot be read ({error}). Restore it from a copy.") from None
-
-
-def format_of(db: sqlite3.Connection) -> int:
-    return int(db.execute("PRAGMA user_version").fetchone()[0])
+        return StoredRun(result, facts, names, tests, details, under_way)
 
 
 def transcript_in(db: sqlite3.Connection, *, with_dropped: bool = False, last: float = math.inf) -> list[Entry]:
@@ -114,13 +86,13 @@ def files_in(db: sqlite3.Connection, *roles: str) -> list[tuple[str, File]]:
     return [(role, File(Path(name), content)) for role, name, content in rows]
 
 
-def result_in(db: sqlite3.Connection, folder: Path | None) -> Result:
+def result_in(db: sqlite3.Connection, folder: Path | None, unfinished: Note = UNFINISHED) -> Result:
     tests = []
     rows = db.execute("SELECT id, procedure, title, finished FROM tests ORDER BY id").fetchall()
     for key, procedure, title, finished in rows:
         findings = [Finding.from_json(json.loads(text)) for (text,) in _of_test(db, "finding FROM findings", key)]
         notes = [Note(NoteKind(kind), text) for kind, text in _of_test(db, "kind, text FROM notes", key)]
-        tests.append(TestResult(procedure, tuple(findings), (*notes, *([] if finished else [UNFINISHED])), title))
+        tests.append(TestResult(procedure, tuple(findings), (*notes, *([] if finished else [unfinished])), title))
     facts = facts_in(db)
     (last_s,) = db.execute("SELECT coalesce(max(ended_s), 0) FROM acquisitions").fetchone()  # of a killed run
     return Result(tuple(tests), facts["simulated"], max(facts["lab_time_s"], last_s), folder)

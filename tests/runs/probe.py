@@ -1,6 +1,8 @@
 """A conducted test whose steps and outcomes are given, so that nothing depends on the search."""
 
 import numpy as np
+import openpyxl
+import pypdf
 
 from emcbench.core.plots import Plot, Series, Style
 from emcbench.core.results import Finding, Verdict
@@ -41,6 +43,14 @@ def conducted_test_gives(monkeypatch, *course):
                 yield part
 
     monkeypatch.setattr(PROCEDURES["cispr11.conducted"], "run", run)
+
+
+def text_of(report):
+    if report.suffix == ".pdf":
+        return " ".join(word for page in pypdf.PdfReader(report).pages for word in page.extract_text().split())
+    if report.suffix == ".xlsx":
+        return " ".join(str(cell) for sheet in openpyxl.load_workbook(report) for row in sheet.values for cell in row)
+    return report.read_text(encoding="utf-8")
 
 
 def stop_in(step):
