@@ -1,5 +1,6 @@
 """The commands and their arguments. What they do is imported only once one is chosen, to keep --help quick."""
 
+import gc
 import io
 import json
 import os
@@ -13,6 +14,7 @@ import typer
 from emcbench.core.errors import InputError, RunError
 
 BAD_INPUT, STOPPED = 2, 4
+YOUNG_OBJECTS = 50_000  # between garbage collections; with Python's 700, they slow the imports by a tenth
 _signals: list[int] = []
 
 app = typer.Typer(
@@ -257,4 +259,5 @@ def main() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # as Ctrl-C, so that the bench is left safe
         if (number := getattr(signal, name, None)) and (name == "SIGINT" or signal.getsignal(number) is signal.SIG_DFL):
             signal.signal(number, _interrupt)
+    gc.set_threshold(YOUNG_OBJECTS)
     app(prog_name="emcbench")

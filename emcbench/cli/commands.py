@@ -193,4 +193,9 @@ def _draw(found: Sequence[Limit], path: Path) -> None:
         series=tuple(series for limit in found for series in limit.series()),
         shades=found[0].shades(),
     )
-    write_file(path, drawn(plot, [], simulated=False, file_format=file_format, titled=True)[0])
+    content, _ = drawn(plot, [], simulated=False, titled=True)
+    if file_format != "svg":
+        from emcbench.reports.pdf import converted
+
+        content = converted(content, file_format)
+    write_file(path, content)

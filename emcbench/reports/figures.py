@@ -1,27 +1,30 @@
-"""Plots that read well on screen, in grey print and for the colour-blind."""
+"""Plots that read well on screen, in grey print and for the colour-blind.
 
-import io
-import warnings
-from collections.abc import Sequence
+They are written straight as SVG: Matplotlib needs four seconds for the plots of one radiated test.
+"""
+
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle
-from typing import Any
 
-import matplotlib as mpl
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+import numpy as np
 
 from emcbench.core.plots import Axis, Plot, Series, Style
 from emcbench.core.results import Finding, Verdict
-from emcbench.core.trace import Detector
-from emcbench.core.units import format_hz
-from emcbench.reports.document import legible
+from emcbench.core.trace import Array, Detector
+from emcbench.reports import svg
+from emcbench.reports.legend import Legend
+from emcbench.reports.scales import Scale, x_scale, y_scale
 from emcbench.reports.thinning import thinned
 
 LABELLED = 12
 DASHED = (Detector.AVERAGE, Detector.LOG_AVERAGE, Detector.APD)
-_RC = {"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "emcbench", "text.parse_math": False}
+# In points.
+LARGE, SMALL = (662.4, 309.6), (331.2, 216.0)
+FONT, SMALL_FONT, TITLE_FONT = 9.0, 7.5, 10.8
+EDGE, TICK, MINOR_TICK, GAP = 3.0, 3.5, 2.0, 3.5
 # They differ in lightness, which outlasts both grey print and any colour blindness.
 _LIGHT, _MIDDLE, _DARK, _AMBIENT = "#62a8d8", "#c95300", "#004d40", "#d0d0d0"
 _COLOURS: dict[Detector | None, str] = {
@@ -31,7 +34,15 @@ _COLOURS: dict[Detector | None, str] = {
     Detector.LOG_AVERAGE: _DARK,
     Detector.APD: "#882255",
 }
-_MARKERS: dict[Detector | None, str] = {Detector.PEAK: "^", Detector.QUASI_PEAK: "D", Detector.APD: "s"}
+_MARKERS: dict[Detector | None, str] = {
+    Detector.PEAK: "triangle",
+    Detector.QUASI_PEAK: "diamond",
+    Detector.APD: "square",
+}
+_SHADE = {"fill": "#f8f2d4", "stroke": "#d9c560", "stroke_width": 0.6}
+_LAYERS = (Style.AMBIENT, Style.MEASURED, Style.POINTS, Style.LIMIT, Style.RESULT)  # from the back
+
+Pen = Callable[[Array, Array], str]
 
 
 @dataclass(frozen=True)
@@ -47,53 +58,77 @@ class Frame:
     em: float  # the size of the lettering, as a share of the width
 
 
+@dataclass(frozen=True)
+class _Axes:
+    x: Scale
+    y: Scale
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    def across(self, values: Array | Sequence[float]) -> Array:
+        return self.left + (self.right - self.left) * self.x.shares(values)
+
+    def down(self, values: Array | Sequence[float]) -> Array:
+        return self.bottom - (self.bottom - self.top) * self.y.shares(values)
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    series: Series
+    pen: Pen
+
+    def sample(self, left: float, middle: float, length: float) -> str:
+        shares = [0.5] if self.series.style in (Style.RESULT, Style.POINTS) else [0, 1]
+        return self.pen(left + length * np.array(shares), np.full(len(shares), middle))
+
+
 def drawn(
-    plot: Plot, findings: Sequence[tuple[int, Finding]], *, simulated: bool, file_format: str, titled: bool = False
+    plot: Plot, findings: Sequence[tuple[int, Finding]], *, simulated: bool, titled: bool = False
 ) -> tuple[bytes, Frame]:
-    with mpl.rc_context(_RC), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # an SVG is lettered by whatever shows it
-        figure = Figure(figsize=(4.6, 3.0) if plot.small else (9.2, 4.3), layout="constrained")
-        axes = figure.add_subplot()
-        for series, colour in zip(plot.series, colours(plot), strict=True):
-            axes.plot(*thinned(series.x, series.y, plot.axis), label=_label(series), color=colour, **_style(series))
-        for index, shade in enumerate(plot.shades):
-            axes.axvspan(
-                shade.start,
-                shade.stop,
-                fc="#f8f2d4",
-                ec="#d9c560",
-                lw=0.6,
-                zorder=0,
-                label=None if index else shade.label,
-            )
-        _mark(axes, marked(plot, findings))
-        _frame(axes, plot)
-        if titled:
-            axes.set_title(plot.title, wrap=True)
-        if simulated:
-            axes.text(
-                0.99, 0.975, "SIMULATED", transform=axes.transAxes, ha="right", va="top", weight="bold", color="#6b4f00"
-            )
-        longest = max(len(_label(series)) for series in plot.series)
-        figure.legend(
-            loc="outside lower center",
-            ncols=3 if plot.small or longest > 32 else 5,
-            fontsize=7.5 if plot.small else 9,
-            columnspacing=1,
-            frameon=False,
-        )
-        image = io.BytesIO()
-        metadata = {"Date": None, "Creator": None, "Format": None, "Type": None} if file_format == "svg" else None
-        figure.savefig(image, format=file_format, dpi=150, metadata=metadata)
-    box, (low, high) = axes.get_position(), axes.get_ylim()
-    return image.getvalue(), Frame(
-        (box.x0, 1 - box.y1, box.x1, 1 - box.y0),
-        axes.get_xlim(),
-        (low, high),
-        axes.get_xscale() == "log",
-        axes.get_yscale() == "log",
-        [tick for tick in axes.get_yticks().tolist() if low <= tick <= high],
-        9 / 72 / figure.get_figwidth(),
+    (width, height), findings = SMALL if plot.small else LARGE, marked(plot, findings)
+    curves = [_Curve(series, _pen(series, colour)) for series, colour in zip(plot.series, colours(plot), strict=True)]
+    marks = list(_marks([finding for _, finding in findings]))
+    entries = [
+        *((curve.series.label, curve.sample) for curve in curves),
+        *((shade.label, _shade_sample) for shade in plot.shades[:1]),
+        *((mark.series.label, mark.sample) for mark in marks),
+    ]
+    legend = Legend(entries, SMALL_FONT if plot.small else FONT, width, height / 2, 3 if plot.small else 5)
+    title = textwrap.wrap(plot.title, int(width / TITLE_FONT / 0.65)) if titled else []
+    axes = _laid_out(
+        x_scale(plot),
+        y_scale(plot, [finding.value for _, finding in findings]),
+        width,
+        EDGE + 1.4 * TITLE_FONT * len(title),
+        height - legend.height,
+    )
+    box = axes.left, axes.top, axes.right, axes.bottom
+    inside = "".join((*_ground(plot, axes), *_curves([*curves, *marks], plot.axis, axes)))
+    parts = [
+        svg.element("clipPath", svg.rectangle(*box), id="axes"),
+        svg.element("g", inside, clip_path="url(#axes)"),
+        svg.rectangle(*box, fill="none", stroke="black", stroke_width=0.8),
+        *_lettering(plot, axes),
+        *_numbers(findings, axes, width),
+        *(
+            svg.text(line, width / 2, (1.4 * n + 1.1) * TITLE_FONT, TITLE_FONT, "middle")
+            for n, line in enumerate(title)
+        ),
+        *legend.drawn(height - legend.height),
+    ]
+    if simulated:
+        at = axes.right - 0.01 * (axes.right - axes.left), axes.top + 0.025 * (axes.bottom - axes.top) + 0.76 * FONT
+        parts.append(svg.text("SIMULATED", *at, FONT, "end", font_weight="bold", fill="#6b4f00"))
+    return svg.picture(width, height, parts), Frame(
+        (axes.left / width, axes.top / height, axes.right / width, axes.bottom / height),
+        (axes.x.low, axes.x.high),
+        (axes.y.low, axes.y.high),
+        axes.x.log,
+        axes.y.log,
+        list(axes.y.ticks),
+        FONT / width,
     )
 
 
@@ -116,89 +151,96 @@ def marked(plot: Plot, findings: Sequence[tuple[int, Finding]]) -> list[tuple[in
         and finding.frequency_hz
         and plot.marks.items() <= finding.where.items()
         and finding.unit.symbol == plot.y_label
-        and any(series.x[0] <= finding.frequency_hz <= series.x[-1] for series in plot.series)
+        and any(s.x[0] <= finding.frequency_hz <= s.x[-1] for s in plot.series if s.x.size)
     ]
 
 
-def _label(series: Series) -> str:
-    """A legend leaves out what starts with an underscore, and has little room."""
-    label = " ".join(legible(series.label).lstrip("_").split())
-    return label if len(label) <= 48 else f"{label[:20]}…{label[-27:]}"
-
-
-def _style(series: Series) -> dict[str, Any]:
+def _pen(series: Series, colour: str) -> Pen:
     match series.style:
         case Style.LIMIT:
-            return {"lw": 1.5, "ls": "--" if series.detector in DASHED else "-", "zorder": 4}
+            return partial(svg.curve, colour=colour, width=1.5, dashed=series.detector in DASHED)
         case Style.AMBIENT:
-            return {"lw": 0.6, "zorder": 1}
+            return partial(svg.curve, colour=colour, width=0.6)
         case Style.RESULT:
-            marker = _MARKERS.get(series.detector, "o") if series.detector else "X"
-            return {"ls": "none", "marker": marker, "mec": "black", "zorder": 5}
+            shape = _MARKERS.get(series.detector, "circle") if series.detector else "cross"
+            return partial(svg.markers, shape=shape, size=6, fill=colour, edge="black")
         case Style.POINTS:
-            return {"ls": "none", "marker": ".", "zorder": 2}
-    return {"lw": 0.8 if len(series.x) > 400 else 1.3, "zorder": 2}
+            return partial(svg.markers, shape="circle", size=3, fill=colour, edge=colour)
+    return partial(svg.curve, colour=colour, width=0.8 if len(series.x) > 400 else 1.3)
 
 
-def _mark(axes: Axes, findings: Sequence[tuple[int, Finding]]) -> None:
-    """A mark is hollow for a pass and filled otherwise, and the closest carry their row's number."""
-    for detector, passed in dict.fromkeys((f.detector, f.verdict is Verdict.PASS) for _, f in findings):
-        alike = [f for _, f in findings if f.detector is detector and (f.verdict is Verdict.PASS) is passed]
-        colour = _COLOURS.get(detector, "black")
-        axes.scatter(
-            [f.frequency_hz or 0.0 for f in alike],
-            [f.value for f in alike],
-            s=26 if passed else 40,
-            marker=_MARKERS.get(detector, "o"),
-            facecolors="white" if passed else colour,
-            edgecolors=colour if passed else "black",
-            zorder=5,
-            label=f"Result{', ' + detector.label if detector else ''}{'' if passed else ', not passed'}",
+def _marks(findings: Sequence[Finding]) -> Iterator[_Curve]:
+    """A mark is hollow for a pass and filled otherwise."""
+    for detector, passed in dict.fromkeys((f.detector, f.verdict is Verdict.PASS) for f in findings):
+        alike = [f for f in findings if f.detector is detector and (f.verdict is Verdict.PASS) is passed]
+        label = f"Result{', ' + detector.label if detector else ''}{'' if passed else ', not passed'}"
+        x, y = np.array([(f.frequency_hz, f.value) for f in alike], dtype=float).T
+        colour, shape = _COLOURS.get(detector, "black"), _MARKERS.get(detector, "circle")
+        size, fill, edge = (5.1, "white", colour) if passed else (6.3, colour, "black")
+        yield _Curve(
+            Series(label, x, y, Style.RESULT), partial(svg.markers, shape=shape, size=size, fill=fill, edge=edge)
         )
-    labels: dict[tuple[float, float], list[int]] = {}  # marks that cover each other share a label
+
+
+def _shade_sample(left: float, middle: float, length: float) -> str:
+    return svg.rectangle(left, middle - length / 6, left + length, middle + length / 6, **_SHADE)
+
+
+def _laid_out(x: Scale, y: Scale, width: float, top: float, bottom: float) -> _Axes:
+    """As large as leaves room for the lettering."""
+    left, right = EDGE + FONT + 2 * GAP + TICK + _widest(y), width - EDGE
+    if x.ticks:  # the last label may reach beyond the axis
+        share, half = float(x.shares([last := max(x.ticks)])[0]), svg.width_of(x.ticks[last], FONT) / 2
+        right -= max(half - (1 - share) * (right - left), 0)
+    return _Axes(x, y, left, top + FONT / 3, right, bottom - TICK - 2 * (GAP + FONT))
+
+
+def _widest(scale: Scale) -> float:
+    return max((svg.width_of(label, FONT) for label in scale.ticks.values()), default=0)
+
+
+def _ground(plot: Plot, axes: _Axes) -> Iterator[str]:
+    for shade in plot.shades:
+        left, right = np.sort(axes.across(np.nan_to_num([shade.start, shade.stop])))
+        yield svg.rectangle(left, axes.top, right, axes.bottom, **_SHADE)
+    across, down = axes.across([*axes.x.ticks, *axes.x.minor_ticks]), axes.down([*axes.y.ticks, *axes.y.minor_ticks])
+    grid = [*((x, axes.top, x, axes.bottom) for x in across), *((axes.left, y, axes.right, y) for y in down)]
+    yield svg.strokes(grid, "#e4e4e4", 0.5)
+
+
+def _curves(curves: Sequence[_Curve], axis: Axis, axes: _Axes) -> Iterator[str]:
+    for curve in sorted(curves, key=lambda curve: _LAYERS.index(curve.series.style)):
+        x, y = thinned(curve.series.x, curve.series.y, axis)
+        yield curve.pen(axes.across(x), axes.down(y))
+
+
+def _lettering(plot: Plot, axes: _Axes) -> Iterator[str]:
+    left, bottom = axes.left, axes.bottom
+    for on_x, on_y, length, width in (
+        (list(axes.x.ticks), list(axes.y.ticks), TICK, 0.8),
+        (axes.x.minor_ticks, axes.y.minor_ticks, MINOR_TICK, 0.6),
+    ):
+        yield svg.strokes([(x, bottom, x, bottom + length) for x in axes.across(on_x)], "black", width)
+        yield svg.strokes([(left - length, y, left, y) for y in axes.down(on_y)], "black", width)
+    baseline = bottom + TICK + GAP + 0.76 * FONT
+    for x, label in zip(axes.across(list(axes.x.ticks)), axes.x.ticks.values(), strict=True):
+        yield svg.text(label, x, baseline, FONT, "middle")
+    for y, label in zip(axes.down(list(axes.y.ticks)), axes.y.ticks.values(), strict=True):
+        yield svg.text(label, left - TICK - GAP, y + 0.38 * FONT, FONT, "end")
+    yield svg.text(plot.x_label, (left + axes.right) / 2, baseline + GAP + FONT, FONT, "middle")
+    yield svg.text(plot.y_label, -(axes.top + bottom) / 2, EDGE + 0.76 * FONT, FONT, "middle", transform="rotate(-90)")
+
+
+def _numbers(findings: Sequence[tuple[int, Finding]], axes: _Axes, width: float) -> Iterator[str]:
+    """The closest marks carry their row's number, and marks that cover each other share a label."""
+    labels: dict[tuple[float, float], list[int]] = {}
     for number, finding in sorted(findings, key=lambda pair: pair[1].margin):
         hz, value = finding.frequency_hz or 0.0, finding.value
         spot = next((at for at in labels if abs(at[0] / hz - 1) < 0.002 and abs(at[1] - value) < 2), (hz, value))
-        labels.setdefault(spot, []).append(number)
-    for spot, numbers in list(labels.items())[:LABELLED]:
-        text = ", ".join(map(str, sorted(numbers)[:3]))
-        backing = {"boxstyle": "square,pad=0.05", "fc": "white", "ec": "none", "alpha": 0.55}
-        axes.annotate(text, spot, xytext=(5, 4), textcoords="offset points", fontsize=7.5, zorder=6, bbox=backing)
-
-
-def _frame(axes: Axes, plot: Plot) -> None:
-    low, high = min(float(s.x.min()) for s in plot.series), max(float(s.x.max()) for s in plot.series)
-    if plot.axis is Axis.LOG_FREQUENCY and high > 4 * low:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        ticks = [
-            tick
-            for tick in axes.get_xticks()
-            if 1.2 * low * (high / low) ** 0.03 < tick < high / 1.2 / (high / low) ** 0.03
-        ]
-        axes.set_xticks([low, *ticks, high])
-    if plot.axis is Axis.AZIMUTH:
-        axes.set_xticks(range(0, 361, 60))
-    if plot.axis is Axis.EXCEEDANCE:
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g} %"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
-        low, high = max(low, high - 70), high + 3
-    if plot.axis is Axis.FREQUENCY:
-        axes.xaxis.set_major_locator(MaxNLocator(4 if plot.small else 7))
-        low, high = (
-            min([low, *(shade.start for shade in plot.shades)]),
-            max([high, *(shade.stop for shade in plot.shades)]),
-        )
-        low, high = low - 0.03 * (high - low) * bool(plot.shades), high + 0.03 * (high - low) * bool(plot.shades)
-    if plot.axis in (Axis.FREQUENCY, Axis.LOG_FREQUENCY):
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda hz, _: format_hz(hz, 4 if high > 1.1 * low else 7)))
-    if plot.axis is Axis.LINEAR and plot.series[0].style is Style.RESULT:  # its marks lie on the ends
-        low, high = low - 0.03 * (high - low), high + 0.03 * (high - low)
-    if high > low:
-        axes.set_xlim(low, high)
-    axes.margins(y=0.14 if plot.small else 0.09)
-    axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
-    axes.grid(which="both", color="#e4e4e4", lw=0.5)
-    axes.set_axisbelow(True)
+        if np.isfinite(value):
+            labels.setdefault(spot, []).append(number)
+    for (hz, value), numbers in list(labels.items())[:LABELLED]:
+        length = svg.width_of(text := ", ".join(map(str, sorted(numbers)[:3])), SMALL_FONT)
+        x, baseline = min(axes.across([hz])[0] + 5, width - length), axes.down([value])[0] - 4
+        yield svg.rectangle(x, baseline - 0.8 * SMALL_FONT, x + length, baseline + 1.5, fill="white", opacity=0.55)
+        yield svg.text(text, x, baseline, SMALL_FONT)

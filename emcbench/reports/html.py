@@ -26,7 +26,7 @@ def write(document: Document) -> bytes:
     share = _share([len(series.x) for _, plot in document.plots for series in plot.series])
 
     def figure(plot: Plot, findings: Sequence[tuple[int, Finding]]) -> tuple[str, str]:
-        svg, frame = figures.drawn(plot, findings, simulated=document.simulated, file_format="svg")
+        svg, frame = figures.drawn(plot, findings, simulated=document.simulated)
         data = asdict(frame) | _zoomed(plot, findings, share) | {"stamp": "SIMULATED" * document.simulated}
         return f"data:image/svg+xml;base64,{b64encode(svg).decode()}", json.dumps(data, separators=(",", ":"))
 

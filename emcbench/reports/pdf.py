@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Literal
 from unicodedata import category
 
 import matplotlib as mpl
@@ -32,7 +32,7 @@ def write(document: Document) -> bytes:
         def laid_out(block: Block) -> dict[str, Any]:
             match block:
                 case Figures(plots, findings):
-                    drawn = [figures.drawn(p, findings, simulated=document.simulated, file_format="svg") for p in plots]
+                    drawn = [figures.drawn(p, findings, simulated=document.simulated) for p in plots]
                     images = [(plot.title, saved("svg", svg)) for plot, (svg, _) in zip(plots, drawn, strict=True)]
                     return {"images": images, "small": any(plot.small for plot in plots)}
                 case Photographs(captioned):
@@ -63,6 +63,15 @@ def write(document: Document) -> bytes:
             return bytes(typst.compile(main, root=folder, font_paths=_fonts()))
         except typst.TypstError as error:
             raise InputError(f"The PDF cannot be laid out ({error}). Report this, and print the HTML.") from None
+
+
+def converted(svg: bytes, file_format: str) -> bytes:
+    """One picture, as "png" or "pdf"."""
+    page = b"#set page(width: auto, height: auto, margin: 0pt)\n#image(bytes(sys.inputs.svg))"
+    kind: Literal["png", "pdf"] = "png" if file_format == "png" else "pdf"
+    content = typst.compile(page, font_paths=_fonts(), format=kind, ppi=150, sys_inputs={"svg": svg.decode()})
+    assert isinstance(content, bytes)  # it has one page
+    return content
 
 
 def _legible(value: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 from emcbench.assessment.comparison import Change
 from emcbench.core.results import Finding, place
 from emcbench.core.trace import Detector
-from emcbench.core.units import Unit, format_hz, format_range, format_seconds
+from emcbench.core.units import Unit, format_hz, format_seconds
 from emcbench.reports.document import Column, Table
 from emcbench.runs.equipment import Item
 from emcbench.runs.stored import Measurement
@@ -69,37 +69,18 @@ def equipment_table(of_tests: Sequence[Sequence[Item]]) -> Table:
 
 
 def measurements_table(measurements: Sequence[Measurement]) -> Table:
-    """One row for all that were taken with the same settings in the same kind of step."""
-    spans: dict[tuple[str, ...], list[float]] = defaultdict(list)
-    counts: Counter[tuple[str, ...]] = Counter()
+    """One row for each kind of step, kind of measurement and set of detectors, with the range of their settings."""
+    groups: dict[tuple[str, str, tuple[str, ...]], list[Measurement]] = defaultdict(list)
     for measurement in measurements:
         settings = measurement.settings
         kind = next(name for key, name in _KINDS.items() if key in settings)
-        key = (
-            measurement.step.partition(",")[0],
-            kind,
-            ", ".join(Detector(name).label for name in settings.get("detectors") or [settings.get("detector", "apd")]),
-            format_hz(settings["bandwidth_hz"])
-            + (f", video {format_hz(settings['video_hz'])}" if "video_hz" in settings else ""),
-            format_hz(settings["step_hz"], 3) if "step_hz" in settings else "",
-            _time(settings),
-            f"{settings['attenuation_db']:g} dB" + (", preamplifier" if settings["preamplifier"] else ""),
-            measurement.discarded,
-        )
-        spans[key] += [settings[name] for name in ("start_hz", "stop_hz", "frequency_hz") if name in settings]
-        counts[key] += 1
-    titles = (
-        "Step",
-        "Kind",
-        "Detectors",
-        "Bandwidth",
-        "Step size",
-        "Time",
-        "Attenuation",
-        "Discarded for",
-        "Frequencies",
-    )
-    rows = [[*key, _extent(hz), str(counts[key])] for key, hz in spans.items()]
+        detectors = settings.get("detectors") or [settings.get("detector", "apd"), *settings.get("also", ())]
+        groups[measurement.step.partition(",")[0], kind, tuple(detectors)].append(measurement)
+    rows = [
+        [step, kind, ", ".join(Detector(name).label for name in detectors), *_settings_cells(alike)]
+        for (step, kind, detectors), alike in groups.items()
+    ]
+    titles = ("Step", "Kind", "Detectors", "Bandwidth", "Step size", "Time", "Attenuation", "Frequencies", "Discarded")
     return Table([*(Column(title) for title in titles), Column("Count", True)], rows).without_empty_columns()
 
 
@@ -149,19 +130,41 @@ def settings_pairs(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def _time(settings: Mapping[str, Any]) -> str:
-    if "dwell_s" in settings:
-        return format_seconds(settings["dwell_s"])
-    return f"{settings['hold_s']:.3g} s" if settings["hold_s"] else f"{settings['sweeps']} × sweep"
+def _settings_cells(alike: Sequence[Measurement]) -> list[str]:
+    def span(words: Callable[[float], str], *keys: str) -> str:
+        return _span([one.settings[key] for one in alike for key in keys if key in one.settings], words)
+
+    holds = [one.settings for one in alike if "hold_s" in one.settings]
+    times_s = [time_s for one in alike if (time_s := one.settings.get("dwell_s") or one.settings.get("hold_s"))]
+    sweeps = _span([hold["sweeps"] for hold in holds if not hold["hold_s"]], str)
+    amplified = sum(one.settings["preamplifier"] for one in alike)
+    preamplifier = ", preamplifier" if amplified == len(alike) else f", {amplified} with preamplifier" * bool(amplified)
+    video, discarded = span(_rounded_hz, "video_hz"), Counter(one.discarded for one in alike if one.discarded)
+    return [
+        span(format_hz, "bandwidth_hz") + f", video {video}" * bool(video),
+        span(lambda hz: format_hz(hz, 3), "step_hz"),
+        ", or ".join(filter(None, (_span(times_s, _rounded_s), sweeps and f"{sweeps} × sweep"))),
+        span("{:g} dB".format, "attenuation_db") + preamplifier,
+        span(_rounded_hz, "start_hz", "stop_hz", "frequency_hz"),
+        ", ".join(f"{count} for {reason}" for reason, count in discarded.items()),
+        str(len(alike)),
+    ]
+
+
+def _span(values: Sequence[float], words: Callable[[float], str]) -> str:
+    return " to ".join(dict.fromkeys((words(min(values)), words(max(values))))) if values else ""
+
+
+def _rounded_hz(hz: float) -> str:
+    return format_hz(float(f"{hz:.4g}"))
+
+
+def _rounded_s(seconds: float) -> str:
+    return format_seconds(float(f"{seconds:.3g}"))
 
 
 def _megahertz(hz: float) -> str:
     return f"{hz / 1e6:.{4 if hz <= 30e6 else 3}f}"
-
-
-def _extent(frequencies_hz: Sequence[float]) -> str:
-    low, high = (float(f"{hz:.4g}") for hz in (min(frequencies_hz), max(frequencies_hz)))
-    return format_hz(low) if low == high else format_range(low, high)
 
 
 def _detector(finding: Finding) -> str:

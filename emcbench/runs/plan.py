@@ -1,7 +1,7 @@
 """The plan file: what the equipment is, and which tests to run on it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -40,7 +40,7 @@ class Plan:
         with located(file.path):
             keys, folder = _PlanFile.parse(file.toml()), file.path.parent
             with located("eut"):
-                eut, defaults = _split_eut(keys.eut)
+                eut, defaults = _split_eut(keys.eut, keys.test)
                 standard = STANDARDS[eut.standard]() if eut.standard else None
             if tests := [_test(f"test[{n}]", test, defaults, folder) for n, test in enumerate(keys.test, 1)]:
                 return cls(file, eut, keys.report, tuple(tests))
@@ -64,13 +64,20 @@ def _made(procedure: type[Procedure[Any]], keys: Mapping[str, object], folder: P
     return test
 
 
-def _split_eut(keys: Mapping[str, object]) -> tuple[EutDescription, dict[str, object]]:
+def _split_eut(
+    keys: Mapping[str, object], tests: Sequence[Mapping[str, object]]
+) -> tuple[EutDescription, dict[str, object]]:
     """Its description, and its defaults for the tests."""
     own = EutDescription.known_keys()
-    models = [PROCEDURES[name].Settings for name in PROCEDURES.names()] + [
-        STANDARDS[name].Settings for name in STANDARDS.names()
-    ]
-    keys = known_only(keys, own.union(*(model.known_keys() for model in models)))
+    known, named = set(own), [test.get("procedure") for test in tests]
+    # Loading every procedure is slow, and the plan's own mostly know all its keys.
+    for name in sorted(PROCEDURES.names(), key=lambda name: name not in named):
+        if lower_keys(keys).keys() <= known:
+            break
+        known |= PROCEDURES[name].Settings.known_keys()
+    else:
+        known = known.union(*(STANDARDS[name].Settings.known_keys() for name in STANDARDS.names()))
+    keys = known_only(keys, known)
     eut = EutDescription.parse({key: value for key, value in keys.items() if key in own})
     return eut, {key: value for key, value in keys.items() if key not in own}
 

@@ -1,4 +1,6 @@
+import re
 from itertools import combinations
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -6,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
 
-from emcbench.core.plots import Axis, Plot, Series, Style
+from emcbench.core.plots import Axis, Plot, Series, Shade, Style
 from emcbench.core.trace import Detector
-from emcbench.reports.figures import colours
+from emcbench.reports.figures import colours, drawn
+from emcbench.reports.scales import x_scale, y_scale
 from emcbench.reports.thinning import at_most, thinned
 
 X = np.linspace(150e3, 30e6, 20_000)
@@ -39,3 +42,48 @@ def test_curves_differ_in_lightness_so_that_grey_print_and_the_colour_blind_tell
     series = (Series("", X, X, Style.AMBIENT), *(Series("", X, X, detector=detector) for detector in detectors))
     greys = sorted(map(luminance, colours(Plot(title="", y_label="", series=series))))
     assert min((light + 0.05) / (dark + 0.05) for dark, light in combinations(greys, 2)) > 1.5
+
+
+def plot_of(x, y, axis=Axis.LOG_FREQUENCY, style=Style.MEASURED, **keys):
+    series = Series("<a> & \0", np.array(x, dtype=float), np.array(y, dtype=float), style)
+    return Plot(title="", y_label="dB", axis=axis, series=(series,), **keys)
+
+
+def test_a_point_is_drawn_where_its_axes_say_and_a_curve_breaks_at_a_gap():
+    picture, frame = drawn(plot_of([1e6, 1e7, 2e7, 1e8], [0, 50, np.nan, 100]), [], simulated=False)
+    root = ElementTree.fromstring(picture)
+    left, top, right, bottom = np.array(frame.box) * (2 * [float(size) for size in root.get("viewBox").split()[2:]])
+    course = next(path.get("d") for path in root.iter() if path.get("stroke") == "#62a8d8")
+    points = re.findall(r"([ML])([\d.]+) ([\d.]+)", course)
+    assert [move for move, _, _ in points] == ["M", "L", "M"]
+    # 10 MHz lies midway on a logarithmic axis from 1 to 100 MHz, and 50 dB midway from 0 to 100.
+    assert [float(at) for at in points[1][1:]] == pytest.approx([(left + right) / 2, (top + bottom) / 2], abs=0.01)
+    assert float(points[2][2]) == pytest.approx(top + (bottom - top) * 9 / 118, abs=0.01)  # 9 % of room on each side
+
+
+@pytest.mark.parametrize(
+    ("plot", "across", "up"),
+    [
+        (plot_of([30e6, 1e9], [-9, 9]), "30 MHz|50 MHz|100 MHz|200 MHz|500 MHz|1 GHz", "−10.0|−7.5|−5.0|−2.5|0.0"),
+        (plot_of([0, 360], [10, 60], Axis.AZIMUTH), "0|60|120|180|240|300|360", "10|20|30|40|50|60"),
+        (plot_of([40, 67, 70], [1, 1e-3, 0], Axis.EXCEEDANCE), "40|45|50|55|60|65|70", "0.1 %|1 %|10 %|100 %"),
+    ],
+)
+def test_ticks_are_round_numbers(plot, across, up):
+    assert "|".join(x_scale(plot).ticks.values()) == across
+    assert "|".join(y_scale(plot, []).ticks.values()).startswith(up)
+
+
+@given(
+    st.lists(st.tuples(st.floats(), st.floats()), max_size=4),
+    st.sampled_from(Axis),
+    st.sampled_from(Style),
+    st.booleans(),
+)
+def test_any_curve_at_all_gives_a_sound_picture(points, axis, style, small):
+    x, y = np.reshape(points, (-1, 2)).T
+    picture, frame = drawn(plot_of(x, y, axis, style, small=small, shades=(Shade("", 1, 2),)), [], simulated=True)
+    assert not any(
+        re.search("nan|inf", text) for e in ElementTree.fromstring(picture).iter() for text in e.attrib.values()
+    )
+    assert (frame.x[0] < frame.x[1], frame.y[0] < frame.y[1], frame.box[0] < frame.box[2]) == (True, True, True)
