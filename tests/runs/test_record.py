@@ -8,6 +8,8 @@ import pytest
 
 import emcbench
 from emcbench.bench.operator import SwitchEut
+from emcbench.core.results import NoteKind
+from emcbench.runs.folder import RECORD_FORMAT
 from emcbench.runs.stored import read_run
 from tests.support import Witness, rows, tone
 
@@ -67,6 +69,13 @@ def test_a_run_of_every_format_opens_whole(desk, folder):
     page = emcbench.report(folder, out="report.html").read_text(encoding="utf-8")
     assert page.count("data:image/svg") == sum(len(test.plots) for test in run.tests)
     assert [text in page for text in ("S-2", "22 °C", "A blue field")] == [folder.name != "format_1"] * 3
+
+
+def test_a_run_of_the_newest_format_is_kept_with_what_that_format_adds():
+    (test,) = read_run(folder := FIXTURES / f"format_{RECORD_FORMAT}").tests
+    assert (len(rows(folder, "SELECT * FROM plots")), len(test.plots)) == (2, 1)
+    (note,) = test.result.noted(NoteKind.STAND_IN)
+    assert (note in test.result.reasons, test.result.pre_compliance) == (False, True)
 
 
 def test_a_record_from_a_later_version_or_a_damaged_one_is_refused(desk):
