@@ -43,3 +43,8 @@ def bench_with(instruments: Mapping[str, Keys]) -> str:
         for axis in {"turntable", "mast", "slide"} - keys["instruments"]["positioner"].keys():
             path.pop(axis, None)
     return tomli_w.dumps(keys)
+
+
+def bench_of(receiver: str) -> str:
+    """With one of `RECEIVERS` for everything up to 1 GHz."""
+    return bench_with({"receiver": RECEIVERS[receiver]})

@@ -4,8 +4,9 @@ import json
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,18 +15,6 @@ from emcbench.core.shipped import CONFIG, FULL_BENCH
 
 TOLERANCE_DB = 0.5
 Keys = Mapping[str, object]
-
-
-@dataclass(frozen=True)
-class Case:
-    """`margin_db` is the EUT's true margin. `masked` says that an ambient gives cause for no verdict."""
-
-    eut: Keys
-    test: Keys
-    sources: Sequence[Keys]
-    margin_db: float
-    masked: bool = False
-    stepped: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,7 +29,13 @@ class Score:
 
 
 def toml_table(header: str, keys: Keys) -> str:
-    return f"{header}\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+    return f"{header}\n" + "".join(f"{key} = {_toml_value(value)}\n" for key, value in keys.items())
+
+
+def _toml_value(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_toml_value(own)}" for key, own in value.items()) + " }"
+    return json.dumps(value)
 
 
 def bench_text(*, stepped: bool = False) -> str:
@@ -49,32 +44,22 @@ def bench_text(*, stepped: bool = False) -> str:
     return text.replace("time_domain = true", "time_domain = false") if stepped else text
 
 
-def run_case(case: Case, seed: int) -> emcbench.Result:
-    plan = toml_table("[eut]", case.eut) + toml_table("[[test]]", case.test)
-    eut = "".join(toml_table("[[source]]", source) for source in case.sources)
-    return run_texts(plan, eut, seed, stepped=case.stepped)
-
-
-def run_texts(plan_text: str, eut_text: str, seed: int, *, stepped: bool = False) -> emcbench.Result:
+@contextmanager
+def written(plan_text: str, eut_text: str, bench: str | None = None) -> Iterator[tuple[Path, Path, Path]]:
+    """The plan, the virtual EUT and the bench, as files in a temporary folder."""
     with tempfile.TemporaryDirectory() as name:
-        files = {"plan": plan_text, "simulate": eut_text, "bench": bench_text(stepped=stepped)}
-        for role, text in files.items():
-            Path(name, role).write_text(text, encoding="utf-8")
-        plan, simulate, bench = (Path(name, role) for role in files)
-        return emcbench.run(plan, simulate=simulate, bench=bench, seed=seed, out=Path(name, "run"))
+        files = Path(name, "plan.toml"), Path(name, "eut.toml"), Path(name, "bench.toml")
+        for file, text in zip(files, (plan_text, eut_text, bench or bench_text()), strict=True):
+            file.write_text(text, encoding="utf-8")
+        yield files
 
 
-def score(case: Case, seed: int) -> Score:
-    result = run_case(case, seed)
-    if result.verdict == "inconclusive":
-        return Score(seed, "inconclusive with cause" if case.masked else "WRONG: inconclusive without cause", None)
-    if result.verdict == "pass" and case.masked:
-        return Score(seed, "WRONG: passed under an ambient", None)
-    error_db = min(f.margin for f in result.findings if f.verdict != "inconclusive") - case.margin_db
-    if (result.verdict == "pass") == (case.margin_db >= 0):
-        return Score(seed, f"right {result.verdict}", error_db)
-    near = abs(case.margin_db) <= TOLERANCE_DB
-    return Score(seed, f"{'within 0.5 dB' if near else 'WRONG'}: false {result.verdict}", error_db)
+def run_texts(
+    plan_text: str, eut_text: str, seed: int, *, bench: str | None = None, out: Path | None = None
+) -> emcbench.Result:
+    """The run is kept only with `out`."""
+    with written(plan_text, eut_text, bench) as (plan, eut, bench_file):
+        return emcbench.run(plan, simulate=eut, bench=bench_file, seed=seed, out=out or plan.with_name("run"))
 
 
 def tally(scored: Callable[[int], Score], default_count: int) -> int:

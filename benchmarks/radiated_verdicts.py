@@ -1,71 +1,46 @@
-"""Verdicts from 30 to 1000 MHz on seeded random radiating EUTs whose true margin is known.
+"""Verdicts from 30 to 1000 MHz on random, awkward EUTs whose true margin is known. See --help."""
 
-A source's level is by definition the most that a perfect search finds, so the truth is the printed limit less that.
-"""
-
-import math
 import random
 import sys
 
-from benchmarks.harness import Case, Keys, Score, score, tally
+from benchmarks.opponent import limits
+from benchmarks.opponent.cases import Case, Equipment, drawn
+from benchmarks.opponent.command import command
+from benchmarks.opponent.scoring import Trial, tried
 
-# Peak less quasi-peak in bands C and D, for the rectifier of CISPR 16-1-1, by repetition rate.
-QUASI_PEAK_DROP_DB = {1000: 4.2, 100: 11.8}
-SITES = [("sac", 10), ("sac", 10), ("oats", 10), ("sac", 3), ("far", 3), ("oats", 30)]
-
-
-def limit(class_: str, site: str, distance_m: int, hz: float) -> float:
-    """Tables 6 (up to 20 kVA) and 7."""
-    low = hz <= 230e6
-    class_b = (42 - 7 * math.log(hz / 30e6, 230 / 30) if low else 42) if site == "far" else 30 if low else 37
-    by_distance = 0 if site == "far" else {3: 10, 10: 0, 30: -20 * math.log10(3)}[distance_m]
-    return class_b + by_distance + 10 * (class_ == "A")
+SITES = [("sac", 10), ("sac", 10), ("sac", 10), ("oats", 10), ("sac", 3), ("far", 3), ("oats", 30)]
+# A fundamental, and the range of its field. The preamplifier loses 1 dB at about 114 dBµV/m, or 124 at 915 MHz.
+CARRIERS = [(13.56e6, 105, 140), (27.12e6, 100, 128), (27.12e6, 100, 128), (40.68e6, 70, 115), (915e6, 100, 132)]
 
 
-def emitter(rng: random.Random, distance_m: int) -> dict[str, object]:
-    keys: dict[str, object] = {
-        "port": "enclosure",
-        "distance": f"{distance_m} m",
-        "polarization": rng.choice(["horizontal", "vertical"]),
-        "height": f"{rng.uniform(0.4, 1.5 if distance_m == 3 else 2):.2f} m",
-        "azimuth": f"{rng.uniform(0, 360):.1f} deg",
-    }
-    width_deg = rng.choice([20, 20, 30, 45, 60, 90, 150, None])
-    return keys | ({"beamwidth": f"{width_deg} deg"} if width_deg else {})
+def equipment(rng: random.Random) -> Equipment:
+    keys: dict[str, object] = {"small": True, "tabletop": True}
+    carrier = None
+    if rng.random() < 0.7:
+        site, distance_m = rng.choice(SITES)
+        class_ = "A" if distance_m == 30 else rng.choice("ABB")
+        keys, limit = keys | {"group": 1}, limits.group_1_field(class_, site, distance_m)
+    else:
+        class_, site = rng.choice("AB"), "sac"
+        distance_m, oven = (10, False) if class_ == "A" else (rng.choice([3, 10]), rng.random() < 0.5)
+        carrier = None if oven else rng.choice(CARRIERS)
+        region_2 = carrier is not None and carrier[0] == 915e6
+        keys |= {"group": 2} | ({"itu_region": 2} if region_2 else {})
+        keys |= {"equipment": "microwave_oven"} if oven else {}
+        keys |= {"operating_frequency": f"{carrier[0] / 1e6:g} MHz"} if carrier and rng.random() < 0.5 else {}
+        limit = limits.group_2_field(class_, distance_m, region_2=region_2, oven=oven)
+    keys |= {"class": class_, "site": site, "distance": f"{distance_m} m"}
+    return Equipment("cispr11.radiated", keys, limit, carrier, highest_m=1.5 if distance_m == 3 else 2.0)
 
 
-def random_case(seed: int, count: int = 0, site: tuple[str, int] | None = None) -> Case:
-    """With a `count`, so many tones within 3 dB of the limit of class B."""
-    rng = random.Random(seed)
-    name, distance_m = site or rng.choice(SITES)
-    class_ = "A" if distance_m == 30 or (not count and rng.random() < 0.3) else "B"
-    margin_db = (
-        rng.uniform(-3, 0) if count else rng.choice([-1, 1]) * rng.choice([rng.uniform(0, 1.5), rng.uniform(0, 6)])
-    )
-    sources: list[Keys] = []
-    for number, slot in enumerate(rng.sample(range(32), count or rng.randint(1, 6))):
-        hz = round(30e6 * (1000 / 30) ** ((slot + rng.uniform(0.1, 0.6)) / 32), -3)
-        if not count and slot == 18 and rng.random() < 0.5:
-            hz = 230e6  # on the step
-        own_db = margin_db + (rng.uniform(0.3, 3 if count else 12) if number else 0)
-        level = limit(class_, name, distance_m, hz) - own_db
-        source, kind = emitter(rng, distance_m), rng.choice(["tone"] * 6 + ["keyed", "impulses"] * (not count))
-        if kind == "impulses" and not 200e6 < hz < 235e6:
-            rate, stop_hz = rng.choice(list(QUASI_PEAK_DROP_DB)), hz * 1.02 + 0.5e6
-            level = limit(class_, name, distance_m, stop_hz) - own_db + QUASI_PEAK_DROP_DB[rate]
-            source |= {"kind": kind, "start": f"{hz} Hz", "stop": f"{stop_hz} Hz", "rate": f"{rate} Hz"}
-        else:
-            source |= {"kind": "tone", "frequency": f"{hz} Hz"}
-            if kind == "keyed":  # on for half the time: the rectifier holds 0.979 where a steady sine gives 0.987
-                source, level = source | {"period": "20 ms", "width": "10 ms"}, level + 0.07
-        sources.append(source | {"level": f"{level:.3f} dBuV/m"})
-    eut = {"group": 1, "class": class_, "small": True, "tabletop": True, "site": name, "distance": f"{distance_m} m"}
-    return Case(eut, {"procedure": "cispr11.radiated"}, sources, margin_db)
+def random_case(seed: int, *, real_emitters: bool = False) -> Case:
+    rng = random.Random(f"radiated {seed}")
+    return drawn(seed, rng, equipment(rng), real_emitters=real_emitters)
 
 
-def scored(seed: int) -> Score:
-    return score(random_case(seed), seed)
+def scored(seed: int) -> Trial:
+    return tried(random_case(seed))
 
 
 if __name__ == "__main__":
-    sys.exit(tally(scored, 300))
+    sys.exit(command(random_case, 300))

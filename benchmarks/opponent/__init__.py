@@ -1,0 +1,1 @@
+"""Awkward EUTs for the emission search, and their true margins. Only `scoring` calls emcbench."""
