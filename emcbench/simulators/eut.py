@@ -24,7 +24,8 @@ from emcbench.core.units import DBM_TO_DBUV, Unit, amplitude
 from emcbench.simulators.defects import LabEntry
 from emcbench.simulators.physics.paths import DC_NETWORK_OHM
 from emcbench.simulators.physics.site import Radiator
-from emcbench.simulators.physics.sources import Drift, Impulses, Keying, Lines, Noise, Source
+from emcbench.simulators.physics.sources import Impulses, Lines, Noise, Source
+from emcbench.simulators.physics.timing import Drift, Keying
 from emcbench.simulators.plc import PlcEntry
 from emcbench.simulators.signalling import SignallingEntry
 
@@ -177,8 +178,7 @@ class SourceEntry(Model):
             start_hz=self.start,
             stop_hz=self.stop,
             amplitude=level,
-            rate_hz=self.rate,
-            delay_s=delay_s(1 / self.rate),
+            times=Keying(1 / self.rate, 0.0, delay_s(1 / self.rate)),
         )
 
 

@@ -15,10 +15,11 @@ from emcbench.core.quantities import parse_level
 from emcbench.core.schema import Decibels, Delay, Duration, Frequency, Level, Model, PositiveDecibels, Several
 from emcbench.core.trace import Array
 from emcbench.core.units import Unit, amplitude, format_hz
-from emcbench.simulators.physics.detection import Looks, Reception, Signal
+from emcbench.simulators.physics.detection import Reception
 from emcbench.simulators.physics.front_end import THERMAL_DENSITY
 from emcbench.simulators.physics.shaped import RAYLEIGH_MEAN, Shaped, density_for
-from emcbench.simulators.physics.sources import Keying
+from emcbench.simulators.physics.signals import SUDDEN, Looks, Signal
+from emcbench.simulators.physics.timing import Keying
 
 BAND_HZ = (1.8e6, 30e6)
 # The modem's own tables, in kHz: amateur, aeronautical and CB radio, and broadcasting.
@@ -130,8 +131,11 @@ class PlcModem:
             def during(_: Array, time_s: Array, start_s: float = start_s, end_s: float = end_s) -> Array:
                 return ((time_s >= start_s) & (time_s < end_s)).astype(np.float64)
 
+            def pace(from_s: float, to_s: float, ends_s: tuple[float, float] = (start_s, end_s)) -> float:
+                return SUDDEN * any(from_s < time_s < to_s for time_s in ends_s)
+
             notched_hz = [notch.channel_hz for notch in self._notches if notch.from_s <= start_s < notch.until_s]
-            yield Signal(self._spectrum(level, notched_hz), during)
+            yield Signal(self._spectrum(level, notched_hz), during, pace, 1.0)
 
     def _spectrum(self, level: float, notched_hz: Sequence[float]) -> Shaped:
         keys, floor = self.keys, _dbuv(self.keys.notch_floor)

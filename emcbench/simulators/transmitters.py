@@ -8,12 +8,11 @@ from emcbench.bench import operator
 from emcbench.bench.definition import BenchDefinition, PathEntry
 from emcbench.core.clock import Clock
 from emcbench.core.ports import Line, Port
-from emcbench.core.trace import Array
 from emcbench.core.units import amplitude
 from emcbench.simulators.eut import EutFile
-from emcbench.simulators.physics.detection import Signal
 from emcbench.simulators.physics.modem import Injected
 from emcbench.simulators.physics.paths import LINE_TO_50_OHM, Chain, share_on
+from emcbench.simulators.physics.signals import Signal
 from emcbench.simulators.physics.sources import Source
 from emcbench.simulators.plc import BAND_HZ, PlcModem
 from emcbench.simulators.signalling import Modem
@@ -21,10 +20,6 @@ from emcbench.simulators.signalling import Modem
 COUPLING_LOSS_DB = 40.0  # to the other broadband modem, anywhere but on the rig
 
 Output = Injected | Sequence[Source] | None  # a tone, a waveform, or off
-
-
-def unchanged(frequency_hz: Array, _: Array) -> Array:
-    return np.ones(frequency_hz.shape)
 
 
 class Transmitters:
@@ -84,7 +79,7 @@ class Transmitters:
             keys = modem.keys
             more_db = keys.with_supply * (self.supply - 1) * 10 + keys.with_second_unit * (self._units - 1)
             if strength := share_on(line, keys.lines) * amplitude(more_db + keys.utility_side * self._utility):
-                yield Signal(modem.source, unchanged).scaled(strength)
+                yield Signal(modem.source).scaled(strength)
         if (plc := self.plc) and plc.keys.transmits and self._traffic:
             shares = {Port.SYMMETRICAL: 1.0, Port.MAINS: 0.5, Port.COMMON_MODE: amplitude(-plc.keys.balance)}
             if path.port in shares:
@@ -103,7 +98,7 @@ class Transmitters:
             return []
         chain = Chain(self._bench, path, None, [])
         factor = 1 / LINE_TO_50_OHM if path.port is Port.SYMMETRICAL else 1.0
-        return [Signal(source, lambda hz, _: factor * chain.gain(hz)) for source in self._sources()]
+        return [Signal(source, path=chain.gain, factor=factor) for source in self._sources()]
 
     def _bypassing(self, path: PathEntry) -> list[Signal]:
         """What goes from the generator straight to the receiver, as if it came from the start of the path."""
@@ -111,7 +106,7 @@ class Transmitters:
             return []
         bypass, own = self._part(self._injecting.bypass), Chain(self._bench, path, None, [])
         factor = 1 / LINE_TO_50_OHM if path.port is Port.SYMMETRICAL else 1.0
-        return [Signal(source, lambda hz, _: factor * bypass.gain(hz) / own.gain(hz)) for source in self._sources()]
+        return [Signal(source, path=lambda hz: factor * bypass.gain(hz) / own.gain(hz)) for source in self._sources()]
 
     def _tell_the_modems(self) -> None:
         path = self._injecting

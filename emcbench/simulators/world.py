@@ -9,14 +9,14 @@ from emcbench.bench.definition import BenchDefinition, PathEntry
 from emcbench.core.clock import Clock
 from emcbench.core.errors import RunError
 from emcbench.core.ports import Line, Polarization, Port, Site
-from emcbench.core.trace import Array
 from emcbench.core.units import amplitude
+from emcbench.simulators.coupling import Place
 from emcbench.simulators.eut import EutFile, SourceEntry
-from emcbench.simulators.physics.detection import Gain, Signal
 from emcbench.simulators.physics.motor import Motor
-from emcbench.simulators.physics.paths import Chain, share_on
-from emcbench.simulators.physics.site import CROSS_POLAR, FREE_SPACE_OHM, TransmitAntenna, standing_wave
-from emcbench.simulators.transmitters import Output, Transmitters, unchanged
+from emcbench.simulators.physics.paths import Chain
+from emcbench.simulators.physics.signals import SUDDEN, Signal
+from emcbench.simulators.physics.site import TransmitAntenna
+from emcbench.simulators.transmitters import Output, Transmitters
 
 # How long a person takes, in seconds.
 OPERATOR_S: dict[type[operator.Request], float] = {
@@ -57,7 +57,7 @@ class World:
         self._sources = [(entry, entry.source(rng)) for entry in eut.source]
         self.slide, self._lead = Motor(0.0), ""
         self._crests_m = {id(entry): rng.uniform(0, 5) for entry in eut.source if entry.port is Port.CABLE}
-        noise = [Signal(source, unchanged) for entry, source in self._sources if entry.port is Port.SYMMETRICAL]
+        noise = [Signal(source) for entry, source in self._sources if entry.port is Port.SYMMETRICAL]
         self.transmitters = Transmitters(bench, eut, clock, rng, noise)
         self._on_since_s: float | None = 0.0
         self._heated_s = 0.0  # of an oven's water, until it was last switched on
@@ -137,79 +137,33 @@ class World:
 
     def feed_of(self, instrument: str) -> Chain:
         if instrument not in self._feeds and (hookup := self._substituted.get(instrument)):
-            fed = [Signal(source, unchanged) for source in self.transmitters.sources_of(hookup.generator)]
+            fed = [Signal(source) for source in self.transmitters.sources_of(hookup.generator)]
             self._feeds[instrument] = Chain(
                 self.bench, _NO_PATH.model_copy(update={"transducers": hookup.parts}), None, fed
             )
         if instrument not in self._feeds:
             name = self._paths.get(instrument, "")
             path, line = self.bench.keys.paths.get(name, _NO_PATH), self._lines.get(name)
+            place = Place(self.turntable, self.mast, self.tilt, self.slide, self._site, self._distance_m, self._loop)
             entering = [
-                Signal(source, self._until_it_boils(entry, gain)).scaled(strength)
+                self._until_it_boils(entry, signal).scaled(strength)
                 for entry, source in self._sources
-                if line and (strength := self._strength(entry)) and (gain := self._coupling(entry, path.port, line))
+                if line and (strength := self._strength(entry)) and entry.lead in (None, self._lead)
+                if (signal := place.signal(entry, source, path.port, line, self._crests_m.get(id(entry), 0.0)))
             ]
             sent = self.transmitters.entering(path, line) if line else []
-            entering += map(self._across_the_site, sent) if path.port is Port.ENCLOSURE else sent
+            entering += (place.across(self._transmit, one) if path.port is Port.ENCLOSURE else one for one in sent)
             self._feeds[instrument] = Chain(self.bench, path, line, entering)
         return self._feeds[instrument]
 
-    def _across_the_site(self, signal: Signal) -> Signal:
-        antenna, distance_m, ground = self._transmit, self._distance_m, self._site.has_ground_plane
-        return Signal(
-            signal.source,
-            lambda hz, s: signal.gain(hz, s) * antenna.field(hz, distance_m, self.mast.at(s), self.tilt.at(s), ground),
-        )
-
-    def _coupling(self, entry: SourceEntry, port: Port, line: Line) -> Gain | None:
-        """From a source to the start of a path, in that path's unit."""
-        ground, distance_m, loop = self._site.has_ground_plane, self._distance_m, self._loop
-        radiator = entry.radiator(distance_m)
-
-        def conducted(frequency_hz: Array, _: Array) -> Array:
-            return np.full(frequency_hz.shape, share_on(line, entry.lines))
-
-        def electric(frequency_hz: Array, time_s: Array) -> Array:
-            field = radiator.electric(frequency_hz, distance_m, self.mast.at(time_s), self.tilt.at(time_s), ground)
-            return field * radiator.pattern(self.turntable.at(time_s))
-
-        def from_afar(frequency_hz: Array, time_s: Array) -> Array:
-            if entry.polarization is None or port is Port.MAGNETIC:
-                return np.ones(frequency_hz.shape)
-            alike = 1 - np.abs(self.tilt.at(time_s) - (entry.polarization is Polarization.VERTICAL))
-            return np.asarray(np.maximum(alike, CROSS_POLAR))
-
-        def magnetic(frequency_hz: Array, time_s: Array) -> Array:
-            return radiator.magnetic(frequency_hz, distance_m, loop) * radiator.pattern(self.turntable.at(time_s))
-
-        def as_a_wave(frequency_hz: Array, time_s: Array) -> Array:
-            spread = (
-                1.0 if entry.ambient else radiator.distance_m / distance_m * radiator.pattern(self.turntable.at(time_s))
-            )
-            return np.asarray(np.ones(frequency_hz.shape) * spread / FREE_SPACE_OHM)
-
-        def along_the_lead(frequency_hz: Array, time_s: Array) -> Array:
-            crest_m = self._crests_m[id(entry)] if entry.crest is None else entry.crest
-            return standing_wave(frequency_hz, self.slide.at(time_s), crest_m)
-
-        if (entry.port, port) == (Port.ENCLOSURE, Port.MAGNETIC):
-            return as_a_wave
-        if entry.port is not port:
-            return None
-        if port is Port.CABLE:
-            return along_the_lead if entry.lead in (None, self._lead) else None
-        if port in (Port.MAINS, Port.DC):
-            return conducted if share_on(line, entry.lines) else None
-        if port in (Port.TELECOM, Port.COMMON_MODE, Port.SYMMETRICAL):
-            return unchanged
-        return from_afar if entry.ambient else electric if port is Port.ENCLOSURE else magnetic
-
-    def _until_it_boils(self, entry: SourceEntry, gain: Gain) -> Gain:
+    def _until_it_boils(self, entry: SourceEntry, signal: Signal) -> Signal:
         """An oven whose water boils cuts out."""
         if entry.boils_after is None or self._on_since_s is None:
-            return gain
+            return signal
         boils_s = self._on_since_s + entry.boils_after - self._heated_s
-        return lambda frequency_hz, time_s: gain(frequency_hz, time_s) * (time_s < boils_s)
+        return signal.varied(
+            lambda _, time_s: np.where(time_s < boils_s, 1.0, 0.0), lambda a_s, b_s: SUDDEN * (a_s < boils_s < b_s)
+        )
 
     def _strength(self, entry: SourceEntry) -> float:
         if entry.ambient:

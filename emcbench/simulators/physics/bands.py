@@ -46,3 +46,10 @@ def off_the_edge(frequency_hz: Array, used_hz: float) -> Array:
 
 def cispr_bandwidth(frequency_hz: Array, used_hz: float) -> Array:
     return _BANDWIDTHS_HZ[np.searchsorted(_EDGES_HZ, off_the_edge(frequency_hz, used_hz))]
+
+
+def cispr_bandwidths(frequency_hz: Array, used_hz: float) -> Array:
+    """The same, but a single value where all lie inside one band."""
+    low_hz, high_hz = frequency_hz.min(initial=np.inf) * (1 - 1e-9), frequency_hz.max(initial=0) * (1 + 1e-9)
+    band = next((band for band in BANDS if low_hz < band.stop_hz), E)
+    return np.array([band.bandwidth_hz]) if high_hz < band.stop_hz else cispr_bandwidth(frequency_hz, used_hz)

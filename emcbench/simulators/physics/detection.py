@@ -1,56 +1,46 @@
 """From the signals at a receiver's input to its readings."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from emcbench.core.trace import Array
-from emcbench.simulators.physics import pulses
-from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH, Band, band_for
+from emcbench.simulators.physics import drifting, pulses
+from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH
+from emcbench.simulators.physics.drifting import Passage
 from emcbench.simulators.physics.pulses import Pattern, Weighting
-from emcbench.simulators.physics.sources import REACH, Keying, Source, Train
-from emcbench.simulators.physics.steady import Mix, highest
+from emcbench.simulators.physics.signals import Looks, Signal
+from emcbench.simulators.physics.steady import Mix, highest, impulse_excess
+from emcbench.simulators.physics.timing import Keying, Train
 
-Gain = Callable[[Array, Array], Array]  # of voltage, by frequency and time
+__all__ = ["Looks", "Reception", "Signal", "readings"]
 
 BRIEF = 1.25  # a filtered burst's length, in those of the filter's impulse response
-RAYLEIGH_SPREAD = 0.52  # the standard deviation of a noise envelope, as a share of its mean
+MOST_PIECES = 120  # of a dwell on the move
+METERED = (Weighting.QUASI_PEAK, Weighting.CISPR_AVERAGE)
 
 
-@dataclass(frozen=True, eq=False)
-class Signal:
-    """A source as it arrives through a path."""
-
-    source: Source
-    gain: Gain
-
-    def scaled(self, factor: float) -> "Signal":
-        return self if abs(factor - 1) < 1e-5 else Signal(self.source, lambda hz, s: factor * self.gain(hz, s))
-
-
-@dataclass(frozen=True, eq=False)
-class Looks:
-    """Where and when a receiver listens, by ascending frequency."""
-
-    frequency_hz: Array
-    start_s: Array
-    dwell_s: float
-    bandwidth_hz: float
-    plain_rc: bool = False
-
-    @property
-    def band(self) -> Band:
-        band = band_for(self.bandwidth_hz)
-        return replace(band, plain_rc=True) if self.plain_rc else band
-
-    @property
-    def during(self) -> tuple[float, float]:
-        """From when, and for how long."""
-        return float(self.start_s[0]), float(self.start_s[-1] - self.start_s[0]) + self.dwell_s
-
-    def part(self, points: slice) -> "Looks":
-        return Looks(self.frequency_hz[points], self.start_s[points], self.dwell_s, self.bandwidth_hz, self.plain_rc)
+def readings(
+    signals: Sequence[Signal], looks: Looks, density: Array, weightings: Sequence[Weighting], rng: np.random.Generator
+) -> list[Array]:
+    """One for each detector. While the antenna or the EUT moves, a dwell is read in pieces."""
+    signals = [signal for signal in signals if signal.near(looks.frequency_hz, looks.bandwidth_hz)]
+    start_s, seconds = looks.during
+    pace = max((signal.pace(start_s, start_s + seconds) for signal in signals), default=0.0)
+    count = min(math.ceil(pace * looks.dwell_s / seconds), MOST_PIECES)
+    metered = any(weighting in METERED for weighting in weightings)
+    if count <= 1:
+        reception = Reception.of(signals, looks, density, metered)
+        return [reception.read(weighting, rng) for weighting in weightings]
+    levels = [np.zeros(density.shape) for _ in weightings]
+    for number in range(count):
+        reception = Reception.of(signals, looks.piece(number, count), density, metered)
+        for level, weighting in zip(levels, weightings, strict=True):
+            read = reception.read(weighting, rng)
+            level[:] = level + read / count if weighting is Weighting.PLAIN_AVERAGE else np.maximum(level, read)
+    return levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +49,7 @@ class _Pulsed:
     content: Mix | Train
     keying: Keying | None
     crest: float | None = None
+    passage: Passage | None = None  # then `content` is that of its closest approach
 
 
 @dataclass
@@ -71,28 +62,29 @@ class Reception:
     limited: list[tuple[slice, Array, float]] = field(default_factory=list)  # steady noise: its power, and its crest
 
     @classmethod
-    def of(cls, signals: Sequence[Signal], looks: Looks, noise_density: Array) -> "Reception":
-        """`noise_density` is in µV²/Hz."""
-        reception = cls(looks, Mix.of_noise(noise_density * NOISE_BANDWIDTH * looks.bandwidth_hz))
+    def of(cls, signals: Sequence[Signal], looks: Looks, noise_density: Array, metered: bool = False) -> "Reception":
+        """`noise_density` is in µV²/Hz. A meter also remembers what came before the dwell."""
+        reception = cls(looks, Mix.of_noise(noise_density * (NOISE_BANDWIDTH * looks.bandwidth_hz)))
         for signal in signals:
-            reception._add(signal)
+            if points := signal.near(looks.frequency_hz, looks.bandwidth_hz):
+                reception._add(signal, points, metered)
         return reception
 
     def read(self, weighting: Weighting, rng: np.random.Generator) -> Array:
         return self._peak(rng) if weighting is Weighting.PEAK else self._weighted(weighting, rng)
 
-    def _add(self, signal: Signal) -> None:
-        looks, source = self.looks, signal.source
-        low_hz, high_hz = source.span[0] - REACH * looks.bandwidth_hz, source.span[1] + REACH * looks.bandwidth_hz
-        if high_hz < looks.frequency_hz[0] or low_hz > looks.frequency_hz[-1]:
-            return
-        points = slice(*looks.frequency_hz.searchsorted((low_hz, high_hz)))
-        if not (tuned_hz := looks.frequency_hz[points]).size:
-            return
+    def _add(self, signal: Signal, points: slice, metered: bool) -> None:
+        looks, source = self.looks.part(points), signal.source
         drop, keying = source.keying.filtered(looks.bandwidth_hz) if source.keying else (1.0, None)
-        middle_s = looks.start_s[points] + looks.dwell_s / 2
-        gain = drop * signal.gain(tuned_hz.clip(*source.span), middle_s)  # the path acts on the source's own frequency
-        content = source.in_filter(source.heard_at(tuned_hz, middle_s), looks.bandwidth_hz, gain)
+        signal = signal.scaled(drop)
+        if source.drift and drifting.moves(source.drift, looks, metered):
+            passage = Passage(signal, source.drift, keying, looks)
+            self.pulsed.append(_Pulsed(points, passage.closest(), keying, passage=passage))
+            return
+        start_s, seconds = looks.during
+        still = not source.drift and not signal.pace(start_s, start_s + seconds)
+        middle_s = np.array([start_s + seconds / 2]) if still else looks.start_s + looks.dwell_s / 2
+        content = signal.in_filter(looks.frequency_hz, middle_s, looks.bandwidth_hz)
         if keying is None and isinstance(content, Mix):
             self.steady.add_at(points, content)
             self.limited += [(points, content.noise_power, source.crest)] if source.crest else []
@@ -107,13 +99,14 @@ class Reception:
         level = highest(lines, noise_power, looks.bandwidth_hz * looks.dwell_s, chance)
         # Bursts that fall in one dwell are taken to coincide at some time; impulses are too short to.
         for pulsed in sorted(self.pulsed, key=lambda pulsed: isinstance(pulsed.content, Train)):
-            at, content, start_s = pulsed.points, pulsed.content, looks.start_s[pulsed.points]
-            on_s = pulsed.keying.on_time(start_s, looks.dwell_s) if pulsed.keying else looks.dwell_s
+            at, content, keying, start_s = pulsed.points, pulsed.content, pulsed.keying, looks.start_s[pulsed.points]
+            on_s = keying.on_time(start_s, looks.dwell_s) if keying else np.full(start_s.shape, looks.dwell_s)
             if isinstance(content, Train):
-                samples = content.count(start_s, looks.dwell_s) * on_s / looks.dwell_s
-                top = lines[at] + content.peak
+                height = content.height(start_s, looks.dwell_s, keying)
+                samples = np.maximum(content.count(start_s, looks.dwell_s) * on_s / looks.dwell_s, height > 1e-4)
+                top = lines[at] + content.peak * height
             else:
-                samples = on_s * np.full(start_s.shape, looks.bandwidth_hz)
+                samples = on_s * looks.bandwidth_hz
                 lines[at] += (content.in_phase + (pulsed.crest or 0) * np.sqrt(content.noise_power)) * (samples > 1e-6)
                 noise_power[at] += content.noise_power * (samples > 1e-6) * (not pulsed.crest)
                 top = lines[at]
@@ -124,7 +117,7 @@ class Reception:
     def _weighted(self, weighting: Weighting, rng: np.random.Generator) -> Array:
         looks, band = self.looks, self.looks.band
         floor = self._settled(self.steady, weighting)
-        above, conductance = np.zeros(floor.shape), np.ones(floor.shape)
+        above, conductance, noisy = np.zeros(floor.shape), np.ones(floor.shape), self.steady
         for pulsed in self.pulsed:
             at = pulsed.points
             alone, top = (level - floor[at] for level in self._alone(pulsed, floor[at], weighting))
@@ -137,12 +130,14 @@ class Reception:
                 conductance[at] += own * (top > above[at])
             else:
                 above[at] += alone
+            if weighting is Weighting.PLAIN_AVERAGE and isinstance(pulsed.content, Mix):
+                noisy = Mix(noisy.strongest, noisy.in_phase, noisy.line_power, noisy.noise_power.copy())
+                noisy.noise_power[at] += pulsed.content.noise_power * alone / (top + 1e-30)
 
         smoothed_s = looks.dwell_s if weighting is Weighting.PLAIN_AVERAGE else 4 * band.meter_s
-        spread = RAYLEIGH_SPREAD / np.sqrt(1 + looks.bandwidth_hz * smoothed_s)
-        spread *= 3 if weighting is Weighting.QUASI_PEAK else 1  # it rests on the few highest crests
-        above += spread * np.sqrt(self.steady.noise_power) * rng.standard_normal(floor.shape)
-        return np.abs(floor + above)
+        scatter = noisy.scatter(looks.bandwidth_hz * smoothed_s, rng.standard_normal(floor.shape))
+        # The quasi-peak rests on the few highest crests.
+        return np.abs(floor + above + scatter * (3 if weighting is Weighting.QUASI_PEAK else 1))
 
     def _settled(self, mix: Mix, weighting: Weighting) -> Array:
         return mix.quasi_peak(self.looks.band) if weighting is Weighting.QUASI_PEAK else mix.average()
@@ -157,16 +152,25 @@ class Reception:
             return top * pulses.reading(pattern, band, weighting, floor / top, start_s - delay_s, looks.dwell_s)
 
         if isinstance(content, Train):
-            top, width_hz = np.hypot(floor, content.peak), IMPULSE_BANDWIDTH * looks.bandwidth_hz
-            if keying and keying.width_s < max(2 * band.discharge_s, pulses.MOST_IMPULSES / content.rate_hz):
-                burst = Pattern.burst(keying.period_s, keying.width_s, content.rate_hz, width_hz)
+            top, width_hz, beat = np.hypot(floor, content.peak), IMPULSE_BANDWIDTH * looks.bandwidth_hz, content.beat
+            if weighting is Weighting.PLAIN_AVERAGE:
+                return floor + impulse_excess(floor, content.peak) * content.mean(start_s, looks.dwell_s, keying), top
+            if keying and keying.width_s < max(2 * band.discharge_s, pulses.MOST_IMPULSES * beat.period_s):
+                burst = Pattern.burst(keying.period_s, keying.width_s, 1 / beat.period_s, width_hz)
                 return repeated(burst, top, keying.delay_s), top
-            during = repeated(Pattern.impulses(1 / content.rate_hz, width_hz), top, content.delay_s)
+            during = repeated(Pattern.impulses(beat.period_s, width_hz), top, beat.delay_s)
+        elif pulsed.passage:
+            reading, highest_alone = pulsed.passage.share(weighting, content, floor)
+            top = self._settled(self.steady.part(pulsed.points) + Mix.of_line(highest_alone), weighting)
+            top = np.maximum(top, floor)
+            return np.maximum(floor + (top - floor) * reading / (highest_alone + 1e-30), reading), top
         else:
             mix = self.steady.part(pulsed.points) + content
             during = top = np.maximum(self._settled(mix, weighting), floor)
         if keying is None:
             return during, top
+        if weighting is Weighting.PLAIN_AVERAGE:
+            return floor + (top - floor) * keying.on_time(start_s, looks.dwell_s) / looks.dwell_s, top
         # A burst that is over before the filter has risen comes out with the shape of an impulse.
         brief = keying.width_s * IMPULSE_BANDWIDTH * looks.bandwidth_hz < BRIEF and keying.period_s > 2 * keying.width_s
         pattern = (

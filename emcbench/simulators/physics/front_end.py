@@ -1,5 +1,6 @@
 """A receiver's input: attenuator, preselector and mixer, with their noise and compression."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.bands import off_the_edge
-from emcbench.simulators.physics.detection import Looks, Reception, Signal
+from emcbench.simulators.physics.detection import readings
 from emcbench.simulators.physics.pulses import Weighting
+from emcbench.simulators.physics.signals import Looks, Signal
 from emcbench.simulators.physics.sources import Impulses
 
 THERMAL_DENSITY = 4.0e-21 * 50 * 1e12  # kT₀ in 50 Ω, in µV²/Hz
-BLOCKING_CORNER_HZ = 3e3
 _SHARPNESS = 4  # of the knee
+_NEGLIGIBLE = 0.02  # of the 1 dB point; so weak a signal is left out of the drive
 
 
 def compression(peak_uv: float, one_db_point_dbuv: float) -> float:
@@ -22,21 +24,19 @@ def compression(peak_uv: float, one_db_point_dbuv: float) -> float:
     return float((1 + (10 ** (_SHARPNESS / 20) - 1) * driven) ** (-1 / _SHARPNESS))
 
 
-def drive(signals: Sequence[Signal], span: tuple[float, float], start_s: float, seconds: float) -> tuple[float, float]:
+def drive(
+    signals: Sequence[Signal], span: tuple[float, float], start_s: float, seconds: float, one_db_point_dbuv: float
+) -> tuple[float, float]:
     """The peak voltage behind a wide filter: between impulses, and during one."""
     lasting = impulse = 0.0
+    negligible_uv = _NEGLIGIBLE * 10 ** (one_db_point_dbuv / 20)
     for signal in signals:
-        source = signal.source
+        source, keying = signal.source, signal.source.keying
         if source.span[1] < span[0] or source.span[0] > span[1]:
             continue
-        if (
-            source.keying
-            and seconds < source.keying.period_s
-            and source.keying.on_time(np.array(start_s), seconds) <= 0
-        ):
+        volts = signal.peak_uv(span, start_s, seconds, negligible_uv)
+        if volts < negligible_uv / 10 or (keying and keying.on_time(np.array(start_s), seconds) <= 0):
             continue
-        frequency_hz, amplitude = source.crests(*span)
-        volts = float(amplitude @ signal.gain(frequency_hz, np.full(frequency_hz.shape, start_s + seconds / 2)))
         if isinstance(source, Impulses):
             impulse = max(impulse, volts)
         else:
@@ -44,9 +44,11 @@ def drive(signals: Sequence[Signal], span: tuple[float, float], start_s: float, 
     return lasting, lasting + impulse
 
 
-def compressed(signals: Sequence[Signal], drive_uv: tuple[float, float], one_db_point_dbuv: float) -> list[Signal]:
+def compressed(signals: Sequence[Signal], drive_uv: tuple[float, float], one_db_point_dbuv: float) -> Sequence[Signal]:
     """An impulse is over too soon to compress anything but itself."""
     between, during = (compression(peak_uv, one_db_point_dbuv) for peak_uv in drive_uv)
+    if during > 1 - 1e-5:
+        return signals
     return [signal.scaled(during if isinstance(signal.source, Impulses) else between) for signal in signals]
 
 
@@ -60,13 +62,7 @@ class Arrival:
 
     def blocked(self) -> "Arrival":
         """Behind the capacitor of an AC-coupled input."""
-
-        def behind(signal: Signal) -> Signal:
-            if signal.source.span[0] > 1000 * BLOCKING_CORNER_HZ:
-                return signal
-            return Signal(signal.source, lambda hz, s: signal.gain(hz, s) * hz / np.hypot(hz, BLOCKING_CORNER_HZ))
-
-        return Arrival([behind(signal) for signal in self.signals], self.added_noise)
+        return Arrival([signal.blocked for signal in self.signals], self.added_noise)
 
 
 @dataclass(frozen=True)
@@ -102,10 +98,9 @@ class FrontEnd:
         to_mixer_db = self.preamplifier_db * preamplifier - attenuation_db
         noise_db = attenuation_db + (self.preamplifier_noise_figure_db if preamplifier else self.noise_figure_db)
         edges_hz = (0.0, *self.preselector_hz, np.inf)
-        first, last = np.searchsorted(self.preselector_hz, frequency_hz[[0, -1]])
-        drive_uv = drive(
-            arrival.signals, (self.skirts_hz.get(edges_hz[first], edges_hz[first]), edges_hz[last + 1]), *during
-        )
+        first, last = (bisect_left(self.preselector_hz, float(frequency_hz[end])) for end in (0, -1))
+        span = self.skirts_hz.get(edges_hz[first], edges_hz[first]), edges_hz[last + 1]
+        drive_uv = drive(arrival.signals, span, *during, self.one_db_point_dbuv - to_mixer_db)
         drive_uv = drive_uv[0] + arrival.surge_uv, drive_uv[1] + arrival.surge_uv
         noise = np.full(frequency_hz.shape, 10 ** (noise_db / 10)) + arrival.added_noise(frequency_hz)
         overloaded = drive_uv[1] > 10 ** ((self.overload_dbuv - to_mixer_db) / 20)
@@ -135,7 +130,7 @@ class FrontEnd:
                 continue
             part = looks.part(at)
             admitted = self.admit(arrival, inward_hz[at], part.during, attenuation_db, preamplifier)
-            reception = Reception.of(admitted.signals, part, admitted.noise_density)
-            parts.append([20 * np.log10(reception.read(weighting, rng)) for weighting in weightings])
+            levels = readings(admitted.signals, part, admitted.noise_density, weightings, rng)
+            parts.append([20 * np.log10(level) for level in levels])
             overloaded |= admitted.overloaded
         return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)], overloaded

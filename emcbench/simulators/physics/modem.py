@@ -1,6 +1,5 @@
 """A mains signalling modem that always has something to send: when it transmits, and its spectrum."""
 
-import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,11 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from emcbench.core.clock import Clock
-from emcbench.core.trace import Array, Mask
-from emcbench.simulators.physics.sources import SHAPE, Broadband, Keying, Lines
+from emcbench.core.trace import Array
+from emcbench.simulators.physics.sources import SHAPE, Broadband, Lines
 from emcbench.simulators.physics.steady import Mix
+from emcbench.simulators.physics.timing import Keying
 
 NEVER_AGAIN_S = 1e6
+NEVER_S = 1e12
 FALSE_BUSY_S = 1.1
 LONGEST_BREAK_S = 0.08  # of a busy band that still counts as lasting
 
@@ -24,8 +25,7 @@ class Flat(Broadband):
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
         noise_bandwidth_hz = bandwidth_hz * math.sqrt(math.pi / (2 * SHAPE))
         passed = self.share(tuned_hz, bandwidth_hz, 2 * SHAPE) * noise_bandwidth_hz / (self.stop_hz - self.start_hz)
-        level = self.amplitude * gain * np.sqrt(passed)
-        return Mix(level, level, level**2, np.zeros(level.shape))
+        return Mix.of_line(self.amplitude * gain * np.sqrt(passed))
 
     def crests(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:
         low_hz, high_hz = max(start_hz, self.start_hz), min(stop_hz, self.stop_hz)
@@ -79,6 +79,7 @@ class Access:
 
     def __post_init__(self) -> None:
         self._heard: Injected | None = None
+        self._listed = np.array([-NEVER_S, NEVER_S])
         self._rested_s = self.rng.uniform(0, self.burst_s + self.pause_s)  # when its own pause ends
         self._waited_s = -math.inf  # when its back-off ends
         self._busy_s = (-math.inf, -math.inf)  # the last stretch of busy band, short breaks included
@@ -108,6 +109,13 @@ class Access:
             self.starts_s.append(start_s)
             self._rested_s, self._waited_s = start_s + self.burst_s + self.pause_s, -math.inf
 
+    def listed(self) -> Array:
+        """The starts until now, between one long before and one long after."""
+        self.advance()
+        if len(self._listed) - 2 < len(self.starts_s):
+            self._listed = np.concatenate([self._listed[:-1], self.starts_s[len(self._listed) - 2 :], [NEVER_S]])
+        return self._listed
+
     def _began(self, on_s: float) -> float:
         return self._busy_s[0] if on_s - self._busy_s[1] <= LONGEST_BREAK_S else on_s
 
@@ -128,19 +136,11 @@ class Transmissions(Keying):
 
     access: Access
 
-    def on_time(self, start_s: Array, dwell_s: float) -> Array:
-        self.access.advance()
-        known = self.access.starts_s
-        starts_s = np.array([-math.inf, *known[bisect.bisect(known, float(start_s.min()) - self.width_s) :]])
+    def last(self, time_s: Array) -> Array:
+        return np.asarray(self.access.listed().searchsorted(time_s, side="right") - 1.0)
 
-        def until(time_s: Array) -> Array:
-            last = starts_s.searchsorted(time_s, side="right") - 1
-            return np.asarray(last * self.width_s + np.minimum(time_s - starts_s[last], self.width_s))
-
-        return until(start_s + dwell_s) - until(start_s)
-
-    def is_on(self, time_s: Array) -> Mask:
-        return self.on_time(time_s, 1e-6) > 5e-7
+    def start(self, number: Array) -> Array:
+        return np.asarray(self.access.listed()[number.astype(int)])
 
     def filtered(self, bandwidth_hz: float) -> tuple[float, Keying]:
         return super().filtered(bandwidth_hz)[0], self

@@ -16,6 +16,13 @@ class Motor:
     def at(self, time_s: Array | float) -> Array:
         return np.asarray(np.interp(time_s, self._times_s, self._positions))
 
+    def travel(self, start_s: float, end_s: float) -> float:
+        """How far it moves between two times."""
+        if start_s >= self._times_s[-1]:
+            return 0.0
+        corners_s = [start_s, *(time_s for time_s in self._times_s if start_s < time_s < end_s), end_s]
+        return float(np.abs(np.diff(self.at(np.array(corners_s)))).sum())
+
     def direction(self, now_s: float) -> int:
         """Zero also during the delay before it starts."""
         return int(np.sign(self.at(now_s + 1e-6) - self.at(now_s)))

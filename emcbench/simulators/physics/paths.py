@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from emcbench.bench.definition import BenchDefinition, PathEntry, Role
 from emcbench.core.ports import Line, Port
-from emcbench.core.trace import Array
-from emcbench.simulators.physics.detection import Signal
+from emcbench.core.trace import Array, Trace
 from emcbench.simulators.physics.front_end import Arrival, compressed, drive
+from emcbench.simulators.physics.signals import Signal
+from emcbench.simulators.physics.sweeps import spread_out
 
 DC_NETWORK_OHM = 150
 LINE_TO_50_OHM = (50 / 100) ** 0.5  # the voltage behind a lossless balun on a 100 Ω line
 ANTENNA_ROLL_OFF_DB = 60  # a decade
-_REMEMBERED = 300
+_GRID_HZ = np.geomspace(1, 1e11, 45 * 11)
 
 # The share of a source that a line of a DC port carries. Common mode is the poles' mean, differential their difference.
 _DC_SHARES = {
@@ -43,6 +45,10 @@ class _Part:
     one_db_point_dbuv: float | None
     capacitor_f: float | None
 
+    @property
+    def corners_hz(self) -> Array:
+        return 10**self.axis if self.logarithmic else self.axis
+
     def db(self, frequency_hz: Array, decades: Array) -> Array:
         db = np.interp(decades if self.logarithmic else frequency_hz, self.axis, self.passed_db)
         if self.range_hz and frequency_hz.size:
@@ -58,7 +64,7 @@ class Chain:
     """The parts of one path in a row, and the signals that enter it. Beyond its table a part stays as it ends."""
 
     def __init__(self, bench: BenchDefinition, path: PathEntry, line: Line | None, entering: Sequence[Signal]) -> None:
-        self._parts = [_part(bench, name, line) for name in path.transducers]
+        self._parts = tuple(_part(bench, name, line) for name in path.transducers)
         entering = [signal.scaled(LINE_TO_50_OHM) for signal in entering] if path.port is Port.SYMMETRICAL else entering
         self._leaving = [self._through(signal, len(self._parts)) for signal in entering]
         self._amplifiers = [
@@ -66,18 +72,18 @@ class Chain:
             for index, part in enumerate(self._parts)
             if part.one_db_point_dbuv is not None
         ]
-        self._known: dict[tuple[int, int, bytes], Array] = {}
 
     def during(self, start_s: float, seconds: float) -> Arrival:
         """An amplifier has no preselector: whatever reaches it, at any frequency, compresses it."""
-        signals = self._leaving
+        signals: Sequence[Signal] = self._leaving
         for one_db_point_dbuv, at_input in self._amplifiers:
-            signals = compressed(signals, drive(at_input, (0, np.inf), start_s, seconds), one_db_point_dbuv)
+            drive_uv = drive(at_input, (0, np.inf), start_s, seconds, one_db_point_dbuv)
+            signals = compressed(signals, drive_uv, one_db_point_dbuv)
         return Arrival(signals, self._added_noise)
 
     def gain(self, frequency_hz: Array) -> Array:
         """Of the parts alone, in either direction."""
-        return self._gain(frequency_hz, 0, len(self._parts))
+        return 10 ** (_db(self._parts, frequency_hz) / 20)
 
     def _added_noise(self, frequency_hz: Array) -> Array | float:
         """Passive parts pass on the thermal noise unchanged, and so add none."""
@@ -89,36 +95,40 @@ class Chain:
         return added
 
     def _through(self, signal: Signal, parts: int) -> Signal:
-        return Signal(signal.source, lambda hz, s: signal.gain(hz, s) * self._gain(hz, 0, parts))
+        return signal.through(lambda hz: self._gain(hz, 0, parts))
 
     def _gain(self, frequency_hz: Array, first: int, end: int) -> Array:
-        key = (first, end, frequency_hz.tobytes())  # scans come back to the same frequencies
-        if (gain := self._known.get(key)) is None:
-            decades = np.log10(np.maximum(frequency_hz, 1))
-            gain = 10 ** (
-                sum((part.db(frequency_hz, decades) for part in self._parts[first:end]), np.zeros(decades.shape)) / 20
-            )
-            if len(self._known) > _REMEMBERED:
-                self._known.clear()
-            if frequency_hz.size < 40_000:
-                self._known[key] = gain
-        return gain
+        return np.asarray(np.interp(frequency_hz, *_table(self._parts[first:end])))
+
+
+def _db(parts: Sequence[_Part], frequency_hz: Array) -> Array:
+    decades = np.log10(np.maximum(frequency_hz, 1))
+    return sum((part.db(frequency_hz, decades) for part in parts), np.zeros(decades.shape))
+
+
+@lru_cache(maxsize=128)
+def _table(parts: tuple[_Part, ...]) -> tuple[Array, Array]:
+    """The gain of parts in a row, at frequencies so close that a straight line between two is good to 0.002 dB."""
+    frequency_hz = np.unique(np.concatenate([_GRID_HZ, *(part.corners_hz for part in parts)]))
+
+    cuts = np.ceil(np.abs(np.diff(_db(parts, frequency_hz))) / 0.25).clip(1, 400).astype(np.intp)
+    run, number = spread_out(np.zeros(cuts.shape, dtype=np.intp), cuts)
+    frequency_hz = np.append(frequency_hz[run] + np.diff(frequency_hz)[run] * number / cuts[run], frequency_hz[-1])
+    return frequency_hz, 10 ** (_db(parts, frequency_hz) / 20)
 
 
 def _part(bench: BenchDefinition, name: str, line: Line | None) -> _Part:
     entry, tables = bench.keys.transducers[name], bench.tables[name]
     own = tables.get(line and line.terminal) or next(iter(tables.values()))
-    table, logarithmic, hz = own.values, not own.is_linear(entry.interpolation), own.values.frequency_hz.clip(1)
-    antenna = entry.role in (Role.ANTENNA_FACTOR, Role.MAGNETIC_FACTOR)
-    return _Part(
-        np.log10(hz) if logarithmic else hz,
-        logarithmic,
-        _passed_db(entry.role, table.level),
-        (hz[0], hz[-1]) if antenna else None,
-        entry.noise_figure,
-        entry.compression_dbuv,
-        entry.coupling_capacitor,
-    )
+    keys = entry.noise_figure, entry.compression_dbuv, entry.coupling_capacitor
+    return _known_part(own.values, not own.is_linear(entry.interpolation), entry.role, *keys)
+
+
+@lru_cache(maxsize=128)
+def _known_part(table: Trace, logarithmic: bool, role: Role, *keys: float | None) -> _Part:
+    hz = table.frequency_hz.clip(1)
+    range_hz = (hz[0], hz[-1]) if role in (Role.ANTENNA_FACTOR, Role.MAGNETIC_FACTOR) else None
+    return _Part(np.log10(hz) if logarithmic else hz, logarithmic, _passed_db(role, table.level), range_hz, *keys)
 
 
 def _passed_db(role: Role, table_db: Array) -> Array:

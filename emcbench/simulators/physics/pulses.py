@@ -40,6 +40,7 @@ class Pattern:
         return cls((width_s, period_s - width_s), (1.0, 0.0))
 
     @classmethod
+    @lru_cache(maxsize=256)
     def impulses(cls, period_s: float, impulse_bandwidth_hz: float) -> "Pattern":
         """The filter's impulse response, exp(−π·(B·t)²), as a staircase of the same area."""
         length_s = min(2.4 / impulse_bandwidth_hz, period_s)
@@ -52,6 +53,7 @@ class Pattern:
         return cls((*[stair_s] * _STAIRS, period_s - length_s), (*heights.tolist(), 0.0))
 
     @classmethod
+    @lru_cache(maxsize=256)
     def burst(cls, period_s: float, width_s: float, rate_hz: float, impulse_bandwidth_hz: float) -> "Pattern":
         """Impulses for part of each period. Many are merged into fewer, longer ones of the same area."""
         count = min(max(round(width_s * rate_hz), 1), MOST_IMPULSES)
@@ -78,22 +80,24 @@ def reading(pattern: Pattern, band: Band, weighting: Weighting, floor: Array, st
     return np.asarray(table[row, phase] * (1 - share) + table[row + 1, phase] * share)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
+def most_charged(pattern: Pattern, band: Band) -> float:
+    """The quasi-peak capacitor's voltage at the end of the first stretch, as a share of that for a steady top."""
+    return float(_rectified(pattern, band, np.array([pattern.seconds[0] * 0.999]))[0, 0])
+
+
+@lru_cache(maxsize=64)
 def _table(pattern: Pattern, band: Band, weighting: Weighting, dwell_s: float) -> Array:
     """The reading by floor, and by the phase at which the dwell starts."""
-    bin_s = min(4e-3, dwell_s / 16) if weighting is Weighting.PLAIN_AVERAGE else 4e-3
-    bins = int(np.clip(pattern.period_s / bin_s, 32, 4096))
-    edges_s = np.linspace(0, pattern.period_s, bins + 1)
-    if weighting is Weighting.PLAIN_AVERAGE:
-        return (_integral(pattern, edges_s[:-1] + dwell_s) - _integral(pattern, edges_s[:-1])) / dwell_s
+    bins = int(np.clip(pattern.period_s / 4e-3, 32, 4096))
     meter = _meter(pattern, band, weighting, bins)
     if dwell_s >= pattern.period_s:
         return np.asarray(meter.max(axis=1, keepdims=True))
-    width = math.ceil(dwell_s / edges_s[1])
+    width = math.ceil(dwell_s * bins / pattern.period_s)
     return np.asarray(maximum_filter1d(meter, width, axis=1, mode="wrap", origin=-(width // 2)))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def _meter(pattern: Pattern, band: Band, weighting: Weighting, bins: int) -> Array:
     """The critically damped meter, 1/(1 + s·T)², over one period."""
     edges_s = np.linspace(0, pattern.period_s, bins + 1)

@@ -25,8 +25,14 @@ class Shaped(Source):
     density: Array
 
     @property
-    def span(self) -> tuple[float, float]:
+    def rest_span(self) -> tuple[float, float]:
         return float(self.edges_hz[0]), float(self.edges_hz[-1])
+
+    def tops(self, start_hz: float, stop_hz: float, bandwidth_hz: float) -> tuple[Array, Array]:
+        inward_hz = np.minimum(bandwidth_hz, np.diff(self.edges_hz) / 2)
+        hz = np.c_[self.edges_hz[:-1] + inward_hz, self.edges_hz[1:] - inward_hz].ravel()
+        inside = (hz >= start_hz) & (hz <= stop_hz)
+        return hz[inside], np.sqrt(np.repeat(self.density, 2)[inside] * NOISE_BANDWIDTH * bandwidth_hz)
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
         padded, deviation_hz = np.r_[0.0, self.density, 0.0], bandwidth_hz / math.sqrt(4 * SHAPE)

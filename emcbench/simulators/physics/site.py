@@ -1,5 +1,6 @@
 """From a radiating source to the antenna: its pattern, the direct ray, and the one that the ground reflects."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -41,6 +42,15 @@ class Radiator:
         away = ((azimuth_deg - self.azimuth_deg + 180) % 360 - 180) / self.beamwidth_deg
         return np.maximum(np.exp2(-2 * away**2), BACK_LOBE)
 
+    @property
+    def step_deg(self) -> float:
+        """A turn so small costs a reading no more than 0.05 dB."""
+        return math.inf if self.beamwidth_deg is None else self.beamwidth_deg / 8
+
+    def step_m(self, frequency_hz: float, distance_m: float) -> float:
+        """The same for the antenna's height over a ground plane."""
+        return min(LIGHT_M_S / frequency_hz * math.hypot(distance_m, 1) / self.height_m / 32, 0.15)
+
     def electric(self, frequency_hz: Array, distance_m: float, antenna_m: Array, tilt: Array, ground: bool) -> Array:
         """`tilt` runs from 0, horizontal, to 1, vertical."""
         squares = np.zeros(frequency_hz.shape)
@@ -52,7 +62,7 @@ class Radiator:
                     if ground
                     else self.distance_m / distance_m
                 )
-                squares += (picked_up * field * (1.0 if own else CROSS_POLAR)) ** 2
+                squares = squares + (picked_up * field * (1.0 if own else CROSS_POLAR)) ** 2
         return np.sqrt(squares)
 
     def magnetic(self, frequency_hz: Array, distance_m: float, loop: Polarization) -> Array:
@@ -87,7 +97,7 @@ class TransmitAntenna:
                 way_m = np.hypot(along_m, antenna_m - side * self.height_m)
                 strength = (along_m / way_m) ** 2 if self.vertical else side
                 near = 1 if ground else np.sqrt(1 - (wave_number * way_m) ** -2 + (wave_number * way_m) ** -4)
-                total += strength * near * np.exp(-1j * wave_number * way_m) / way_m
+                total = total + strength * near * np.exp(-1j * wave_number * way_m) / way_m
             return np.asarray(total)
 
         # E = √(30·P·G)/d, with P = U²/50 Ω and √G = 9.73/(λ·AF).

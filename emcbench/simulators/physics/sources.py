@@ -2,69 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import erf
 
-from emcbench.core.trace import Array, Mask
-from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH, cispr_bandwidth
+from emcbench.core.trace import Array
+from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH, cispr_bandwidth, cispr_bandwidths
 from emcbench.simulators.physics.steady import Mix
+from emcbench.simulators.physics.timing import Drift, Keying, Train
 
 REACH = 3.0  # bandwidths; further out the Gaussian filter is over 200 dB down
 NOISE_CREST = 3.0
+MOST_TOPS = 100_000
 SHAPE = 4 * math.log(2)  # the filter passes exp(−SHAPE·(offset/bandwidth)²): half at half the bandwidth
-
-
-@dataclass(frozen=True)
-class Keying:
-    """On for `width_s` from each multiple of the period after `delay_s`."""
-
-    period_s: float
-    width_s: float
-    delay_s: float = 0.0
-
-    def on_time(self, start_s: Array, dwell_s: float) -> Array:
-        def until(time_s: Array) -> Array:
-            periods, rest_s = np.divmod(time_s - self.delay_s, self.period_s)
-            return np.asarray(periods * self.width_s + np.minimum(rest_s, self.width_s))
-
-        return until(start_s + dwell_s) - until(start_s)
-
-    def is_on(self, time_s: Array) -> Mask:
-        return np.asarray((time_s - self.delay_s) % self.period_s < self.width_s)
-
-    def filtered(self, bandwidth_hz: float) -> tuple[float, "Keying"]:
-        """A burst too short for the filter comes out lower and longer, with the same area: the drop, and the burst."""
-        risen = math.erf(math.sqrt(math.pi) * IMPULSE_BANDWIDTH * bandwidth_hz * self.width_s / 2)
-        width_s = min(self.width_s / risen, self.period_s)
-        return self.width_s / width_s, Keying(self.period_s, width_s, self.delay_s)
-
-
-@dataclass(frozen=True)
-class Drift:
-    """A frequency that swings by a share of itself to either side, as a magnetron's does with its load."""
-
-    share: float
-    period_s: float
-    delay_s: float
-
-    def factor(self, time_s: Array) -> Array:
-        return np.asarray(1 + self.share * np.sin(2 * np.pi * (time_s - self.delay_s) / self.period_s))
-
-
-@dataclass(frozen=True, eq=False)
-class Train:
-    """Impulses that the filter resolves in time: their peak at each point."""
-
-    peak: Array
-    rate_hz: float
-    delay_s: float
-
-    def count(self, start_s: Array, dwell_s: float) -> Array:
-        since_s = start_s - self.delay_s
-        return np.asarray(np.floor((since_s + dwell_s) * self.rate_hz) - np.floor(since_s * self.rate_hz))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,13 +26,38 @@ class Source(ABC):
     drift: Drift | None = None
     crest: float | None = None  # of noise whose peaks are limited, over its r.m.s. value
 
-    def heard_at(self, tuned_hz: Array, time_s: Array) -> Array:
-        """The tuning that would hear the source at rest as this one hears it now."""
-        return tuned_hz / self.drift.factor(time_s) if self.drift else tuned_hz
-
     @property
     @abstractmethod
-    def span(self) -> tuple[float, float]: ...
+    def rest_span(self) -> tuple[float, float]:
+        """Its lowest and highest frequency, but for its drift."""
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        low, high = self.drift.limits if self.drift else (1.0, 1.0)
+        return self.rest_span[0] * low, self.rest_span[1] * high
+
+    def reaches(self, low_hz: float, high_hz: float, bandwidth_hz: float) -> bool:
+        return self.span[0] - REACH * bandwidth_hz < high_hz and self.span[1] + REACH * bandwidth_hz > low_hz
+
+    def own_hz(self, tuned_hz: Array) -> Array:
+        """The nearest frequency at which it emits."""
+        return np.minimum(np.maximum(tuned_hz, self.rest_span[0]), self.rest_span[1])
+
+    def beat(self, bandwidth_hz: float) -> Keying | None:
+        """The times of its impulses, if this filter tells them apart."""
+        return None
+
+    def comes_and_goes(self, bandwidth_hz: float) -> bool:
+        return bool(self.keying or self.beat(bandwidth_hz))
+
+    def best_between(self, low_hz: Array, high_hz: Array, bandwidth_hz: float) -> Array:
+        """The tuning in each range that is nearest to one of its tops."""
+        tops_hz, middle_hz = self.tops(0, math.inf, bandwidth_hz)[0], (low_hz + high_hz) / 2
+        return np.minimum(np.maximum(nearest(tops_hz, middle_hz), low_hz), high_hz)
+
+    @abstractmethod
+    def tops(self, start_hz: float, stop_hz: float, bandwidth_hz: float) -> tuple[Array, Array]:
+        """The ascending tunings at which its spectrum has a top or a shoulder, and about what it reads there."""
 
     @abstractmethod
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix | Train:
@@ -98,22 +76,41 @@ class Lines(Source):
     amplitude: Array
     adding: float = 1
 
-    @cached_property
-    def span(self) -> tuple[float, float]:
-        share = self.drift.share if self.drift else 0.0
-        return float(self.frequency_hz[0]) * (1 - share), float(self.frequency_hz[-1]) * (1 + share)
+    @property
+    def rest_span(self) -> tuple[float, float]:
+        return float(self.frequency_hz[0]), float(self.frequency_hz[-1])
+
+    def own_hz(self, tuned_hz: Array) -> Array:
+        return nearest(self.frequency_hz, tuned_hz)
+
+    def tops(self, start_hz: float, stop_hz: float, bandwidth_hz: float) -> tuple[Array, Array]:
+        inside = slice(*self.frequency_hz.searchsorted((start_hz, stop_hz)))
+        return self.frequency_hz[inside], self.amplitude[inside]
+
+    def around(self, tuned_hz: Array, bandwidth_hz: float, gain: Callable[[Array], Array]) -> "Lines":
+        """Those near these ascending tunings, each through the gain at its own frequency."""
+        reach_hz = REACH * bandwidth_hz
+        first, end = self.frequency_hz.searchsorted((tuned_hz[0] - reach_hz, tuned_hz[-1] + reach_hz)).tolist()
+        near = slice(min(first, len(self.frequency_hz) - 1), max(end, first + 1))
+        hz = self.frequency_hz[near]
+        return Lines(frequency_hz=hz, amplitude=self.amplitude[near] * gain(hz), adding=self.adding)
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
+        if len(self.frequency_hz) == 1:
+            return Mix.of_line(self.amplitude * gain * passed((tuned_hz - self.frequency_hz) / bandwidth_hz))
         first = np.searchsorted(self.frequency_hz, tuned_hz - REACH * bandwidth_hz)
         counts = np.searchsorted(self.frequency_hz, tuned_hz + REACH * bandwidth_hz) - first
-        steps = np.arange(max(counts.max(), 1))[:, np.newaxis]
+        if len(counts) > 200 and 0 < len(heard := np.flatnonzero(counts)) < len(counts) / 2:
+            mix = Mix.of_noise(np.zeros(tuned_hz.shape))
+            mix.add_at(heard, self.in_filter(tuned_hz[heard], bandwidth_hz, gain[heard] if gain.size > 1 else gain))
+            return mix
+        steps = np.arange(counts.max(initial=1))[:, np.newaxis]
         index = np.minimum(first + steps, len(self.frequency_hz) - 1)
         amplitude = np.where(steps < counts, self.amplitude[index], 0.0)
         offset = (self.frequency_hz[index] - tuned_hz) / bandwidth_hz
         if self.adding == 1:
             return _mix_of(amplitude * gain, offset)
-        level = gain * np.linalg.norm(amplitude * passed(offset), self.adding, axis=0)
-        return Mix(level, level, level**2, np.zeros(level.shape))
+        return Mix.of_line(gain * np.linalg.norm(amplitude * passed(offset), self.adding, axis=0))
 
     def crests(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:
         inside = (self.frequency_hz >= start_hz) & (self.frequency_hz <= stop_hz)
@@ -132,13 +129,21 @@ class Broadband(Source):
     amplitude: float
 
     @property
-    def span(self) -> tuple[float, float]:
+    def rest_span(self) -> tuple[float, float]:
         return self.start_hz, self.stop_hz
+
+    def tops(self, start_hz: float, stop_hz: float, bandwidth_hz: float) -> tuple[Array, Array]:
+        inward_hz = min(bandwidth_hz, (self.stop_hz - self.start_hz) / 2)
+        hz = np.array([hz for hz in (self.start_hz + inward_hz, self.stop_hz - inward_hz) if start_hz <= hz <= stop_hz])
+        return hz, np.full(hz.shape, self.amplitude)
 
     def share(self, tuned_hz: Array, bandwidth_hz: float, shape: float) -> Array:
         """How much of the filter's curve lies between the edges."""
         scale = math.sqrt(shape) / bandwidth_hz
-        return np.asarray(erf((self.stop_hz - tuned_hz) * scale) - erf((self.start_hz - tuned_hz) * scale)) / 2
+        share = np.ones(tuned_hz.shape)
+        edge = np.flatnonzero((tuned_hz < self.start_hz + 4 / scale) | (tuned_hz > self.stop_hz - 4 / scale))
+        share[edge] = (erf((self.stop_hz - tuned_hz[edge]) * scale) - erf((self.start_hz - tuned_hz[edge]) * scale)) / 2
+        return share
 
     def _slices(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:
         """The centres of some slices of it, and their widths in CISPR bandwidths."""
@@ -152,7 +157,7 @@ class Noise(Broadband):
     """Gaussian; `amplitude` is r.m.s."""
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
-        widths = bandwidth_hz / cispr_bandwidth(tuned_hz, bandwidth_hz)
+        widths = bandwidth_hz / cispr_bandwidths(tuned_hz, bandwidth_hz)
         return Mix.of_noise((self.amplitude * gain) ** 2 * widths * self.share(tuned_hz, bandwidth_hz, 2 * SHAPE))
 
     def crests(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:
@@ -164,14 +169,27 @@ class Noise(Broadband):
 class Impulses(Broadband):
     """`amplitude` is the peak reading. A filter narrower than twice the rate resolves the train into lines."""
 
-    rate_hz: float
-    delay_s: float = 0.0
+    times: Keying
+
+    @property
+    def rate_hz(self) -> float:
+        return 1 / self.times.period_s
+
+    def beat(self, bandwidth_hz: float) -> Keying | None:
+        return self.times if self.rate_hz <= bandwidth_hz / 2 * (1 + 1e-9) else None
+
+    def tops(self, start_hz: float, stop_hz: float, bandwidth_hz: float) -> tuple[Array, Array]:
+        low, high = max(start_hz, self.start_hz) / self.rate_hz, min(stop_hz, self.stop_hz) / self.rate_hz
+        if self.beat(bandwidth_hz) or high - low > MOST_TOPS:
+            return super().tops(start_hz, stop_hz, bandwidth_hz)
+        hz = np.arange(math.ceil(low), math.floor(high) + 1, dtype=np.float64) * self.rate_hz
+        return hz, np.full(hz.shape, self.amplitude)
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix | Train:
-        line = self._line_amplitude(cispr_bandwidth(tuned_hz, bandwidth_hz)) * gain
-        if self.rate_hz <= bandwidth_hz / 2:
+        line = self._line_amplitude(cispr_bandwidths(tuned_hz, bandwidth_hz)) * gain
+        if self.beat(bandwidth_hz):
             lines_in_filter = IMPULSE_BANDWIDTH * bandwidth_hz / self.rate_hz
-            return Train(line * lines_in_filter * self.share(tuned_hz, bandwidth_hz, SHAPE), self.rate_hz, self.delay_s)
+            return Train(line * lines_in_filter * self.share(tuned_hz, bandwidth_hz, SHAPE), self.times, bandwidth_hz)
         line_hz = (np.round(tuned_hz / self.rate_hz) + np.arange(-4, 5)[:, np.newaxis]) * self.rate_hz
         present = (line_hz >= self.start_hz) & (line_hz <= self.stop_hz)
         return _mix_of(line * present, (line_hz - tuned_hz) / bandwidth_hz)
@@ -184,8 +202,16 @@ class Impulses(Broadband):
     def _line_amplitude(self, cispr_hz: Array) -> Array:
         """The peak is all the lines in the filter, in phase."""
         spacing = self.rate_hz / cispr_hz
+        if spacing.max(initial=0) <= 0.5:
+            return np.asarray(self.amplitude / IMPULSE_BANDWIDTH * spacing)
         few = 1 + 2 * sum(np.exp(-SHAPE * (n * spacing) ** 2) for n in (1, 2, 3))
         return np.asarray(self.amplitude / np.where(spacing > 0.5, few, IMPULSE_BANDWIDTH / spacing))
+
+
+def nearest(ascending: Array, wanted: Array) -> Array:
+    if len(ascending) == 1:
+        return np.full(wanted.shape, ascending[0])
+    return np.asarray(ascending[((ascending[1:] + ascending[:-1]) / 2).searchsorted(wanted)])
 
 
 def passed(offset: Array) -> Array:

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.bands import Band
 from emcbench.simulators.physics.rectifier import rectifier_of
 
-_MIXES = np.linspace(0, np.pi / 2, 41)  # from a pure line to pure noise
+Points = slice | NDArray[np.intp]
+
+_MIXES = np.sin(np.linspace(0, np.pi / 2, 41))  # the noise's share of the r.m.s. value
+_RISES = np.linspace(1e-6, 1, 65)  # an impulse's share of itself and the floor
 _BEATS = np.linspace(0, 1, 11)  # the weaker of two lines, as a share of the stronger
 _PHASES = np.exp(1j * np.pi * (np.arange(12) + 0.5) / 12)
 
@@ -28,7 +32,11 @@ class Mix:
     def of_noise(cls, power: Array) -> "Mix":
         return cls(np.zeros(power.shape), np.zeros(power.shape), np.zeros(power.shape), power)
 
-    def part(self, points: slice) -> "Mix":
+    @classmethod
+    def of_line(cls, level: Array) -> "Mix":
+        return cls(level, level, level**2, np.zeros(level.shape))
+
+    def part(self, points: Points) -> "Mix":
         return Mix(self.strongest[points], self.in_phase[points], self.line_power[points], self.noise_power[points])
 
     def __add__(self, other: "Mix") -> "Mix":
@@ -39,8 +47,8 @@ class Mix:
             self.noise_power + other.noise_power,
         )
 
-    def add_at(self, points: slice, other: "Mix") -> None:
-        np.maximum(self.strongest[points], other.strongest, out=self.strongest[points])
+    def add_at(self, points: Points, other: "Mix") -> None:
+        self.strongest[points] = np.maximum(self.strongest[points], other.strongest)
         self.in_phase[points] += other.in_phase
         self.line_power[points] += other.line_power
         self.noise_power[points] += other.noise_power
@@ -48,31 +56,57 @@ class Mix:
     def average(self) -> Array:
         return self._rice(_rice_mean())
 
+    def scatter(self, samples: float, deviations: Array) -> Array:
+        """How far the envelope's mean over so many times 1/bandwidth is off, at so many standard deviations."""
+        alone = self.noise_power / (self.noise_power + self.line_power + 1e-30)
+        # Alone, noise is Rayleigh, which is skewed. On a line only its Gaussian component in phase counts.
+        spread = np.sqrt(self.noise_power * (0.5 - 0.285 * alone**2) / np.hypot(1, samples / (1.33 - 0.45 * alone)))
+        return np.asarray(spread * (deviations + 0.075 * alone / np.hypot(1, samples) ** 0.5 * (deviations**2 - 1)))
+
     def log_average(self) -> Array:
         """The amplitude at the mean of the logarithm: 2.5 dB under the r.m.s. value for noise."""
         return self._rice(_rice_log_mean())
 
     def _rice(self, table: Array) -> Array:
         """The weaker lines count as noise, which gives the mean of two to 0.1 dB."""
-        rest = np.sqrt(self.noise_power + np.maximum(self.line_power - self.strongest**2, 0))
-        return np.hypot(self.strongest, rest) * np.interp(np.arctan2(rest, self.strongest), _MIXES, table)
+        power = self.noise_power + self.line_power
+        return np.asarray(np.sqrt(power) * _looked_up(table, self.strongest**2, power))
 
     def quasi_peak(self, band: Band) -> Array:
         beat = self.in_phase / np.maximum(self.strongest, 1e-30) - 1
-        lines, noise = self.in_phase * np.interp(beat, _BEATS, _beating(band)), np.sqrt(self.noise_power)
-        return np.hypot(lines, noise) * np.interp(np.arctan2(noise, lines), _MIXES, _rice_quasi_peak(band))
+        lines = (self.in_phase * np.interp(beat, _BEATS, _beating(band))) ** 2
+        power = lines + self.noise_power
+        return np.asarray(np.sqrt(power) * _looked_up(_rice_quasi_peak(band), lines, power))
+
+
+def _looked_up(table: Array, line_power: Array, power: Array) -> Array:
+    """In a table by mix."""
+    return np.asarray(np.interp(np.sqrt(np.maximum(1 - line_power / (power + 1e-60), 0)), _MIXES, table))
+
+
+def impulse_excess(floor: Array, peak: Array) -> Array:
+    """The area that an impulse adds to the envelope on a floor, over that of an impulse with a peak of 1."""
+    return np.asarray(peak * np.interp(peak / (peak + floor), _RISES, _impulse_excess()))
 
 
 def highest(lines: Array, noise_power: Array, samples: Array | float, chance: Array) -> Array:
     """The largest of so many independent samples of the envelope; `chance` is uniform and picks one outcome."""
-    exceeded = np.clip(-np.expm1(np.log(chance) / np.maximum(samples, 1.0)), 1e-300, 1 - 1e-9)
+    exceeded = np.minimum(1e-300 - np.expm1(np.log(chance) / np.maximum(samples, 1.0)), 1 - 1e-9)
     noise = np.sqrt(noise_power)
     # Alone, noise is Rayleigh. On a strong line only its component in phase counts, which is Gaussian.
     alone = np.sqrt(-np.log(exceeded))
-    if not lines.any():
-        return np.asarray(noise * alone)
-    riding = -ndtri(exceeded) / np.sqrt(2)
-    return np.asarray(np.abs(lines + noise * (riding + (alone - riding) * noise / (noise + 2 * lines + 1e-30))))
+    level = noise * alone
+    if (at := np.flatnonzero(lines > 1e-3 * noise)).size:
+        lines, noise, riding = lines[at], noise[at], ndtri(exceeded[at]) / -np.sqrt(2)
+        level[at] = np.abs(lines + noise * (riding + (alone[at] - riding) * noise / (noise + 2 * lines + 1e-30)))
+    return np.asarray(level)
+
+
+@cache
+def _impulse_excess() -> Array:
+    times, rise = np.linspace(-3, 3, 121), _RISES[:, np.newaxis]
+    envelopes = np.hypot(1 - rise, rise * np.exp(-np.pi * times**2))
+    return np.asarray((envelopes - (1 - rise)).sum(axis=1) * (times[1] - times[0]) / _RISES)
 
 
 @cache
@@ -81,7 +115,7 @@ def _rice() -> tuple[Array, Array]:
     radii = (np.arange(48) + 0.5) / 12
     weights = np.repeat(radii * np.exp(-(radii**2)), len(_PHASES))
     noise = np.outer(radii, _PHASES).ravel()
-    return np.abs(np.cos(_MIXES)[:, np.newaxis] + np.outer(np.sin(_MIXES), noise)), weights / weights.sum()
+    return np.abs(np.sqrt(1 - _MIXES**2)[:, np.newaxis] + np.outer(_MIXES, noise)), weights / weights.sum()
 
 
 @cache

@@ -1,0 +1,82 @@
+"""The wall time of single measurements in the virtual lab, without the drivers: python -m benchmarks.lab_speed"""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import bench_text
+from emcbench.bench.definition import BenchDefinition
+from emcbench.bench.operator import ConnectPath
+from emcbench.simulators.eut import EutFile
+from emcbench.simulators.instruments.rs_esr import FRONT_END
+from emcbench.simulators.lab import VirtualLab
+from emcbench.simulators.physics import sweeping
+from emcbench.simulators.physics.pulses import Weighting
+from emcbench.simulators.physics.signals import Looks
+
+Keys = dict[str, Any]
+PLAIN: list[Keys] = [
+    {"kind": "comb", "frequency": "48 MHz", "stop": "960 MHz"},
+    {"kind": "noise", "start": "70 MHz", "stop": "180 MHz"},
+    {"kind": "impulses", "start": "30 MHz", "stop": "200 MHz", "rate": "100 Hz"},
+    {"kind": "tone", "frequency": "150 MHz", "period": "50 ms", "width": "5 ms"},
+    {"kind": "tone", "frequency": "200 MHz", "drift": "1 MHz"},
+    *({"kind": "tone", "frequency": f"{mhz} MHz"} for mhz in (125, 333, 500, 625, 875)),
+]
+
+
+def measurements(bench: BenchDefinition, sources: list[Keys]) -> dict[str, Callable[[], object]]:
+    radiating = [
+        {"port": "enclosure", "level": "35 dBuV/m", "azimuth": f"{36 * n} deg", "beamwidth": "60 deg"} | keys
+        for n, keys in enumerate(sources)
+    ]
+    lab, rng = VirtualLab(bench, EutFile.parse({"source": radiating}), 1), np.random.default_rng(1)
+    lab.world.serve(ConnectPath("field", "receiver", ()))
+    lab.world.turntable.move(1000, 360, 12)
+
+    def hold(start_hz: float, stop_hz: float, points: int, weighting: Weighting, at_s: float) -> Callable[[], object]:
+        def measure() -> object:
+            axis, starts_s = np.linspace(start_hz, stop_hz, points), at_s + np.cumsum(rng.uniform(0.101, 0.104, 290))
+            sweeps = sweeping.Sweeps(axis, starts_s if stop_hz > start_hz else starts_s[:1], 0.1, 120e3, 0)
+            admitted = FRONT_END.admit(lab.world.feed_of("receiver").during(at_s, 30), axis, (at_s, 30), 10, False)
+            return sweeping.weighted(admitted.signals, sweeps, admitted.noise_density, weighting, rng)
+
+        return measure
+
+    def spot(hz: float, points: int = 1) -> Callable[[], object]:
+        looks = Looks(hz + 30e3 * np.arange(points), np.full(points, 100.0), 1.0, 120e3)
+        detectors = [Weighting.PEAK, Weighting.QUASI_PEAK]
+        return lambda: FRONT_END.measure(lab.world.feed_of("receiver").during(100, 1), looks, detectors, 10, False, rng)
+
+    timed = {"spot on a line": spot(625e6), "spot on noise, impulses and bursts": spot(150e6)}
+    timed |= {"spot on a drifting line": spot(200e6), "time-domain scan, 32,000 points": spot(30e6, 32_000)}
+    for weighting in (Weighting.PEAK, Weighting.PLAIN_AVERAGE):
+        timed[f"{weighting}: zero span, 1,000 points"] = hold(150e6, 150e6, 1000, weighting, 100)
+        timed[f"{weighting}: hold of 601 points"] = hold(120e6, 156e6, 601, weighting, 100)
+        timed[f"{weighting}: hold of 16,000 points"] = hold(30e6, 1e9, 16_000, weighting, 100)
+        timed[f"{weighting}: the same while turning"] = hold(30e6, 1e9, 16_000, weighting, 1000)
+    return timed
+
+
+def milliseconds(measure: Callable[[], object]) -> float:
+    measure()
+    began_s = time.process_time()
+    for _ in range(20):
+        measure()
+    return (time.process_time() - began_s) * 50
+
+
+def main() -> None:
+    with TemporaryDirectory() as folder:
+        (path := Path(folder) / "bench.toml").write_text(bench_text())
+        bench = BenchDefinition.read(path)
+    for name, measure in measurements(bench, PLAIN).items():
+        print(f"{name:50}{milliseconds(measure):7.2f} ms")
+
+
+if __name__ == "__main__":
+    main()
