@@ -40,9 +40,10 @@ class Scale:
 
 def x_scale(plot: Plot) -> Scale:
     low, high = _extent([series.x for series in plot.series])
-    if plot.axis is Axis.LOG_FREQUENCY and high > 4 * low > 0:
-        room = 1.2 * (high / low) ** 0.03  # for the labels at the ends
-        ticks = [low, *_in_decades(low * room, high / room, (1, 2, 5) if high < 1e6 * low else (1,)), high]
+    if plot.axis is Axis.LOG_FREQUENCY and high > 4 * low > 1e-9:
+        room = 1.2 * (high / low) ** (0.11 if plot.small else 0.03)  # for the labels at the ends
+        crowded = high > (50 if plot.small else 2e4) * low
+        ticks = [low, *_in_decades(low * room, high / room, (1,) if crowded else (1, 2, 5)), high]
         return Scale(low, high, {hz: format_hz(hz, 4) for hz in ticks}, log=True)
     if plot.axis is Axis.EXCEEDANCE:
         low, high = max(low, high - 70), high + 3
@@ -65,7 +66,7 @@ def y_scale(plot: Plot, marked: Sequence[float]) -> Scale:
     values, margin = [*(series.y for series in plot.series), np.array(marked)], 0.14 if plot.small else 0.09
     if plot.axis is not Axis.EXCEEDANCE:
         return _linear(*_widened(*_extent(values), margin))
-    low, high = (10**power for power in _widened(*_extent([np.log10(y[y > 0]) for y in values]), margin))
+    low, high = (10**power for power in _widened(*_extent([np.log10(y[y > 0]).clip(-30, 30) for y in values]), margin))
     ticks = _in_decades(low, high, (1,)) or _even(low, high, 4)
     return Scale(low, high, {share: f"{100 * share:g} %" for share in ticks}, log=True)
 

@@ -65,6 +65,7 @@ def test_a_point_is_drawn_where_its_axes_say_and_a_curve_breaks_at_a_gap():
     ("plot", "across", "up"),
     [
         (plot_of([30e6, 1e9], [-9, 9]), "30 MHz|50 MHz|100 MHz|200 MHz|500 MHz|1 GHz", "−10.0|−7.5|−5.0|−2.5|0.0"),
+        (plot_of([9e3, 30e6], [10, 60], small=True), "9 kHz|100 kHz|1 MHz|10 MHz|30 MHz", "10|20|30|40|50|60"),
         (plot_of([0, 360], [10, 60], Axis.AZIMUTH), "0|60|120|180|240|300|360", "10|20|30|40|50|60"),
         (plot_of([40, 67, 70], [1, 1e-3, 0], Axis.EXCEEDANCE), "40|45|50|55|60|65|70", "0.1 %|1 %|10 %|100 %"),
     ],
