@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from emcbench.bench.linearity import LinearityCheck, Probe
+from emcbench.bench.compression import BACK_OFF_DB, Amplifier, in_phase_dbuv
+from emcbench.bench.linearity import LinearityCheck, Probe, SweptProbe
 from emcbench.bench.operator import Request
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.record import Acquisition
@@ -18,14 +19,16 @@ from emcbench.bench.zones import rejoined, split, zones_of
 from emcbench.core.ports import Line
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Where
-from emcbench.core.trace import Array, Detector, Trace
-from emcbench.drivers.roles import IMPULSE_BANDWIDTH, Input, Measurement, Readings, Scan, Spot, Sweep
+from emcbench.core.trace import Array, Detector, Trace, highest_of
+from emcbench.drivers.roles import Input, Measurement, Readings, Scan, Spot, Sweep
 from emcbench.limits.limit import Limit
 
 Traces = dict[Detector, Trace]
 
-BACK_OFF_DB = 6.0  # under its 1 dB point, an amplifier is linear to a quarter of a decibel
-WATER_SHARE = 0.7  # of a water load's time, for one scan
+ENDURANCE_SHARE = 0.7
+NEAR_COMPRESSION_DB = 35.0  # a signal this far under it may reach it from another position
+CHECKED_EVERY = 6
+REMEMBERED = 64
 
 
 class InvalidReadingError(Exception):
@@ -48,20 +51,36 @@ class Channel:
         self._added_db, self._line, self._requests = added_db, line, requests
         self.desensitised = 0  # how often the attenuation was raised or the path changed; neither is undone
         self._steps: defaultdict[int, int]  # which input each zone has come to
+        self._unchecked: int  # calls since the amplifiers were checked
+        self._headroom_db: float  # the least that those checks have found
         self._use(path)
+
+    @property
+    def longest_s(self) -> float:
+        """Of one measurement, for an EUT that cannot run for ever."""
+        return ENDURANCE_SHARE * self.bench.endurance.lasts_s
 
     def scan(
         self, span: Range, step_hz: float, bandwidth_hz: float, dwell_s: float, detectors: Sequence[Detector]
     ) -> Traces:
-        """In pieces, if it would outlast an oven's water."""
-        scan = Scan(*whole_hertz(span), step_hz, bandwidth_hz, dwell_s, tuple(detectors))
-        count = math.ceil(self.receiver.seconds_for(scan) / (WATER_SHARE * self.bench.water.lasts_s))
+        return self.take(Scan(*whole_hertz(span), step_hz, bandwidth_hz, dwell_s, tuple(detectors)))
+
+    def take(self, request: Scan | Sweep) -> Traces:
+        """In pieces, if it would outlast the EUT."""
+        count = math.ceil(self.receiver.seconds_for(request) / self.longest_s)
         if count <= 1:
-            return self.measure(scan)
-        steps = np.unique(np.linspace(0, (scan.stop_hz - scan.start_hz) // step_hz, count, endpoint=False).round())
-        edges = [*(scan.start_hz + steps * step_hz).round().tolist(), scan.stop_hz]
-        pieces = [self.measure(replace(scan, start_hz=start, stop_hz=stop)) for start, stop in pairwise(edges)]
-        return {detector: joined([piece[detector] for piece in pieces]) for detector in detectors}
+            return self.measure(request)
+        if isinstance(request, Sweep) and (request.hold_s or request.sweeps >= count):
+            part = replace(request, hold_s=request.hold_s / count, sweeps=math.ceil(request.sweeps / count))
+            holds = [self.measure(part) for _ in range(count)]
+            return {detector: highest_of([hold[detector] for hold in holds]) for detector in request.detectors}
+        steps = (request.stop_hz - request.start_hz) // request.step_hz
+        firsts = np.unique(np.linspace(0, steps, count, endpoint=False).round())
+        edges = [*(request.start_hz + firsts * request.step_hz).round().tolist(), request.stop_hz]
+        if isinstance(request, Sweep):
+            request = replace(request, least_sweep_s=request.least_sweep_s / len(firsts))
+        pieces = [self.measure(replace(request, start_hz=start, stop_hz=stop)) for start, stop in pairwise(edges)]
+        return {detector: joined([piece[detector] for piece in pieces]) for detector in request.detectors}
 
     def read(self, frequency_hz: float, bandwidth_hz: float, dwell_s: float, detector: Detector) -> float:
         return float(self.measure(Spot(frequency_hz, bandwidth_hz, dwell_s, detector))[detector].level[0])
@@ -82,20 +101,44 @@ class Channel:
     def measure(self, request: Measurement) -> Traces:
         """Repeat it on the fallback path if a part of this one is overdriven."""
         readings = self._unloaded(request)
-        if part := self._overdriven(request, readings):
-            if self.path.entry.fallback is None:
-                raise InvalidReadingError(
-                    f"The level at {part} comes within {BACK_OFF_DB:g} dB of its compression. "
-                    f"Put a filter before it, or give the path {self.path.name} a fallback without it."
-                )
-            self._use(self.bench.setup.paths[self.path.entry.fallback])
-            self.desensitised += 1
+        if amplifier := self._overdriven(request, readings):
+            self._fall_back(amplifier)
             return self.measure(request)
         axis, correction_db = readings.frequency_hz, self._corrections_db(readings.frequency_hz)[0]
         return {
             detector: Trace(axis, level + correction_db, self.path.unit, detector, request.bandwidth_hz)
             for detector, level in readings.levels.items()
         }
+
+    def check_amplifiers(self, hold_s: float) -> None:
+        """Look for a signal that compresses one from outside the measured range, and fall back if there is one.
+
+        Call it at every position. While nothing has come near, it looks at every few only.
+        """
+        self._unchecked += 1
+        if self._headroom_db < NEAR_COMPRESSION_DB or self._unchecked >= CHECKED_EVERY:
+            self._unchecked = 0
+            for amplifier in self._amplifiers:
+                headroom_db = amplifier.headroom_db(self.receiver.abilities, self._timed, min(hold_s, self.longest_s))
+                self._headroom_db = min(self._headroom_db, headroom_db)
+                if headroom_db < 0:
+                    self._fall_back(amplifier)
+                    return self.check_amplifiers(hold_s)
+        return None
+
+    def expect_change(self) -> None:
+        """The EUT has been switched, so what was seen of its strongest signals no longer counts."""
+        self._unchecked, self._headroom_db = CHECKED_EVERY, math.inf
+        self._linearity: LinearityCheck | None = None
+
+    def check_impulses(self, spectrum: Trace) -> None:
+        """Fall back if impulses with this corrected spectrum compress an amplifier."""
+        whole, *partial = self._corrections_db(spectrum.frequency_hz)
+        for amplifier, correction_db in zip(self._amplifiers, partial, strict=True):
+            at_input = spectrum.level - whole + correction_db
+            if in_phase_dbuv(spectrum.frequency_hz, at_input, spectrum.bandwidth_hz or 0.0) > amplifier.most_dbuv:
+                return self._fall_back(amplifier)
+        return None
 
     @contextmanager
     def less_sensitive(self) -> Iterator[float]:
@@ -128,78 +171,92 @@ class Channel:
             self.desensitised += 1
         return rejoined([self._unloaded(piece) for piece in pieces])
 
+    def _fall_back(self, amplifier: Amplifier) -> None:
+        if self.path.entry.fallback is None:
+            raise InvalidReadingError(
+                f"The level at {amplifier.name} comes within {BACK_OFF_DB:g} dB of its compression. "
+                f"Put a filter before it, or give the path {self.path.name} a fallback without it."
+            )
+        self._use(self.bench.setup.paths[self.path.entry.fallback])
+        self.desensitised += 1
+
     def _use(self, path: SignalPath) -> None:
         self.path, self.receiver = path, self.bench.setup.receiver_of(path)
         self._inputs = self.bench.setup.inputs_of(path)
         self._steps = defaultdict(int)
-        self._linearity: LinearityCheck | None = None
-        self._active = [index for index, part in enumerate(path.transducers) if part.compression_dbuv is not None]
-        self._corrected: tuple[Array, list[Array]] = (np.empty(0), [])  # the last frequencies, and their corrections
+        self._amplifiers = [
+            Amplifier(path, index) for index, part in enumerate(path.transducers) if part.compression_dbuv is not None
+        ]
+        self.expect_change()
+        self._corrected: dict[tuple[int, float, float, float], list[Array]] = {}  # looks return to the same axes
 
     def _checked(self, request: Measurement, setting: Input) -> Readings:
         """Where the instrument flags no overload, more attenuation has to show it."""
-        readings = self._with_water(request, setting)
+        readings = self._timed(request, setting)
         if not self.receiver.abilities.flags_overload:
-            self._linearity = self._linearity or LinearityCheck(self.receiver.abilities, self._with_water)
+            self._linearity = self._linearity or LinearityCheck(
+                self.receiver.abilities, self._timed, self.bench.schedule
+            )
             readings = replace(readings, overloaded=self._linearity.fails(request, setting, readings))
         return readings
 
-    def _with_water(self, request: Measurement, setting: Input) -> Readings:
-        """A measurement during which the water may have boiled starts again."""
-        bench, watered = self.bench, math.isfinite(self.bench.water.lasts_s)
+    def _timed(self, request: Measurement, setting: Input) -> Readings:
+        """A measurement during which the EUT may have given out starts again."""
+        bench, upkeep = self.bench, self.bench.endurance.upkeep
         bench.select(self.path, self._line)
         for state in self._requests:
             bench.request(state)
         for _ in range(2):
-            bench.keep_water_for(1.05 * self.receiver.seconds_for(request) if watered else 0.0)
+            bench.make_time_for(1.05 * self.receiver.seconds_for(request) if upkeep else 0.0)
             readings = self.receiver.measure(request, setting)
-            boiled = bench.water.left_s(bench.schedule.now()) < 0
-            self._record(request, setting, readings, boiled)
-            if not boiled:
+            ran_out = upkeep if bench.endurance.left_s(bench.schedule.now()) < 0 else None
+            self._record(request, setting, readings, ran_out.name if ran_out else "")
+            if not ran_out:
                 return readings
-        raise InvalidReadingError(
-            "One measurement takes longer than the water lasts. Raise water_time if the load allows."
-        )
+        assert ran_out is not None
+        raise InvalidReadingError(ran_out.too_short)
 
-    def _record(self, request: Measurement, setting: Input, readings: Readings, boiled: bool) -> None:
-        settings, axis, probe = vars(request) | vars(setting), readings.frequency_hz, isinstance(request, Probe)
+    def _record(self, request: Measurement, setting: Input, readings: Readings, ran_out: str) -> None:
+        settings, axis = vars(request) | vars(setting), readings.frequency_hz
+        probe = isinstance(request, Probe | SweptProbe)
         if isinstance(request, Scan | Sweep):  # the instrument may have picked its own
-            settings["step_hz"] = float(axis[1] - axis[0])
+            settings |= {"step_hz": float(axis[1] - axis[0]), "detectors": request.detectors}
+            settings.pop("also", None)
         overdriven = readings.overloaded or (not probe and self._overdriven(request, readings))
         acquisition = Acquisition(
-            step="Added attenuation" if probe else self.bench.schedule.step,
+            step="Check for overload" if probe else self.bench.schedule.step,
             path=self.path.name,
             where=self.where,
             settings=settings,
             ended_s=self.bench.schedule.now(),
-            discarded="overload" if overdriven else "water" if boiled else "",
+            discarded="overload" if overdriven else ran_out,
             frequency_hz=axis,
             correction_db=np.zeros(axis.shape) if probe else self._corrections_db(axis)[0],
             levels=readings.levels,
         )
         self.bench.acquired(acquisition)
 
-    def _overdriven(self, request: Measurement, readings: Readings) -> str | None:
-        """An active part that the readings show to be near compression. No instrument flags that."""
-        highest = readings.levels.get(Detector.PEAK, next(iter(readings.levels.values())))
-        for index, correction_db in zip(self._active, self._corrections_db(readings.frequency_hz)[1:], strict=True):
-            part, at_input = self.path.transducers[index], highest + correction_db
-            drive_dbuv = at_input.max()
-            if isinstance(request, Scan):  # impulses add in phase across the whole band
-                share = (readings.frequency_hz[1] - readings.frequency_hz[0]) / (
-                    IMPULSE_BANDWIDTH * request.bandwidth_hz
-                )
-                drive_dbuv = max(drive_dbuv, 20 * math.log10(share * np.exp(at_input * (math.log(10) / 20)).sum()))
-            if part.compression_dbuv is not None and drive_dbuv > part.compression_dbuv - BACK_OFF_DB:
-                return part.name
+    def _overdriven(self, request: Measurement, readings: Readings) -> Amplifier | None:
+        """One that the readings themselves show to be near compression."""
+        highest, axis = readings.levels.get(Detector.PEAK, next(iter(readings.levels.values()))), readings.frequency_hz
+        for amplifier, correction_db in zip(self._amplifiers, self._corrections_db(axis)[1:], strict=True):
+            drive_dbuv = (at_input := highest + correction_db).max()
+            if isinstance(request, Scan):
+                drive_dbuv = max(drive_dbuv, in_phase_dbuv(axis, at_input, request.bandwidth_hz))
+            if drive_dbuv > amplifier.most_dbuv:
+                return amplifier
         return None
 
     def _corrections_db(self, frequency_hz: Array) -> list[Array]:
-        """The whole one, then those back to the input of each active part."""
-        if not np.array_equal(frequency_hz, self._corrected[0]):
-            whole, *partial = (self.path.correction_db(frequency_hz, self._line, first) for first in (0, *self._active))
-            self._corrected = frequency_hz, [whole + self._added_db, *partial]
-        return self._corrected[1]
+        """The whole one, then those back to the input of each amplifier."""
+        key = (len(frequency_hz), float(frequency_hz[0]), float(frequency_hz[-1]), float(frequency_hz.sum()))
+        if key not in self._corrected:
+            if len(self._corrected) > REMEMBERED:
+                self._corrected.clear()
+            firsts = (0, *(amplifier.index for amplifier in self._amplifiers))
+            whole, *partial = (self.path.correction_db(frequency_hz, self._line, first) for first in firsts)
+            self._corrected[key] = [whole + self._added_db, *partial]
+        return self._corrected[key]
 
 
 def whole_hertz(span: Range) -> Range:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from emcbench.bench.endurance import Endurance
 from emcbench.bench.lab import Lab
 from emcbench.bench.operator import (
-    ChangeWater,
     ConnectGenerator,
     ConnectPath,
     Request,
@@ -23,7 +23,6 @@ from emcbench.bench.record import Acquisition, Record
 from emcbench.bench.replay import OPERATOR
 from emcbench.bench.schedule import Schedule
 from emcbench.bench.setup import Setup
-from emcbench.bench.water import START_UP_S, WaterLoad
 from emcbench.core.ports import Line
 from emcbench.drivers.transcript import FAILURES, Entry, Event, Message
 
@@ -32,7 +31,7 @@ class Bench:
     """A run that is resumed starts in the replay of its transcript, and changes to the lab `then` where that ends."""
 
     def __init__(self, setup: Setup, lab: Lab, record: Record, schedule: Schedule, then: Lab | None = None) -> None:
-        self.setup, self.schedule, self.water = setup, schedule, WaterLoad()
+        self.setup, self.schedule, self.endurance = setup, schedule, Endurance()
         self.simulated = (then or lab).simulated
         self.rack = Rack(setup, schedule, self._log)
         self._lab, self._then, self._record = lab, then, record
@@ -78,7 +77,7 @@ class Bench:
         if isinstance(request, SwitchEut):
             self.forget(UseCombGenerator, SetTraffic)
             self._settling.clear()
-            self.water.switched(request.on, self.schedule.now())
+            self.endurance.switched(request.on, self.schedule.now())
         return True
 
     def has_asked(self, kind: type[Request]) -> bool:
@@ -89,12 +88,12 @@ class Bench:
         for kind in kinds:
             self._state.pop(kind, None)
 
-    def keep_water_for(self, seconds: float) -> None:
-        """Have an oven's water changed now, if it would boil within that time."""
-        if self.water.left_s(self.schedule.now()) < seconds:
-            self._bring_about(ChangeWater(self.water.changes + 1))
-            self.water.changed(self.schedule.now())
-            self.schedule.sleep(START_UP_S)
+    def make_time_for(self, seconds: float) -> None:
+        """Have the operator see to the EUT now, if it could not run on for that long."""
+        if (upkeep := self.endurance.upkeep) and self.endurance.left_s(self.schedule.now()) < seconds:
+            self._bring_about(upkeep.request(self.endurance.renewals + 1))
+            self.endurance.renewed(self.schedule.now())
+            self.schedule.sleep(upkeep.start_up_s)
 
     def select(self, path: SignalPath, line: Line | None = None) -> None:
         if path.hookup:
@@ -108,9 +107,9 @@ class Bench:
     def settle(self, step: str, seconds: float) -> None:
         """Let the EUT warm up or settle. After an interruption it does so again."""
         self.schedule.enter(step, seconds)
-        stretches = max(math.ceil(seconds / self.water.lasts_s), 1)
+        stretches = max(math.ceil(seconds / self.endurance.lasts_s), 1)
         for _ in range(stretches):
-            self.keep_water_for(seconds / stretches)
+            self.make_time_for(seconds / stretches)
             self.schedule.sleep(seconds / stretches)
         self._settling[step] = seconds
 
@@ -156,7 +155,7 @@ class Bench:
                     self._state[kind] = None
             for axis in self.rack.axes:
                 axis.restore()
-            self.water.spoil()
+            self.endurance.spoil()
             for name, seconds in dict(self._settling).items() if self._state.get(SwitchEut) else ():
                 self.settle(name, seconds)
         self.schedule.step = step

@@ -63,6 +63,7 @@ class Stage:
         self.mast: Mover = self._mast or _ByHand(bench, SetHeight, 2, 1.0)
         self.first_deg = turntable.keys.lowest if turntable else 0.0  # a full turn goes from here
         self.last_deg = turntable.keys.highest if turntable else 360.0
+        self.polarization: Polarization | None = None  # as last set
 
     def reachable(self, azimuth_deg: float) -> float:
         """The same direction, within the first full turn of the table's travel."""
@@ -82,7 +83,7 @@ class Stage:
         self.mast.wait()
 
     def _polarize(self, polarization: Polarization) -> None:
-        keys = self._mast.keys if self._mast else None
+        self.polarization, keys = polarization, self._mast.keys if self._mast else None
         linear = polarization in POLARIZATIONS
         if self._mast and isinstance(keys, MastKeys) and keys.polarization_time and linear:
             self._mast.polarize(polarization)

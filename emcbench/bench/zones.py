@@ -33,8 +33,11 @@ def split(request: Measurement) -> Sequence[Measurement]:
     spans = pairwise([start_hz, *(hz for hz in EDGES_HZ if start_hz + clear_hz < hz < stop_hz - clear_hz), stop_hz])
     if isinstance(request, Scan):
         return [replace(request, start_hz=low, stop_hz=high) for low, high in spans]
-    each_hz_s = request.hold_s / (stop_hz - start_hz)
-    return [replace(request, start_hz=low, stop_hz=high, hold_s=each_hz_s * (high - low)) for low, high in spans]
+    hold_s, sweep_s = request.hold_s / (stop_hz - start_hz), request.least_sweep_s / (stop_hz - start_hz)
+    return [
+        replace(request, start_hz=low, stop_hz=high, hold_s=hold_s * (high - low), least_sweep_s=sweep_s * (high - low))
+        for low, high in spans
+    ]
 
 
 def rejoined(pieces: Sequence[Readings]) -> Readings:

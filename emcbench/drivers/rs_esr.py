@@ -69,7 +69,9 @@ class Esr(RohdeSchwarz[EsrOptions]):
     def _measure(self, request: Measurement, setting: Input) -> Readings:
         if not isinstance(request, Scan | Spot):
             self.enter_mode("SAN")
-            self.scpi.set(_protection(setting))
+            # Without it, a strong signal anywhere would cost the sweeps more sensitivity than the readings.
+            preselector = {} if self.options.model.startswith("ESRP") else {"INP:PRES:STAT": True}
+            self.scpi.set({**_protection(setting), **preselector})
             return self._spectrum.measure(request, setting)
         self.enter_mode("REC")
         return self._scan(request, setting) if isinstance(request, Scan) else self._spot(request, setting)

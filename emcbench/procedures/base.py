@@ -39,6 +39,7 @@ class Procedure(ABC, Generic[S]):
     name: ClassVar[str]
     Settings: ClassVar[type[Model]]
     not_inherited: ClassVar[tuple[str, ...]] = ()  # keys that mean something else in a plan's [eut]
+    takes_bounds: ClassVar[bool] = False  # whether a reading that can only err high is enough for a pass
 
     def __init__(self, settings: S) -> None:
         self.settings = settings

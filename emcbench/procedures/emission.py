@@ -10,17 +10,21 @@ from typing import Any, Self, TypeVar
 from pydantic import model_validator
 
 from emcbench.bench.paths import SignalPath
+from emcbench.bench.session import Bench
 from emcbench.bench.setup import Need, Setup
 from emcbench.core.errors import InputError
-from emcbench.core.ports import Port
+from emcbench.core.ports import Line, Port
 from emcbench.core.results import Finding, Note, NoteKind, Verdict
 from emcbench.core.schema import Choice, Duration, Frequency, Model, PositiveDecibels, Several
 from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import format_range
 from emcbench.limits.limit import Limit
-from emcbench.procedures.base import Outcome, Procedure
-from emcbench.procedures.steps.evaluation import evaluate_traces
+from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.evaluation import evaluate_traces
 from emcbench.search.conditions import Condition
+from emcbench.search.geometry.fixed import lines_of
+from emcbench.search.search import Search
+from emcbench.search.terms import Terms
 from emcbench.search.timing import Timing
 
 
@@ -159,6 +163,47 @@ class LimitTest(Procedure[L]):
 
     def _ends_inside(self) -> bool:
         return all(self._span[0] <= hz <= self._span[1] for hz in (self.settings.start, self.settings.stop) if hz)
+
+
+class SearchTest(LimitTest[L]):
+    """One whose whole sequence is the emission search."""
+
+    takes_bounds = True
+
+    @abstractmethod
+    def searches(self, setup: Setup) -> Sequence[Search]:
+        """One for each range and path."""
+
+    def prepare(self, setup: Setup) -> Preparation:
+        return preparation_of(setup, self.searches(setup))
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        for search in self.searches(bench.setup):
+            yield from self.annotated(search.run(bench))
+
+    def terms(self, limit: Limit, **more: Any) -> Terms:
+        return Terms(
+            limit=limit, cycle_s=self.settings.cycle_time, rulings=self.rulings, added_db=self.added_db(limit), **more
+        )
+
+    def on_lines(
+        self,
+        setup: Setup,
+        limit: Limit,
+        port: Port,
+        lines: Sequence[Line],
+        conditions: Sequence[Condition],
+        **terms: Any,
+    ) -> Search:
+        """Each line of a port; with none, the port as a whole."""
+        path = setup.path_for(self.need(limit, port, lines=lines))
+        return Search(setup, path, lines_of(port, lines), conditions, self.terms(limit, **terms))
+
+
+def preparation_of(setup: Setup, searches: Sequence[Search]) -> Preparation:
+    steps = [step for search in searches for step in search.steps()]
+    moves = any(geometry.moves for search in searches for geometry in search.geometries)
+    return Preparation(used_paths(setup, (search.path for search in searches)), steps, moves)
 
 
 def citations(edition: str, limits: Iterable[Limit]) -> Iterator[Note]:

@@ -1,24 +1,23 @@
 """A field strength test on a test site, of whichever standard."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import ClassVar, Self, TypeVar
 
 from pydantic import model_validator
 
 from emcbench.bench.definition import Use
 from emcbench.bench.operator import SetUpSite
-from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.ports import POLARIZATIONS, Port, Site
 from emcbench.core.schema import Angle, Length, Several
 from emcbench.limits.limit import Limit
-from emcbench.procedures.base import Outcome, Preparation
-from emcbench.procedures.emission import LimitTest, SpanKeys, used_paths
-from emcbench.procedures.steps.field_search import FieldSearch
-from emcbench.procedures.steps.field_survey import NARROWEST_LOBE_DEG, Heights
-from emcbench.procedures.steps.ground import HEIGHTS_M, prescan_heights
+from emcbench.procedures.emission import SearchTest, SpanKeys
+from emcbench.search.geometry.ground import HEIGHTS_M, prescan_heights
+from emcbench.search.geometry.patterns import NARROWEST_LOBE_DEG
+from emcbench.search.geometry.turntable import Heights, Turntable
+from emcbench.search.search import Search
+from emcbench.search.terms import RADIATED_WINDOW_DB
 
 
 class FieldKeys(SpanKeys):
@@ -57,9 +56,8 @@ F = TypeVar("F", bound=FieldKeys)
 E = TypeVar("E", bound=ElectricFieldKeys)
 
 
-class FieldTest(LimitTest[F]):
+class FieldTest(SearchTest[F]):
     port: ClassVar[Port]
-    search: ClassVar[type[FieldSearch]] = FieldSearch
 
     @property
     @abstractmethod
@@ -75,20 +73,12 @@ class FieldTest(LimitTest[F]):
         """None unless the antenna is scanned in height."""
         return None
 
-    def prepare(self, setup: Setup) -> Preparation:
-        searches = self.searches(setup)
-        steps = [step for search in searches for step in search.steps()]
-        return Preparation(used_paths(setup, (search.path for search in searches)), steps, moves=True)
+    def searches(self, setup: Setup) -> Sequence[Search]:
+        """Where the limit has a second detector, that is the second chance of an emission that fails on the first."""
+        site, limit = SetUpSite(self.settings.site, self.distance_m), self.measured
+        return self.on_site(setup, limit, site, self.heights, self.eut_height_m, second_chance=len(limit.detectors) > 1)
 
-    def run(self, bench: Bench) -> Iterator[Outcome]:
-        for search in self.searches(bench.setup):
-            yield from self.annotated(search.run(bench))
-
-    def searches(self, setup: Setup) -> Sequence[FieldSearch]:
-        site = SetUpSite(self.settings.site, self.distance_m)
-        return self.searches_for(setup, self.measured, site, self.heights, self.eut_height_m)
-
-    def searches_for(
+    def on_site(
         self,
         setup: Setup,
         limit: Limit,
@@ -96,28 +86,23 @@ class FieldTest(LimitTest[F]):
         heights: Heights,
         eut_height_m: float | None,
         use: Use | None = None,
-    ) -> list[FieldSearch]:
+        second_chance: bool = False,
+    ) -> list[Search]:
         """One for each antenna's share of the band."""
         eut, fixed_m = self.settings, next(iter(heights.values()))[0]
         need = self.need(
             limit, self.port, turns=True, heights_m=HEIGHTS_M if eut_height_m else (fixed_m, fixed_m), use=use
         )
-        return [
-            self.search(
-                setup=setup,
-                path=path,
-                limit=limit.within(*span),
-                site=site,
-                heights=heights,
-                eut_height_m=eut_height_m,
-                azimuth_step_deg=eut.azimuth_step,
-                conditions=eut.conditions(),
-                cycle_s=eut.cycle_time,
-                added_db=self.added_db(limit),
-                rulings=self.rulings,
+        searches = []
+        for path, span in (shares := setup.paths_for(need)):
+            table = setup.travel_of(path)[0]
+            turntable = Turntable(site, heights, eut_height_m, eut.azimuth_step, table.speed if table else None)
+            several = len(shares) > 1 or len(self.measured_parts) > 1
+            terms = self.terms(
+                limit.within(*span), window_db=RADIATED_WINDOW_DB, second_chance=second_chance, one_of_several=several
             )
-            for path, span in setup.paths_for(need)
-        ]
+            searches.append(Search(setup, path, [turntable], eut.conditions(), terms))
+        return searches
 
 
 class ElectricFieldTest(FieldTest[E]):
@@ -135,15 +120,15 @@ class ElectricFieldTest(FieldTest[E]):
         given = tuple(sorted(eut.prescan_heights)) if eut.site.has_ground_plane else (eut.antenna_height,)
         return {polarization: given or prescan_heights(self.distance_m, polarization) for polarization in POLARIZATIONS}
 
-    def searches_on_each_detector(self, setup: Setup, above_1_ghz_m: float) -> list[FieldSearch]:
+    def searches_on_each_detector(self, setup: Setup, above_1_ghz_m: float) -> list[Search]:
         """For each part of the limit. Above 1 GHz the floor is covered, and the antenna stays at one height."""
         searches = []
         for limit in self.measured_parts:
             if limit.span[0] < 1e9:
                 site = SetUpSite(self.settings.site, self.distance_m)
-                searches += self.searches_for(setup, limit, site, self.heights, self.eut_height_m)
+                searches += self.on_site(setup, limit, site, self.heights, self.eut_height_m)
             else:
                 site = SetUpSite(Site.ABSORBERS, above_1_ghz_m)
                 heights = dict.fromkeys(self.heights, (self.settings.antenna_height,))
-                searches += self.searches_for(setup, limit, site, heights, None, Use.FULL_BAND)
-        return [replace(search, each_detector=True) for search in searches]
+                searches += self.on_site(setup, limit, site, heights, None, Use.FULL_BAND)
+        return searches

@@ -1,21 +1,28 @@
-"""A test on an instrument that lacks something of CISPR 16-1-1 is marked so, and cannot pass."""
+"""A test on an instrument that lacks something of CISPR 16-1-1 is marked so.
+
+What it takes instead never reads lower. So it can pass a test against an upper limit, and no other.
+"""
 
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from emcbench.bench.setup import Setup
 from emcbench.core.results import Finding, Note, NoteKind, Verdict
 from emcbench.drivers.roles import Receiver, StandIn
-from emcbench.procedures.base import Outcome, Preparation
+from emcbench.procedures.base import Outcome, Preparation, Procedure
 
 
-def pre_compliance_notes(preparation: Preparation, setup: Setup) -> Iterator[Note]:
+def pre_compliance_notes(procedure: Procedure[Any], preparation: Preparation, setup: Setup) -> Iterator[Note]:
     for name, stand_ins in _stand_ins(preparation, setup).items():
         lacks = " and ".join(f"{one.taken} for the {one.lacking}" for one in stand_ins)
-        yield Note(
-            NoteKind.PRE_COMPLIANCE,
-            f"Pre-compliance only: {name} takes {lacks}. For a pass, measure with a CISPR receiver.",
-        )
+        if procedure.takes_bounds:
+            yield Note(NoteKind.STAND_IN, f"Pre-compliance only: {name} takes {lacks}, which reads no lower.")
+        else:
+            yield Note(
+                NoteKind.PRE_COMPLIANCE,
+                f"Pre-compliance only: {name} takes {lacks}. For a pass, measure with a CISPR receiver.",
+            )
 
 
 def marked(outcomes: Iterable[Outcome], preparation: Preparation, setup: Setup) -> Generator[Outcome, None, None]:

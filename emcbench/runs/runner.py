@@ -136,7 +136,7 @@ def check_plan(plan: Plan, setup: Setup, *, allow_overdue: bool = False) -> Chec
     for procedure, budget_notes in budgeted:
         preparation = _prepared(procedure, setup, plan)
         notes = [*procedure.notes(procedures), *budget_notes, *bench_warnings(preparation, setup, allow_overdue)]
-        notes += pre_compliance_notes(preparation, setup)
+        notes += pre_compliance_notes(procedure, preparation, setup)
         tests.append(CheckedTest(procedure, preparation, notes))
     return CheckedPlan(plan, setup, tests)
 

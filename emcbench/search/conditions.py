@@ -1,8 +1,8 @@
 """The states of the EUT that a test repeats over."""
 
-import math
 from dataclasses import dataclass
 
+from emcbench.bench.endurance import Upkeep
 from emcbench.bench.operator import ArtificialHand, ConnectUnits, SetOperatingMode, SetSupply, SetTraffic, SwitchEut
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
@@ -16,7 +16,7 @@ class Condition:
     operating_mode: str | None = None
     hand: bool | None = None
     warm_up_s: float = 0.0
-    water_s: float = math.inf  # how long an oven's water load lasts
+    upkeep: Upkeep | None = None
     supply: float | None = None  # as a share of the rated voltage
     units: int | None = None
     traffic: bool | None = None  # of a power-line modem
@@ -36,7 +36,7 @@ class Condition:
         return [Step("Warm-up", self.warm_up_s)] if self.warm_up_s else []
 
     def bring_about(self, bench: Bench) -> None:
-        bench.water.lasts_s = self.water_s
+        bench.endurance.upkeep = self.upkeep
         if self.hand or bench.has_asked(ArtificialHand):
             bench.request(ArtificialHand(applied=bool(self.hand)))
         if self.supply or bench.has_asked(SetSupply):

@@ -169,7 +169,14 @@ def test_the_messages_of_a_log_average_sweep_in_spectrum_mode(desk):
     rig = Rig(desk).attached()
     rig.driver.measure(Sweep(4.89e9, 4.91e9, 100e3, 1e6, 10, Detector.LOG_AVERAGE, 0, sweeps=5), Input(0, True))
     assert rig.sent() == [
-        *("INST:SEL SAN", "INP:ATT:PROT OFF", "INIT:CONT OFF", "FORM REAL,32", "CALC:UNIT:POW DBUV"),
+        *(
+            "INST:SEL SAN",
+            "INP:ATT:PROT OFF",
+            "INP:PRES:STAT ON",
+            "INIT:CONT OFF",
+            "FORM REAL,32",
+            "CALC:UNIT:POW DBUV",
+        ),
         *("FREQ:STAR 4890000000", "FREQ:STOP 4910000000", "SWE:TYPE SWE"),
         *("DISP:TRAC2:MODE BLAN", "DISP:TRAC3:MODE BLAN", "DET1 POS", "INP:COUP AC", "BAND:TYPE CISPR"),
         *("BAND:RES 1000000", "BAND:VID 10", "BAND:VID:TYPE LOG", "DISP:TRAC1:MODE MAXH", "SWE:POIN 201"),

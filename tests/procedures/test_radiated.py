@@ -10,8 +10,8 @@ import emcbench
 from benchmarks.radiated_verdicts import scored
 from emcbench.bench.operator import SetAzimuth, SetHeight, SetPolarization
 from emcbench.core.ports import Polarization
-from emcbench.procedures.steps.ground import height_loss_db, prescan_heights
 from emcbench.runs.stored import read_run
+from emcbench.search.geometry.ground import height_loss_db, prescan_heights
 from tests.formats import samples
 from tests.support import CLASS_B, Witness, acquisitions, field, found, impulses, magnetic, reasons, rows
 

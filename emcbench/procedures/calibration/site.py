@@ -26,7 +26,7 @@ from emcbench.drivers.generators import Tone
 from emcbench.procedures.base import Outcome, Preparation, checked
 from emcbench.procedures.calibration.common import Calibration, Pair
 from emcbench.procedures.steps.field_survey import position, top_of
-from emcbench.procedures.steps.ground import HEIGHTS_M
+from emcbench.search.geometry.ground import HEIGHTS_M
 from emcbench.procedures.steps.injection import off_afterwards
 
 MEGAHERTZ = (30, 35, 40, 45, *range(50, 100, 10), *range(100, 200, 20), 200, 250, *range(300, 1001, 100))

@@ -7,6 +7,8 @@ from typing import Any, Self, TypeVar
 
 from pydantic import model_validator
 
+from emcbench.bench.endurance import Upkeep
+from emcbench.bench.operator import ChangeWater
 from emcbench.core.results import Finding, Note, NoteKind
 from emcbench.core.schema import Duration, PositiveDecibels
 from emcbench.limits.cispr11.equipment import STANDARD, WELDERS, Class, Equipment, Kind
@@ -19,6 +21,7 @@ from emcbench.search.conditions import Condition
 
 WATER_S = 300.0  # 1 l from 20 °C takes 335 s to boil at 1 kW
 SHORTEST_WATER_S = 60.0
+START_UP_S = 5.0  # an oven's first seconds are ignored
 WARM_UP_S = {Kind.MICROWAVE_OVEN: 300.0, Kind.RF_LIGHTING: 900.0} | dict.fromkeys(WELDERS, 5.0)  # 9.4.2, 7.6.8, 7.6.7
 
 
@@ -39,7 +42,13 @@ class OperatingSettings(OperatingKeys, Equipment):
     def conditions(self, hands: Iterable[bool | None] = (None,)) -> list[Condition]:
         modes: Iterable[str | None] = self.operating_modes or (None,)
         warm_up_s = WARM_UP_S.get(self.equipment, 0.0)
-        return [Condition(mode, hand, warm_up_s, self.water_s) for hand in hands for mode in modes]
+        remedy = "One measurement takes longer than the water lasts. Raise water_time if the load allows."
+        water = Upkeep("water", self.water_s, ChangeWater, START_UP_S, remedy)  # 9.4.2
+        return [
+            Condition(mode, hand, warm_up_s, water if math.isfinite(self.water_s) else None)
+            for hand in hands
+            for mode in modes
+        ]
 
 
 class EmissionSettings(OperatingSettings, SpanKeys):

@@ -16,9 +16,8 @@ from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Procedure
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest
-from emcbench.procedures.emission import Quantity
-from emcbench.procedures.places import PlacesTest
-from emcbench.procedures.steps.fixed_places import PlaceSequence
+from emcbench.procedures.emission import Quantity, SearchTest
+from emcbench.search.search import Search
 
 U_CISPR_AMN_DB = 3.4
 U_CISPR_CURRENT_PROBE_DB = 2.9
@@ -61,7 +60,7 @@ class ConductedSettings(EmissionSettings):
         return self
 
 
-class Conducted(EmissionTest[ConductedSettings], PlacesTest[ConductedSettings]):
+class Conducted(EmissionTest[ConductedSettings], SearchTest[ConductedSettings]):
     name = "cispr11.conducted"
     Settings = ConductedSettings
 
@@ -92,10 +91,11 @@ class Conducted(EmissionTest[ConductedSettings], PlacesTest[ConductedSettings]):
         if gap := self._missing_lines(plan):
             yield Note(NoteKind.GAP, gap)
 
-    def sequences(self, setup: Setup) -> Sequence[PlaceSequence]:
+    def searches(self, setup: Setup) -> Sequence[Search]:
         eut = self.settings
-        conditions = eut.conditions((False, True) if self._with_hand else (None,))
-        return [self.on_lines(setup, self.measured, eut.port, eut.measured_lines, conditions)]  # 6.2.1.1
+        limit = self.measured  # Tables 2 to 5, 8, 9 and 19: both quasi-peak and average must be met (6.2.1.1)
+        conditions = eut.conditions((False, True) if self._with_hand else (None,))  # 7.6 and 8.2.3
+        return [self.on_lines(setup, limit, eut.port, eut.measured_lines, conditions)]  # 7.7.2 and 8.2
 
     @cached_property
     def _limit(self) -> Limit:

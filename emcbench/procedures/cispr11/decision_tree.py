@@ -1,6 +1,6 @@
 """From the peak holds above 1 GHz to a verdict: CISPR 11 9.4.4 and Figure 12, in both editions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,18 +17,24 @@ from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome
 from emcbench.procedures.cispr11 import weighted
-from emcbench.procedures.steps import field_plots
-from emcbench.procedures.steps.ambient import AmbientCheck, at_most
-from emcbench.procedures.steps.field_search import RECORD_WINDOW_DB
-from emcbench.procedures.steps.peak_hold import BANDWIDTH_HZ, Antennas, Holds, View, peak_sweep
-from emcbench.procedures.steps.survey import AMBIENT_ALIKE_DB, PEAK_PROMINENCE_DB, RECORDED
-from emcbench.search.peaks import peaks
+from emcbench.procedures.cispr11.peak_hold import BANDWIDTH_HZ, Antennas, Holds, View, peak_sweep
+from emcbench.search.ambient import at_most
+from emcbench.search.attribution import Attribution, Failure
+from emcbench.search.conditions import Condition
+from emcbench.search.peaks import PEAK_PROMINENCE_DB, RECORDED, peaks
+from emcbench.search.plots import against
+from emcbench.search.repetition import BACK_WITHIN_DB
+from emcbench.search.spectrum import AMBIENT_ALIKE_DB
+from emcbench.search.terms import RADIATED_WINDOW_DB
+from emcbench.search.timing import WATCH_S
 
 LOG_AVERAGE_SPAN_HZ = {Edition.A1_2016: 10e6, Edition.A2_2019: 20e6}
 APD_OFFSETS_HZ = {Edition.A1_2016: (-5e6, 0, 5e6), Edition.A2_2019: (-10e6, -5e6, 0, 5e6, 10e6)}
 APD_HALVES_2016 = ((1e9, 2.4e9), (2.5e9, 18e9))
 GONE_DB = 10.0
 WEIGHTED_S = 45.0  # for one span or point; an estimate
+
+Reading = tuple[Finding, Callable[[], float]]  # with a way to take it again
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,8 @@ class DecisionTree:
     edition: Edition
     limit: Limit
     second: Limit | None
-    check: AmbientCheck
+    attribution: Attribution
+    condition: Condition
     cycle_s: float
 
     def worst_azimuths(self, holds: Holds, quiet: Trace) -> list[float]:
@@ -60,7 +67,7 @@ class DecisionTree:
         for peak in self._peaks(holds, quiet):
             if peak.finding.verdict is not Verdict.FAIL:
                 yield from self._reported(peak.finding, peak, holds)
-            elif self.check.stands(peak.finding, ambient := at_most(quiet, peak.hz)):
+            elif self.attribution.stands(peak.finding, ambient := at_most(quiet, peak.hz)):
                 over.append(peak)
             else:
                 yield peak.finding.in_doubt(
@@ -80,7 +87,7 @@ class DecisionTree:
             chosen = self._to_weigh(over, satellite, holds)
             self.antennas.bench.schedule.enter("Weighted measurements", len(chosen) * WEIGHTED_S * self._points_each)
             for peak in chosen:
-                yield from self._weighed(peak, self.second.as_tuned(), holds, quiet)
+                yield from self._weighed(peak, self.second.as_tuned(), holds)
             if others := [peak for peak in over if not any(abs(peak.hz - c.hz) <= self._reach_hz for c in chosen)]:
                 warning = (
                     f"The standard weights only the highest peak of a range, so these were not: {_listed(others)}."
@@ -91,7 +98,7 @@ class DecisionTree:
         """All that are over the limit, and the highest of the EUT under it; at least one."""
         trace = holds.highest
         excess = trace.level - self.limit.along(trace.frequency_hz)
-        found = [int(index) for index in peaks(excess, PEAK_PROMINENCE_DB, -RECORD_WINDOW_DB)]
+        found = [int(index) for index in peaks(excess, PEAK_PROMINENCE_DB, -RADIATED_WINDOW_DB)]
         # A broad emission may cross into another sub-range, or into the satellite band, and count there too.
         for span in {satellite_band(), *map(sub_range, np.arange(1.2e9, 18e9, 1e9))}:
             inside = np.where(ranges.inside(trace.frequency_hz, [span]), excess, -np.inf)
@@ -125,7 +132,7 @@ class DecisionTree:
         highest = {_highest(group).hz: _highest(group) for group in (*groups, satellite) if group}
         return sorted(highest.values(), key=lambda peak: (peak.view.polarization, peak.view.azimuth_deg))
 
-    def _weighed(self, peak: Peak, limit: Limit, holds: Holds, quiet: Trace) -> Iterator[Outcome]:
+    def _weighed(self, peak: Peak, limit: Limit, holds: Holds) -> Iterator[Outcome]:
         """At the azimuth and polarisation of its own peak."""
         edges = weighted_range(peak.hz)
         if edges is None:
@@ -134,16 +141,15 @@ class DecisionTree:
         (edges,) = ranges.clipped([edges or reach], reach[0] - BANDWIDTH_HZ / 2, reach[1] + BANDWIDTH_HZ / 2)
         (edges,) = ranges.clipped([edges], *limit.span)
         measure = self._distributions if self._apd else self._log_average
-        outcomes = [*measure(peak, limit, edges, quiet)]
-        yield from outcomes
-        results = [outcome for outcome in outcomes if isinstance(outcome, Finding)]
-        if results and (worst := min(results, key=lambda finding: finding.margin)):
-            yield field_plots.against(worst, Axis.AZIMUTH, [holds.pattern(peak.hz, peak.view.polarization)])
-            if worst.verdict is Verdict.FAIL and peak.finding.verdict is Verdict.FAIL:
-                yield peak.finding.remarked("The weighted reading fails too.")
+        readings = yield from measure(peak, limit, edges)
+        readings.sort(key=lambda reading: reading[0].margin)
+        yield against(readings[0][0], Axis.AZIMUTH, [holds.pattern(peak.hz, peak.view.polarization)])
+        with_it = [peak.finding.remarked("The weighted reading fails too.")] * (peak.finding.verdict is Verdict.FAIL)
+        for number, (finding, again) in enumerate(readings):
+            yield from self._attributed(_beside(finding, peak), again, () if number else with_it)
         yield from self._still_there(peak, edges)
 
-    def _log_average(self, peak: Peak, limit: Limit, edges: Range, quiet: Trace) -> Iterator[Outcome]:
+    def _log_average(self, peak: Peak, limit: Limit, edges: Range) -> Generator[Outcome, None, list[Reading]]:
         width_hz = LOG_AVERAGE_SPAN_HZ[self.edition]
         start_hz = max(min(peak.hz - width_hz / 2, edges[1] - width_hz), edges[0])  # the span shifts inward
         span = (start_hz, min(start_hz + width_hz, edges[1]))
@@ -152,9 +158,9 @@ class DecisionTree:
             trace, seconds = weighted.log_average(self.antennas, span, peak.view, self.cycle_s)
             return trace, int((trace.level - limit.along(trace.frequency_hz)).argmax()), seconds
 
-        def again() -> list[float]:
+        def again() -> float:
             trace, index, _ = measured()
-            return [float(trace.level[index])]
+            return float(trace.level[index])
 
         trace, index, seconds = measured()
         hz = float(trace.frequency_hz[index])
@@ -173,21 +179,21 @@ class DecisionTree:
             series=series,
             small=True,
         )
-        yield from self.check.screen(_beside(finding, peak), at_most(quiet, hz), again)
+        return [(finding, again)]
 
-    def _distributions(self, peak: Peak, limit: Limit, edges: Range, quiet: Trace) -> Iterator[Outcome]:
+    def _distributions(self, peak: Peak, limit: Limit, edges: Range) -> Generator[Outcome, None, list[Reading]]:
         wanted_hz = [peak.hz + offset_hz for offset_hz in APD_OFFSETS_HZ[self.edition]]
         points_hz = [hz for hz in wanted_hz if _inside(hz, edges) and limit.at(hz, Detector.APD) is not None]
         dropped = f" ({len(wanted_hz) - len(points_hz)} beyond the edge left out)" if points_hz != wanted_hz else ""
         yield _decision(f"APD at {len(points_hz)} frequencies{dropped}, for the peak at {_described(peak)}.")
-        curves = []
+        curves, readings = [], list[Reading]()
         for hz in points_hz:
 
             def measured(hz: float = hz) -> weighted.Distribution:
                 return weighted.distribution(self.antennas.at(hz, peak.view), hz, self.cycle_s)
 
-            def again(hz: float = hz) -> list[float]:
-                return [measured(hz).level]
+            def again(hz: float = hz) -> float:
+                return measured(hz).level
 
             apd = measured()
             finding = self.antennas.channel_for(hz, peak.view).judge(limit, apd.level, hz, Detector.APD, apd.sampled_s)
@@ -200,7 +206,7 @@ class DecisionTree:
                     f"At {format_hz(hz, 5)} the share of time over the limit is too near 10 % to tell."
                 )
             curves.append(Series(f"{(hz - peak.hz) / 1e6:+g} MHz", *apd.curve()))
-            yield from self.check.screen(_beside(finding, peak), at_most(quiet, hz), again)
+            readings.append((finding, again))
         allowed = Series("Limit", np.array([finding.limit]), np.array([weighted.APD_SHARE]), Style.RESULT)
         yield Plot(
             title=f"APD around {format_hz(peak.hz, 5)}",
@@ -213,16 +219,39 @@ class DecisionTree:
         yield Note(
             NoteKind.REMARK, "The APD is computed from zero-span samples, not gap-free as CISPR 16-1-1 specifies."
         )
+        return readings
+
+    def _attributed(
+        self, finding: Finding, again: Callable[[], float], with_it: Sequence[Finding] = ()
+    ) -> Iterator[Finding]:
+        """A failure waits to be repeated with the EUT off and on."""
+        where = self.antennas.where
+
+        def read() -> float:
+            self.antennas.where = where
+            return again()
+
+        def comes_back() -> bool:
+            return read() >= min(finding.value - BACK_WITHIN_DB, finding.limit)
+
+        if finding.verdict is Verdict.FAIL:
+            self.attribution.failures.append(Failure(finding, self.condition, read, comes_back, with_it=with_it))
+        else:
+            yield finding
+
+    def _held(self, peak: Peak, span: Range, hold_s: float) -> float:
+        parts = self.antennas.over(span, peak.view)
+        return max(
+            float(channel.measure(peak_sweep(part, hold_s))[Detector.PEAK].level.max()) for channel, part in parts
+        )
 
     def _still_there(self, peak: Peak, edges: Range) -> Iterator[Note]:
         """A weighted reading of an emission that has stopped, or drifted away, would pass for nothing."""
         (span,) = ranges.clipped([(peak.hz - self._reach_hz, peak.hz + self._reach_hz)], *edges)
-        hold_s = max(5.0, 10 * self.cycle_s)
-        traces = [
-            channel.measure(peak_sweep(part, hold_s))[Detector.PEAK]
-            for channel, part in self.antennas.over(span, peak.view)
-        ]
-        if peak.finding.margin < 0 and max(trace.level.max() for trace in traces) < peak.finding.value - GONE_DB:
+        if (
+            peak.finding.margin < 0
+            and self._held(peak, span, max(5.0, 10 * self.cycle_s)) < peak.finding.value - GONE_DB
+        ):
             yield Note(
                 NoteKind.GAP,
                 f"The peak at {format_hz(peak.hz, 5)} was gone after its weighted measurement. "
@@ -230,9 +259,14 @@ class DecisionTree:
             )
 
     def _reported(self, finding: Finding, peak: Peak, holds: Holds) -> Iterator[Outcome]:
-        yield finding
-        if finding.margin < RECORD_WINDOW_DB:
-            yield field_plots.against(finding, Axis.AZIMUTH, [holds.pattern(peak.hz, peak.view.polarization)])
+        def again() -> float:
+            own = next(span for span in self.limit.ranges if _inside(peak.hz, span))
+            (span,) = ranges.clipped([(peak.hz - self._reach_hz, peak.hz + self._reach_hz)], *own)
+            return self._held(peak, span, max(WATCH_S, 2 * self.cycle_s))
+
+        yield from self._attributed(finding, again)
+        if finding.margin < RADIATED_WINDOW_DB:
+            yield against(finding, Axis.AZIMUTH, [holds.pattern(peak.hz, peak.view.polarization)])
 
     @property
     def _apd(self) -> bool:

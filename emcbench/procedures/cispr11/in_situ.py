@@ -19,10 +19,11 @@ from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.radiated import LOOP_FOOT_M, U_CISPR_GROUND_PLANE_DB
-from emcbench.procedures.places import PlacesTest
-from emcbench.procedures.steps.field_search import RECORD_WINDOW_DB
-from emcbench.procedures.steps.field_survey import position
-from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
+from emcbench.procedures.emission import SearchTest
+from emcbench.search.geometry.base import Geometry
+from emcbench.search.geometry.fixed import direction
+from emcbench.search.search import Search
+from emcbench.search.terms import RADIATED_WINDOW_DB
 
 ANTENNA_HEIGHT_M = 2.0  # 7.3.4.2.4
 
@@ -53,7 +54,7 @@ class InSituSettings(EmissionSettings):
         return self
 
 
-class InSitu(EmissionTest[InSituSettings], PlacesTest[InSituSettings]):
+class InSitu(EmissionTest[InSituSettings], SearchTest[InSituSettings]):
     """The operator carries the antenna to each direction; nothing is turned, and the height is fixed."""
 
     name = "cispr11.in_situ"
@@ -74,9 +75,9 @@ class InSitu(EmissionTest[InSituSettings], PlacesTest[InSituSettings]):
         return U_CISPR_GROUND_PLANE_DB if limit.unit is Unit.DBUV_M else None
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
-        for sequence in self.sequences(bench.setup):
+        for search in self.searches(bench.setup):
             bench.forget(PlaceAntenna, SetHeight, SetPolarization)  # it is another antenna
-            yield from with_services(sequence.run(bench))
+            yield from with_services(search.run(bench))
 
     def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
         raise InputError(f"{self.name} needs several directions, which one saved trace cannot show. Run it on a bench.")
@@ -86,35 +87,25 @@ class InSitu(EmissionTest[InSituSettings], PlacesTest[InSituSettings]):
         eut = self.settings
         return in_situ_parts(eut, len(eut.directions), eut.distance, eut.boundary_distance, eut.safety_services)
 
-    def sequences(self, setup: Setup) -> list[PlaceSequence]:
-        eut = self.settings
-        return [
-            PlaceSequence(
-                setup=setup,
-                path=path,
-                limit=limit.within(*span),
-                places=[*self._places(part)],
-                conditions=eut.conditions(),
-                cycle_s=eut.cycle_time,
-                added_db=self.added_db(limit),
-                window_db=RECORD_WINDOW_DB,
-                rulings=self.rulings,
-                rise_allowed=part.rise_allowed,
-            )
-            for part in self._parts
-            if (limit := self.narrowed(part.limit))
-            for path, span in setup.paths_for(
-                self.need(limit, Port.ENCLOSURE if limit.unit is Unit.DBUV_M else Port.MAGNETIC)
-            )
-            if limit.within(*span).segments
-        ]
+    def searches(self, setup: Setup) -> list[Search]:
+        searches = []
+        for part in self._parts:  # Table 16 or 17, for each field
+            if limit := self.narrowed(part.limit):
+                port = Port.ENCLOSURE if limit.unit is Unit.DBUV_M else Port.MAGNETIC
+                for path, span in setup.paths_for(self.need(limit, port)):
+                    if (share := limit.within(*span)).segments:
+                        terms = self.terms(
+                            share, window_db=RADIATED_WINDOW_DB, rise_allowed=part.rise_allowed, one_of_several=True
+                        )
+                        searches.append(Search(setup, path, self._directions(part), self.settings.conditions(), terms))
+        return searches
 
-    def _places(self, part: Part) -> Iterator[Place]:
+    def _directions(self, part: Part) -> list[Geometry]:
+        """Clause 10, at the distances of 6.4.2."""
         height_m, polarizations = ANTENNA_HEIGHT_M, POLARIZATIONS
         if part.limit.unit is Unit.DBUA_M:
             height_m, polarizations = LOOP_FOOT_M, (Polarization.COAXIAL, Polarization.COPLANAR)
-        for azimuth_deg, distance_m in zip(self.settings.directions, part.distances_m, strict=True):
-            for polarization in polarizations:
-                where = {**position(polarization, height_m, azimuth_deg), "distance_m": round(distance_m, 1)}
-                requests = (PlaceAntenna(azimuth_deg, distance_m), SetHeight(height_m), SetPolarization(polarization))
-                yield Place(where, requests=requests)
+        places = zip(self.settings.directions, part.distances_m, strict=True)
+        return [
+            one for azimuth_deg, metres in places for one in direction(azimuth_deg, metres, height_m, polarizations)
+        ]

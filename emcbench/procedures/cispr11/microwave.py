@@ -13,6 +13,7 @@ from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
+from emcbench.core.plots import Plot, Series
 from emcbench.core.ports import POLARIZATIONS, Port, Site
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Where, place
@@ -25,15 +26,18 @@ from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.decision_tree import DecisionTree
+from emcbench.procedures.cispr11.peak_hold import Antennas, Holds, View, peak_sweep
 from emcbench.procedures.cispr11.weighted import log_average_sweep
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.steps.ambient import AmbientCheck
-from emcbench.procedures.steps.field_plots import spectra
-from emcbench.procedures.steps.peak_hold import Antennas, Holds, View, peak_sweep
+from emcbench.search import ambient
+from emcbench.search.attribution import Attribution
+from emcbench.search.plots import spectrum_plot
+from emcbench.search.position import Position
 
 DISTANCE_M = 3.0  # 9.2
 AZIMUTHS_DEG = tuple(range(0, 360, 30))  # 9.4.3
 LONG_HOLD_S, SHORT_HOLD_S = 120.0, 20.0
+PLOTTED_EVERY = 6  # views
 CLEARANCE_DB = 10.0  # 9.4.1
 U_CISPR_DB = 5.2  # the stricter of its two figures: above 6 GHz it is 5.5
 
@@ -112,7 +116,7 @@ class Microwave(EmissionTest[MicrowaveSettings]):
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         eut, limit = self.settings, self.measured
-        check = AmbientCheck(ruling=self.rulings["ambient"].replace("6 dB", "10 dB"), clearance_db=CLEARANCE_DB)
+        attribution = Attribution(ruling=self.rulings["ambient"].replace("6 dB", "10 dB"), clearance_db=CLEARANCE_DB)
         bench.request(SetUpSite(Site.ABSORBERS, DISTANCE_M))
         antennas = Antennas(bench, self._shares(bench.setup), eut.antenna_height, self.added_db(limit))
         weighted = self.narrowed(self._limits[1]) if len(self._limits) > 1 else None
@@ -121,19 +125,20 @@ class Microwave(EmissionTest[MicrowaveSettings]):
             for condition in eut.conditions():
                 condition.bring_about(bench)
                 antennas.where = {"distance_m": DISTANCE_M, **condition.where}
-                tree = DecisionTree(antennas, eut.edition, limit.as_tuned(), weighted, check, eut.cycle_time)
+                tree = DecisionTree(
+                    antennas, eut.edition, limit.as_tuned(), weighted, attribution, condition, eut.cycle_time
+                )
                 holds = yield from self._peak_holds(antennas, tree, quiet, condition.where)
                 if antennas.desensitised > quiet_at:  # the noise floor is no longer the one that was measured
                     quiet, quiet_at = self._ambient(antennas), antennas.desensitised
                     condition.bring_about(bench)
-                yield from check.site_warnings(quiet, tree.limit)
-                yield from check.floor_gaps(quiet, tree.limit)
-                peaks = [(polarization, holds.highest_in([polarization])) for polarization in POLARIZATIONS]
-                yield from spectra(peaks, quiet, [limit, weighted] if weighted else [limit], condition.where)
+                yield from ambient.site_warnings(quiet, tree.limit.along(quiet.frequency_hz), CLEARANCE_DB)
+                yield from ambient.floor_gaps(quiet, tree.limit.along(quiet.frequency_hz), CLEARANCE_DB)
+                yield from self._spectra(holds, quiet, condition.where)
                 yield from with_services(tree.follow(holds, quiet))
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
-        yield from with_services(check.settle(bench))
+        yield from with_services(attribution.settle(bench))
 
     @cached_property
     def _limits(self) -> list[Limit]:
@@ -152,6 +157,21 @@ class Microwave(EmissionTest[MicrowaveSettings]):
         more = {"detectors": [*detectors, Detector.LOG_AVERAGE], "turns": True, "heights_m": (height_m, height_m)}
         return setup.paths_for(self.need(self.measured, Port.ENCLOSURE, **more))
 
+    def _spectra(self, holds: Holds, quiet: Trace, where: Where) -> Iterator[Plot]:
+        """Of what has been held so far."""
+        for polarization in POLARIZATIONS:
+            peaks = (
+                [holds.highest_in([polarization])]
+                if any(v.polarization is polarization for v, _ in holds.taken)
+                else []
+            )
+            series = [
+                Series("Peak, highest of all positions", p.frequency_hz, p.level, detector=Detector.PEAK) for p in peaks
+            ]
+            yield spectrum_plot(
+                {**Position(polarization=polarization).where, **where}, quiet, series, self.measured_parts
+            )
+
     def _ambient(self, antennas: Antennas) -> Trace:
         antennas.bench.request(SwitchEut(on=False))
         antennas.bench.schedule.enter("Ambient, 1 to 18 GHz")
@@ -159,13 +179,16 @@ class Microwave(EmissionTest[MicrowaveSettings]):
 
     def _peak_holds(
         self, antennas: Antennas, tree: DecisionTree, quiet: Trace, where: Where
-    ) -> Generator[Note, None, Holds]:
+    ) -> Generator[Note | Plot, None, Holds]:
         """9.4.3. In the edition of 2016 that is only the search, and 9.4.4.1 follows at the worst azimuths."""
         antennas.bench.schedule.enter(_named("Peak hold", where))
         there_and_back = zip(POLARIZATIONS, (AZIMUTHS_DEG, AZIMUTHS_DEG[::-1]), strict=True)
-        holds = antennas.hold(
-            [View(deg, polarization) for polarization, way in there_and_back for deg in way], self._first_hold_s
-        )
+        views, holds = [View(deg, polarization) for polarization, way in there_and_back for deg in way], Holds([])
+        yield from self._spectra(holds, quiet, where)
+        # With several paths, each is connected once, and the plots wait for the last.
+        for first in range(0, len(views), size := len(views) if antennas.several else PLOTTED_EVERY):
+            holds = Holds([*holds.taken, *antennas.hold(views[first : first + size], self._first_hold_s).taken])
+            yield from self._spectra(holds, quiet, where)
         yield Note(
             NoteKind.DECISION,
             f"Peak hold at 12 azimuths in both polarisations, {format_duration(self._first_hold_s)} each{_in(where)}.",

@@ -14,7 +14,7 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Procedure
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest
 from emcbench.procedures.field import ElectricFieldKeys, ElectricFieldTest, FieldKeys, FieldTest
-from emcbench.procedures.steps.field_survey import Heights
+from emcbench.search.geometry.turntable import Heights
 
 U_CISPR_GROUND_PLANE_DB, U_CISPR_FAR_DB = 6.3, 5.3
 LOOP_FOOT_M = 1.0  # 7.3.4.1

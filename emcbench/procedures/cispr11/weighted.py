@@ -9,7 +9,7 @@ from emcbench.bench.channel import Channel, joined, whole_hertz
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector, Trace, highest_of
 from emcbench.drivers.roles import Capture, Sweep
-from emcbench.procedures.steps.peak_hold import BANDWIDTH_HZ, Antennas, View
+from emcbench.procedures.cispr11.peak_hold import BANDWIDTH_HZ, Antennas, View
 
 LOG_VIDEO_HZ = 10.0
 LOG_SWEEPS = 5
@@ -66,7 +66,7 @@ def distribution(channel: Channel, frequency_hz: float, cycle_s: float) -> Distr
     """From zero-span samples: these instruments have no known commands for the CISPR APD function."""
     stretch = math.ceil(cycle_s / CAPTURES_S[0])
     count = min(CAPTURE_SAMPLES, channel.receiver.abilities.most_samples)
-    channel.bench.keep_water_for(1.2 * stretch * sum(CAPTURES_S))
+    channel.bench.make_time_for(1.2 * stretch * sum(CAPTURES_S))
     clock, captures = (
         channel.bench.schedule,
         [Capture(frequency_hz, BANDWIDTH_HZ, round(s * stretch, 1), count) for s in CAPTURES_S],

@@ -13,8 +13,8 @@ from emcbench.core.schema import Several
 from emcbench.core.units import Unit
 from emcbench.procedures.base import Procedure
 from emcbench.procedures.custom.common import CustomKeys, CustomTest
-from emcbench.procedures.places import PlacesTest
-from emcbench.procedures.steps.fixed_places import PlaceSequence
+from emcbench.procedures.emission import SearchTest
+from emcbench.search.search import Search
 
 LINES = {Port.MAINS: (Line.L, Line.N), Port.DC: (Line.PLUS, Line.MINUS), Port.TELECOM: ()}
 
@@ -34,7 +34,7 @@ class ConductedKeys(CustomKeys):
         return self
 
 
-class Conducted(CustomTest[ConductedKeys], PlacesTest[ConductedKeys]):
+class Conducted(CustomTest[ConductedKeys], SearchTest[ConductedKeys]):
     """Voltage or current at a port, against the lab's own limit."""
 
     name = "custom.conducted"
@@ -55,7 +55,11 @@ class Conducted(CustomTest[ConductedKeys], PlacesTest[ConductedKeys]):
         if eut.lines and not (whole_mains_port(eut.lines) if eut.port is Port.MAINS else len(eut.lines) > 1):
             yield Note(NoteKind.GAP, f"Not every line of the {eut.port} port is measured. List them all in lines.")
 
-    def sequences(self, setup: Setup) -> Sequence[PlaceSequence]:
+    def searches(self, setup: Setup) -> Sequence[Search]:
         eut = self.settings
         lines = eut.lines or LINES[eut.port]
-        return [self.on_lines(setup, limit, eut.port, lines, eut.conditions()) for limit in self.measured_parts]
+        parts = self.measured_parts
+        return [
+            self.on_lines(setup, part, eut.port, lines, eut.conditions(), one_of_several=len(parts) > 1)
+            for part in parts
+        ]

@@ -7,7 +7,7 @@ from emcbench.core.errors import InputError
 from emcbench.core.units import Unit
 from emcbench.procedures.custom.common import CustomKeys, CustomTest
 from emcbench.procedures.field import ElectricFieldKeys, ElectricFieldTest
-from emcbench.procedures.steps.field_search import FieldSearch
+from emcbench.search.search import Search
 
 LOWEST_HZ = 30e6
 
@@ -38,7 +38,7 @@ class Radiated(CustomTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
         if (unit := self.limits()[0].unit) not in (Unit.DBUV_M, Unit.DBUA_M):
             raise InputError(f"limit: A limit in {unit} is not for a field. Use custom.conducted.")
 
-    def searches(self, setup: Setup) -> Sequence[FieldSearch]:
+    def searches(self, setup: Setup) -> Sequence[Search]:
         if self.measured_parts[0].unit is not Unit.DBUV_M or self.measured_parts[0].span[0] < LOWEST_HZ:
             raise InputError(
                 'limit: A run measures the electric field from 30 MHz up. Use a limit in dBuV/m, and start = "30 MHz".'

@@ -2,29 +2,30 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-from emcbench.bench.channel import Channel, InvalidReadingError
+from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.definition import Use
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core import ranges
-from emcbench.core.plots import Plot, Shade
+from emcbench.core.plots import Shade
 from emcbench.core.ports import Line, Port
-from emcbench.core.ranges import Range
-from emcbench.core.results import Finding, Note, NoteKind, Where
+from emcbench.core.results import Finding, Note, NoteKind
+from emcbench.core.trace import Trace
 from emcbench.limits import en50561
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
-from emcbench.procedures.emission import SpanKeys
+from emcbench.procedures.emission import SearchTest, SpanKeys
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest
 from emcbench.procedures.en50561.traffic import TrafficCheck
-from emcbench.procedures.places import PlacesTest
-from emcbench.procedures.steps.fixed_places import Place, PlaceSequence
-from emcbench.procedures.steps.survey import Survey
+from emcbench.search.geometry.base import Geometry
+from emcbench.search.geometry.fixed import lines_of
+from emcbench.search.meter import Meter
+from emcbench.search.search import Search
 
 
 class DisturbanceKeys(PlcKeys, SpanKeys):
@@ -32,26 +33,23 @@ class DisturbanceKeys(PlcKeys, SpanKeys):
     """For `evaluate` and `limits`: `true` judges only where Table 1 holds with traffic."""
 
 
-@dataclass(kw_only=True)
-class WithTraffic(PlaceSequence):
-    excluded: Sequence[Range]
+@dataclass
+class _TrafficProof:
+    """Once in each operating mode, on the very cabling that is measured."""
+
     _checked: set[object] = field(default_factory=set)
 
-    def cross_checks(self, channel: Channel, survey: Survey, findings: Sequence[Finding]) -> Iterator[Note]:
-        """Once in each operating mode, on the very cabling that is measured."""
-        if channel.where["traffic"] and (mode := channel.where.get("operating_mode")) not in self._checked:
+    def __call__(self, meter: Meter, ambient: Trace, finals: Sequence[Finding]) -> Iterator[Note]:
+        where = meter.channel.where
+        if where["traffic"] and (mode := where.get("operating_mode")) not in self._checked:
             self._checked.add(mode)
             try:
-                yield TrafficCheck(channel, self._timing).require()
+                yield TrafficCheck(meter.channel, meter.timing).require()
             except InvalidReadingError as invalid:
                 yield Note(NoteKind.GAP, str(invalid))
 
-    def plot(self, survey: Survey, where: Where) -> Plot:
-        shades = tuple(Shade("Excluded range", *span) for span in ranges.clipped(self.excluded, *self.limit.span))
-        return replace(super().plot(survey, where), shades=shades)
 
-
-class _Disturbance(PlcTest[DisturbanceKeys], PlacesTest[DisturbanceKeys]):
+class _Disturbance(PlcTest[DisturbanceKeys], SearchTest[DisturbanceKeys]):
     Settings = DisturbanceKeys
     not_inherited = ("traffic",)
 
@@ -66,7 +64,7 @@ class _Disturbance(PlcTest[DisturbanceKeys], PlacesTest[DisturbanceKeys]):
         return en50561.conducted_limit()
 
     @abstractmethod
-    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Place]]: ...
+    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Geometry]]: ...
 
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
         yield from super().notes(plan)
@@ -79,24 +77,17 @@ class _Disturbance(PlcTest[DisturbanceKeys], PlacesTest[DisturbanceKeys]):
             )
         yield from super().run(bench)
 
-    def sequences(self, setup: Setup) -> list[WithTraffic]:
-        eut, sequences = self.settings, []
+    def searches(self, setup: Setup) -> list[Search]:
+        eut, searches = self.settings, []
         for traffic in (True, False) if eut.traffic is None else (eut.traffic,):
             if limit := self.narrowed(self.limit_when(traffic)):
-                path, places = self.where_to_measure(setup, limit)
+                path, geometries = self.where_to_measure(setup, limit)
                 shaded = self.limit_when(traffic) != en50561.conducted_limit()
-                sequence = WithTraffic(
-                    setup=setup,
-                    path=path,
-                    limit=limit,
-                    places=places,
-                    conditions=eut.with_traffic(traffic),
-                    cycle_s=eut.cycle_time,
-                    rulings=self.rulings,
-                    excluded=en50561.excluded(dynamic_notching=eut.dynamic_notching) if shaded else [],
-                )
-                sequences.append(sequence)
-        return sequences
+                excluded = en50561.excluded(dynamic_notching=eut.dynamic_notching) if shaded else []
+                shades = [Shade("Excluded range", *span) for span in ranges.clipped(excluded, *limit.span)]
+                terms = self.terms(limit, shades=shades, cross_check=_TrafficProof())
+                searches.append(Search(setup, path, geometries, eut.with_traffic(traffic), terms))
+        return searches
 
 
 class Unsymmetrical(_Disturbance):
@@ -120,10 +111,10 @@ class Unsymmetrical(_Disturbance):
         if self.settings.dynamic_notching and not any(test.name == "en50561.notching" for test in plan):
             yield Note(NoteKind.WARNING, "The ranges of Table A.2 are left to en50561.notching, which the plan lacks.")
 
-    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Place]]:
+    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Geometry]]:
         lines = (Line.L, Line.N)
         path = setup.path_for(self.need(limit, Port.MAINS, lines=lines, use=Use.CARRIER))
-        return path, [Place({"line": line}, line) for line in lines]
+        return path, lines_of(Port.MAINS, lines)
 
 
 class Asymmetric(_Disturbance):
@@ -137,5 +128,5 @@ class Asymmetric(_Disturbance):
     def method(self) -> str:
         return "6.1, 8, 9.4, Annex B"
 
-    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Place]]:
-        return setup.path_for(self.need(limit, Port.COMMON_MODE)), [Place({"line": Line.COMMON})]
+    def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Geometry]]:
+        return setup.path_for(self.need(limit, Port.COMMON_MODE)), [Geometry({"line": Line.COMMON})]

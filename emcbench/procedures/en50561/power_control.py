@@ -22,9 +22,11 @@ from emcbench.procedures.base import Outcome, Preparation
 from emcbench.procedures.emission import used_paths
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest
 from emcbench.procedures.en50561.traffic import TrafficCheck
-from emcbench.procedures.steps.finals import final, refined, tunable
+from emcbench.search.meter import Meter
 from emcbench.search.peaks import peaks, scallop_db
 from emcbench.search.timing import Timing
+from emcbench.search.tuning import refined
+from emcbench.search.watching import watched
 
 DETECTORS = (Detector.PEAK, Detector.AVERAGE)
 BANDWIDTH_HZ = 9e3
@@ -85,6 +87,7 @@ class PowerControl(PlcTest[PowerControlKeys]):
 def _levels(channel: Channel, limit: Limit, timing: Timing) -> Iterator[Outcome]:
     """The highest on each detector. A line may lie between two points, so the next highest are measured too."""
     channel.bench.schedule.enter(f"Level, {place(channel.where)}")
+    meter = Meter(channel, BANDWIDTH_HZ, timing)
     scan = channel.scan(limit.span, BANDWIDTH_HZ / 2, BANDWIDTH_HZ, timing.weighted_scan_s, DETECTORS)
     for detector, trace in scan.items():
         top = int(trace.level.argmax())
@@ -92,8 +95,8 @@ def _levels(channel: Channel, limit: Limit, timing: Timing) -> Iterator[Outcome]
             limit, float(trace.level[top]), float(trace.frequency_hz[top]), detector, timing.weighted_scan_s
         )
         highest = peaks(trace.level, 1.0, trace.level[top] - scallop_db(trace))[:CANDIDATES]
-        places_hz = [tunable(limit, refined(channel, limit, float(hz), timing)) for hz in trace.frequency_hz[highest]]
-        finals = [final(channel, limit, hz, detector, timing) for hz in places_hz]
+        places_hz = [refined(meter, limit, hz, Detector.PEAK, timing.glance_s)[0] for hz in trace.frequency_hz[highest]]
+        finals = [watched(meter, limit, hz, detector, timing.final_s) for hz in places_hz]
         yield replace(min(scanned, *finals, key=lambda finding: finding.margin), check="transmit_level")
     yield Plot(
         title=heading(channel.where),

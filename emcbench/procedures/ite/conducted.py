@@ -11,10 +11,9 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Several
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Procedure
-from emcbench.procedures.emission import Quantity
+from emcbench.procedures.emission import Quantity, SearchTest
 from emcbench.procedures.ite.common import IteKeys, IteTest
-from emcbench.procedures.places import PlacesTest
-from emcbench.procedures.steps.fixed_places import PlaceSequence
+from emcbench.search.search import Search
 
 
 class ConductedKeys(IteKeys):
@@ -33,7 +32,7 @@ class ConductedKeys(IteKeys):
         return self
 
 
-class Conducted(IteTest[ConductedKeys], PlacesTest[ConductedKeys]):
+class Conducted(IteTest[ConductedKeys], SearchTest[ConductedKeys]):
     name = "cispr22.conducted"
     Settings = ConductedKeys
 
@@ -49,7 +48,7 @@ class Conducted(IteTest[ConductedKeys], PlacesTest[ConductedKeys]):
         if self.settings.port is Port.MAINS and not whole_mains_port(self.settings.lines):
             yield Note(NoteKind.GAP, "Not every line of the mains port is measured. List them all in lines.")
 
-    def sequences(self, setup: Setup) -> Sequence[PlaceSequence]:
+    def searches(self, setup: Setup) -> Sequence[Search]:
         eut = self.settings
         lines = eut.lines if eut.port is Port.MAINS else ()
         return [self.on_lines(setup, self.measured, eut.port, lines, eut.conditions())]

@@ -13,7 +13,7 @@ from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Procedure
 from emcbench.procedures.field import ElectricFieldKeys, ElectricFieldTest
 from emcbench.procedures.ite.common import IteKeys, IteTest
-from emcbench.procedures.steps.field_search import FieldSearch
+from emcbench.search.search import Search
 
 
 class RadiatedKeys(IteKeys, ElectricFieldKeys):
@@ -49,7 +49,7 @@ class Radiated(IteTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
                 NoteKind.WARNING, f"No highest_frequency is given, so the test goes to {top}, which covers {covered}."
             )
 
-    def searches(self, setup: Setup) -> Sequence[FieldSearch]:
+    def searches(self, setup: Setup) -> Sequence[Search]:
         return self.searches_on_each_detector(setup, self.rules.distance_above_1_ghz(self.distance_m))
 
 

@@ -19,7 +19,7 @@ from emcbench.core.units import Unit
 from emcbench.limits.signalling import EN, NETWORKS_MEET_HZ, Connection, Injection, Rules, Transmitter
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
-from emcbench.procedures.emission import LimitTest, OperatingKeys, ReportedUncertainty, SpanKeys, citations
+from emcbench.procedures.emission import OperatingKeys, ReportedUncertainty, SearchTest, SpanKeys, citations
 from emcbench.procedures.signalling.carrier import FINE_HZ, SIGNALLING_TOP_HZ, CarrierSearch
 from emcbench.search.conditions import Condition
 
@@ -122,7 +122,7 @@ class SignallingTest(Procedure[K]):
             yield "For common mode, warn on the product: no residential use, and elsewhere only with checks (9)."
 
 
-class DisturbanceTest(SignallingTest[D], LimitTest[D]):
+class DisturbanceTest(SignallingTest[D], SearchTest[D]):
     @property
     def rulings(self) -> dict[str, str]:
         return {name: ruling(self.standard, name) for name in ("ambient", "skirt")}

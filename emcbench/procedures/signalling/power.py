@@ -13,11 +13,11 @@ from emcbench.core.schema import Several
 from emcbench.core.trace import Trace
 from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC
-from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.emission import used_paths
-from emcbench.procedures.signalling.clamp import TRAVEL_M, ClampSearch
+from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.signalling.common import DisturbanceKeys, DisturbanceTest
 from emcbench.procedures.signalling.radiated import UNHEARD, IecRadiated
+from emcbench.search.geometry.clamp import TRAVEL_M, Clamp
+from emcbench.search.search import Search
 
 NEAR_DB = 3.0
 
@@ -49,24 +49,11 @@ class DisturbancePower(DisturbanceTest[PowerKeys]):
         yield UNHEARD
         yield Note(NoteKind.REMARK, "This test stands in for the field strength, which decides in case of doubt.")
 
-    def prepare(self, setup: Setup) -> Preparation:
-        search = self._search(setup)
-        return Preparation(used_paths(setup, [search.path]), search.steps(), moves=True)
-
-    def run(self, bench: Bench) -> Iterator[Outcome]:
-        return self._search(bench.setup).run(bench)
-
-    def _search(self, setup: Setup) -> ClampSearch:
+    def searches(self, setup: Setup) -> list[Search]:
+        """Annex D: each lead by itself, so that the clamp is fitted to it once."""
         eut, limit = self.settings, self.measured
-        return ClampSearch(
-            setup=setup,
-            path=setup.path_for(self.need(limit, Port.CABLE, slide_m=TRAVEL_M)),
-            limit=limit,
-            leads=eut.leads,
-            conditions=eut.conditions(),
-            cycle_s=eut.cycle_time,
-            ambient_ruling=self.rulings["ambient"],
-        )
+        path = setup.path_for(self.need(limit, Port.CABLE, slide_m=TRAVEL_M))
+        return [Search(setup, path, [Clamp(lead)], eut.conditions(), self.terms(limit)) for lead in eut.leads]
 
 
 class IecDisturbancePower(DisturbancePower):

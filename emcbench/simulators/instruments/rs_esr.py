@@ -67,6 +67,7 @@ class _Stretch:
 class Esr(Analyzer):
     spectrum = Commands(Analyzer.commands)
     commands = Commands(Analyzer.shared)
+    spectrum.setting("INPut:PRESelection[:STATe]", "preselector", Flag(), False)
     commands.defaults |= spectrum.defaults
     for _dialect in (spectrum, commands):
         _dialect.setting("INSTrument[:SELect]", "mode", Keyword("RECeiver", "SANalyzer"), "REC")
@@ -112,6 +113,9 @@ class Esr(Analyzer):
             (2 if model[1] == "ESW" else 9e3, TOP_HZ[model[2]]),
             32_001,
         )
+
+    def input_stage(self) -> FrontEnd:
+        return FRONT_END if self.get("preselector") else self.front_end
 
     def dialect(self) -> Commands:
         return self.commands if self.get("mode") == "REC" else self.spectrum

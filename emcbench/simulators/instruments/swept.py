@@ -129,6 +129,9 @@ class SweptAnalyzer(ScpiDevice):
             self.put(f"auto_{name}", False)
         return self.put(name, value, suffix)
 
+    def input_stage(self) -> FrontEnd:
+        return self.front_end
+
     def filters_hz(self) -> tuple[float, ...]:
         return ONE_THREE_HZ
 
@@ -218,7 +221,7 @@ class SweptAnalyzer(ScpiDevice):
         during = float(sweeps.starts_s[0]), sweeps.end_s - float(sweeps.starts_s[0])
         attenuation_db, preamplifier = settings["attenuation"], settings["preamplifier"]
         arrival = self.arrival(*during, attenuation_db)
-        admitted = self.front_end.admit(arrival, sweeps.frequency_hz, during, attenuation_db, preamplifier)
+        admitted = self.input_stage().admit(arrival, sweeps.frequency_hz, during, attenuation_db, preamplifier)
         self.questionable.set(self.overload_bit * admitted.overloaded)
         return {
             trace: 20

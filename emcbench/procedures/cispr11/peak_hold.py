@@ -17,10 +17,11 @@ from emcbench.core.ranges import Range
 from emcbench.core.results import Where
 from emcbench.core.trace import Detector, Trace, highest_of
 from emcbench.drivers.roles import Sweep
-from emcbench.procedures.steps.field_survey import position
+from emcbench.search.position import Position
 
 BANDWIDTH_HZ = 1e6
 VIDEO_HZ = 3e6
+AMPLIFIER_HOLD_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class Antennas:
     def desensitised(self) -> int:
         return sum(channel.desensitised for channel, _ in self._channels)
 
+    @property
+    def several(self) -> bool:
+        return len(self._channels) > 1
+
     def over(self, span: Range, view: View) -> Iterator[tuple[Channel, Range]]:
         for channel, share in self._channels:
             for part in ranges.clipped([span], *share):
@@ -62,7 +67,7 @@ class Antennas:
     def channel_for(self, frequency_hz: float, view: View) -> Channel:
         """To judge with; nothing is moved."""
         channel = next(channel for channel, (_, stop_hz) in self._channels if frequency_hz <= stop_hz)
-        channel.where = {**position(view.polarization, self._height_m, view.azimuth_deg), **self.where}
+        channel.where = {**Position(view.azimuth_deg, self._height_m, view.polarization).where, **self.where}
         return channel
 
     def hold(self, views: Sequence[View], hold_s: float) -> "Holds":
@@ -71,8 +76,10 @@ class Antennas:
         parts: dict[View, list[Trace]] = {view: [] for view in views}
         for channel, span in self._channels:
             sweep = peak_sweep(span, hold_s * (span[1] - span[0]) / whole_hz)
+            channel.expect_change()
             for view in views:
-                parts[view].append(self._pointed(channel, view).measure(sweep)[Detector.PEAK])
+                self._pointed(channel, view).check_amplifiers(AMPLIFIER_HOLD_S)
+                parts[view].append(channel.measure(sweep)[Detector.PEAK])
         return Holds([(view, joined(traces)) for view, traces in parts.items()])
 
     def _pointed(self, channel: Channel, view: View) -> Channel:
@@ -82,7 +89,7 @@ class Antennas:
         stage.go(
             None if view.azimuth_deg is None else stage.reachable(view.azimuth_deg), self._height_m, view.polarization
         )
-        channel.where = {**position(view.polarization, self._height_m, view.azimuth_deg), **self.where}
+        channel.where = {**Position(view.azimuth_deg, self._height_m, view.polarization).where, **self.where}
         return channel
 
 

@@ -17,8 +17,7 @@ from emcbench.core.trace import Array, Detector, Indices, Trace, highest_in_bins
 from emcbench.core.units import format_hz, format_range
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome
-from emcbench.procedures.steps.survey import PEAK_PROMINENCE_DB, RECORDED
-from emcbench.search.peaks import FAR_BELOW_DB, peaks
+from emcbench.search.peaks import FAR_BELOW_DB, PEAK_PROMINENCE_DB, RECORDED, peaks
 
 LISTED = 12  # ranges in one sentence
 MOST_FINDINGS = 500  # of one trace against one limit

@@ -60,8 +60,19 @@ class Traverse:
         move_s = length / stops / speed + MOVE_S
         return stops * (max(move_s, self.seconds) if self._hops(speed) else move_s + self.seconds)
 
-    def run(self, axis: Mover, start: float, stop: float, clock: Clock, take: Callable[[], T]) -> list[Sample[T]]:
-        """The axis is at `start` already."""
+    def at_rest(self, speed: float | None) -> bool:
+        return speed is None or not (self.on_the_move(speed) or self._hops(speed))
+
+    def run(
+        self,
+        axis: Mover,
+        start: float,
+        stop: float,
+        clock: Clock,
+        take: Callable[[], T],
+        wanted: Callable[[float], bool] = lambda _: True,
+    ) -> list[Sample[T]]:
+        """The axis is at `start` already. Where it measures at rest, it leaves out the stops that are not wanted."""
 
         def sample(after: float | None = None) -> Sample[T]:
             before, started_s = axis.position(), clock.now()
@@ -102,7 +113,7 @@ class Traverse:
             late = [hop for hop, s in zip(pairwise(stops), samples, strict=True) if s.seconds > 1.2 * usual_s + 0.3]
             missed = {x for hop in late for x in hop}
         else:
-            return [at_rest(position) for position in (stops[:-1] if self.closed else stops)]
+            return [at_rest(position) for position in (stops[:-1] if self.closed else stops) if wanted(position)]
         return samples + [at_rest(position) for position in sorted(missed, reverse=bool(stop > start))]
 
     def _hops(self, speed: float) -> bool:

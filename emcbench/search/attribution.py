@@ -1,0 +1,124 @@
+"""Whether a reading over the limit is the EUT's doing (CISPR 11 7.2, 9.4.1 and Annex C).
+
+Every one is repeated with the EUT off, and then with it on again. All wait for the end, so that the EUT is switched
+off once, and on once for each of its conditions.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from emcbench.bench.channel import InvalidReadingError
+from emcbench.bench.operator import SwitchEut
+from emcbench.bench.session import Bench
+from emcbench.core.results import Finding, Note, NoteKind, Verdict
+from emcbench.core.units import amplitude, format_hz
+from emcbench.search.ambient import CLEARANCE_DB
+from emcbench.search.conditions import Condition
+
+ANNEX_C_POWER = 1.1
+ALLOWED_RISE_DB = 3.0
+EACH_S = 8.0  # an estimate
+OFF, ON_AGAIN = "Finals with the EUT off", "Finals with the EUT on again"
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """`off` and `comes_back` go to its place and read it again. `with_it` are findings that stand or fall with it."""
+
+    finding: Finding
+    condition: Condition
+    off: Callable[[], float]
+    comes_back: Callable[[], bool]
+    was_there: Callable[[], bool] = lambda: False  # in the ambient scan, though it is not now
+    is_broadcast: Callable[[], bool] = lambda: False  # whether the conditions of Annex C hold, with the EUT off
+    with_it: Sequence[Finding] = ()
+
+
+@dataclass(kw_only=True)
+class Attribution:
+    ruling: str
+    clearance_db: float = CLEARANCE_DB
+    rise_allowed: bool = False  # Table 16, note a
+    failures: list[Failure] = field(default_factory=list)  # in the order in which they are quickest to come back to
+
+    def stands(self, finding: Finding, ambient: float) -> bool:
+        """The ambient is clear of the limit, or too weak to explain the excess even when it adds in phase."""
+        if ambient <= finding.limit - self.clearance_db:
+            return True
+        if self.rise_allowed and ambient > finding.limit:
+            return False
+        return amplitude(finding.value) - amplitude(ambient) > amplitude(finding.limit)
+
+    def settle(self, bench: Bench) -> Iterator[Finding | Note]:
+        if not self.failures:
+            return
+        yield Note(NoteKind.RULING, self.ruling)
+        bench.request(SwitchEut(on=False))
+        bench.schedule.enter(OFF, len(self.failures) * EACH_S)
+        judged = {failure: failure.finding for failure in self.failures}
+        for failure in reversed(self.failures):
+            with _kept_open(judged, failure):
+                judged[failure] = self._weighed(failure)
+        standing = [failure for failure in self.failures if judged[failure].verdict is Verdict.FAIL]
+        for condition in dict.fromkeys(failure.condition for failure in standing):
+            own = [failure for failure in standing if failure.condition == condition]
+            condition.bring_about(bench)
+            bench.schedule.enter(ON_AGAIN, len(own) * EACH_S)
+            for failure in own:
+                with _kept_open(judged, failure):
+                    judged[failure] = _confirmed(judged[failure], failure.comes_back())
+        self.failures.clear()
+        for failure, finding in sorted(judged.items(), key=lambda pair: pair[1].frequency_hz or 0.0):
+            yield from (finding, *(failure.with_it if finding.verdict is Verdict.FAIL else ()))
+
+    def unsettled(self) -> Iterator[Finding]:
+        """Of a run that stops before they were repeated."""
+        for failure in self.failures:
+            yield failure.finding.in_doubt("The run stopped before this reading was repeated with the EUT off.")
+
+    def _weighed(self, failure: Failure) -> Finding:
+        finding, ambient = failure.finding, failure.off()
+        at, off = format_hz(finding.frequency_hz or 0.0, 5), f"{ambient:.1f} {finding.unit.symbol} with the EUT off"
+        if self.rise_allowed and ambient > finding.limit:
+            allowed = _rejudged(finding, finding.value, ambient + ALLOWED_RISE_DB)
+            return allowed.remarked(f"It reads {off}, which the EUT may raise by {ALLOWED_RISE_DB:g} dB.")
+        if self.stands(finding, ambient):
+            if failure.was_there():
+                return finding.in_doubt(
+                    f"At {at} the ambient scan showed as much, from a transmitter that comes and goes. "
+                    "Keep that out, and measure again."
+                )
+            return finding.remarked(f"It reads {off}.")
+        own = max(amplitude(finding.value) ** ANNEX_C_POWER - amplitude(ambient) ** ANNEX_C_POWER, 0) ** (
+            1 / ANNEX_C_POWER
+        )
+        if amplitude(ambient) <= 2 * own and failure.is_broadcast():
+            remark = f"By Annex C, from {finding.value:.1f} with the EUT on and {off}."
+            return _rejudged(finding, 20 * math.log10(own), finding.limit).remarked(remark)
+        return finding.in_doubt(
+            f"At {at} the ambient or the noise floor reads {off}, against a limit of {finding.limit:.1f}. "
+            f"Lower it to {self.clearance_db:g} dB under the limit, and measure again."
+        )
+
+
+@contextmanager
+def _kept_open(judged: dict[Failure, Finding], failure: Failure) -> Iterator[None]:
+    try:
+        yield
+    except InvalidReadingError as invalid:
+        judged[failure] = failure.finding.in_doubt(str(invalid))
+
+
+def _confirmed(finding: Finding, came_back: bool) -> Finding:
+    if came_back:
+        return finding
+    return finding.in_doubt(
+        f"The emission at {format_hz(finding.frequency_hz or 0.0, 5)} did not come back with the EUT. It was a passing "
+        "ambient, or the EUT makes it seldom. Set cycle_time to the EUT's longest cycle, and measure again."
+    )
+
+
+def _rejudged(finding: Finding, value: float, limit: float) -> Finding:
+    return replace(finding, value=value, limit=limit, margin=limit - value, verdict=Verdict.of_margin(limit - value))

@@ -1,0 +1,278 @@
+"""The final measurement of one candidate."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from emcbench.core.results import Finding, Verdict
+from emcbench.core.trace import Detector
+from emcbench.core.units import amplitude, format_duration, format_hz
+from emcbench.drivers.roles import Spot
+from emcbench.search.candidate import Candidate, Gauge
+from emcbench.search.doubts import Doubt
+from emcbench.search.geometry.base import Geometry
+from emcbench.search.looks import check_amplifiers
+from emcbench.search.position import Position
+from emcbench.search.rhythm import PATIENCE_S, Heard, listen
+from emcbench.search.spectrum import GUARD_DB, Yardstick
+from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
+from emcbench.search.tuning import moved_to, refined, tunable
+from emcbench.search.watching import NEAR_LIMIT_DB, STEADY_DB, far_from_the_limit, watched
+from emcbench.search.weighing import Weigher
+
+AS_ITS_PEAK_DB = 0.7
+SHORTFALL_DB = 1.5
+HEARD_WITHIN_DB = 5.0
+CORNER_NEAR_DB = 3.0
+SLOW_READINGS_S = {False: 3600.0, True: 7200.0}  # in all, by whether anything moves
+SETTLE = "Set cycle_time to the EUT's longest cycle, let the EUT settle, and measure again."
+
+
+@dataclass(frozen=True, eq=False)
+class Final:
+    """A finding, with what it takes to repeat it."""
+
+    finding: Finding
+    candidate: Candidate
+    position: Position
+    heard: Heard
+
+
+@dataclass
+class SlowReadings:
+    """An analyzer that takes minutes for one quasi-peak reading has time for a few in a test."""
+
+    spent_s: float = 0.0
+    decided: bool = False  # one of them has failed
+
+
+@dataclass
+class Finals:
+    geometry: Geometry
+    gauge: Gauge
+    yardstick: Yardstick
+    weigher: Weigher
+    slow: SlowReadings
+    doubts: list[Doubt] = field(default_factory=list)  # that the finals have raised
+
+    def __post_init__(self) -> None:
+        self._meter, self._limit = self.gauge.meter, self.yardstick.limit
+
+    def of(self, candidate: Candidate) -> Iterator[Final]:
+        """Everything stands at its maximum."""
+        check_amplifiers(self.geometry, self.gauge.method)
+        if (heard := self._found(candidate)) is None:
+            if candidate.excess_db > 0:
+                hz = format_hz(candidate.frequency_hz, 5)
+                finding = self.peak_finding(candidate).in_doubt(
+                    f"A peak at {hz} in the prescan did not come again. {SETTLE}"
+                )
+                yield Final(finding, candidate, candidate.position, Heard(candidate.rhythm, candidate.peak, once=True))
+            return
+        findings = [self._settled(candidate, hz, d, heard) for hz in self._frequencies(candidate) for d in self._at(hz)]
+        self._raise_doubts(candidate, findings, heard)
+        yield from (Final(finding, candidate, candidate.position, heard) for finding in findings)
+
+    def peak_finding(self, candidate: Candidate) -> Finding:
+        """What the prescan read, with no final."""
+        hz, channel = tunable(self._limit, candidate.frequency_hz), self._meter.channel
+        value = candidate.seen.highest_near(hz, self.yardstick.grid.step_hz)
+        against = self._limit.detectors[0] if self.yardstick.second_chance else self._limit.lowest_at(hz)
+        finding = channel.judge(self._limit, value, hz, Detector.PEAK, self.gauge.method.dwell_s, against)
+        return replace(finding, where={**candidate.lobe.position.where, **self.geometry.where, **self.geometry.state})
+
+    def _at(self, frequency_hz: float) -> list[Detector]:
+        return [detector for detector in self._limit.detectors if self._limit.at(frequency_hz, detector) is not None]
+
+    def _found(self, candidate: Candidate) -> Heard | None:
+        """Tune to it and hear its rhythm. If it is not what the maximisation took it for, that is done again."""
+        geometry, assumed_s = self.geometry, candidate.rhythm.dwell_s
+        if not geometry.moves:
+            return self._tuned(candidate, patient=True)[0]
+        heard, level = self._tuned(candidate, patient=False)
+        if heard and heard.rhythm.dwell_s <= 1.5 * assumed_s and level >= candidate.level - SHORTFALL_DB:
+            return heard
+        best = heard, level, candidate.position, candidate.frequency_hz
+        if heard is None or level < candidate.level - SHORTFALL_DB:  # never settle for less than the prescan saw
+            geometry.go(candidate.lobe.position)
+            candidate.position = candidate.lobe.position
+            heard, level = self._tuned(candidate, patient=True)
+            best = (heard, level, candidate.position, candidate.frequency_hz) if level > best[1] else best
+        if best[0] and (candidate.shared or candidate.followed or candidate.rhythm.dwell_s > 1.5 * assumed_s):
+            candidate.position = candidate.lobe.position
+            next(geometry.maximised([candidate], self.gauge))
+            heard, level = self._tuned(candidate, patient=False)
+            best = (heard, level, candidate.position, candidate.frequency_hz) if level > best[1] else best
+        heard, _, candidate.position, frequency_hz = best
+        geometry.go(candidate.position)
+        if candidate.followed and heard:
+            return self._tuned(candidate, patient=True)[0]
+        candidate.frequency_hz = frequency_hz
+        return heard
+
+    def _tuned(self, candidate: Candidate, *, patient: bool) -> tuple[Heard | None, float]:
+        """Also its level there, on the detector that it is maximised on."""
+        meter, seconds = self._meter, max(LEAST_FINAL_S, 2.2 * candidate.rhythm.dwell_s)
+        if candidate.followed:
+            self.gauge.follow(candidate, 10 * meter.bandwidth_hz)
+        # The maximum on a weighted detector need not be that on peak.
+        own_place = candidate.detector is Detector.PEAK or candidate.position is candidate.lobe.position
+        at_least = (candidate.peak if own_place else min(candidate.level, candidate.peak)) - HEARD_WITHIN_DB
+        hz = tunable(self._limit, candidate.frequency_hz)
+        heard = listen(meter, hz, at_least, seconds, WATCH_S if patient else seconds)
+        if patient and heard is None and (moved_hz := moved_to(self.gauge, hz, at_least - 1, candidate.seen)):
+            hz, candidate.followed = tunable(self._limit, moved_hz), True
+            heard = listen(meter, hz, at_least - 1, seconds, WATCH_S)
+        if patient and candidate.excess_db > 0 and (heard is None or heard.once):
+            heard = listen(meter, hz, at_least, PATIENCE_S) or heard
+        if heard is None or (heard.once and not patient):
+            return None, -np.inf
+        if heard.rhythm.dwell_s > candidate.rhythm.dwell_s or not candidate.expected:
+            candidate.rhythm = heard.rhythm
+        dwell_s = candidate.rhythm.dwell_s
+        if heard.once:  # it is too rare to be tuned to more finely
+            candidate.frequency_hz = hz
+            return heard, heard.peak
+        candidate.frequency_hz, level = refined(meter, self._limit, hz, candidate.detector, dwell_s)
+        on_peak = candidate.detector is Detector.PEAK
+        return replace(heard, peak=max(heard.peak, level)), max(level, heard.peak) if on_peak else level
+
+    def _frequencies(self, candidate: Candidate) -> list[float]:
+        """Its own; the worst of its sub-range from here; and a step of the limit beside it, where the lower value holds."""
+        grid, found_hz, meter = self.yardstick.grid, [candidate.frequency_hz], self._meter
+        if candidate.broad and candidate.expected and self.geometry.moves and candidate.excess_db > 0:
+            bounds, points = (
+                self.weigher.at([Doubt(candidate.span, candidate.rhythm)], grid.empty()),
+                grid.points(candidate.span),
+            )
+            excess = np.max([bounds[d][points] - limit[points] for d, limit in self.yardstick.limits.items()], axis=0)
+            own_db = excess[min(max(grid.index(found_hz[0]) - points.start, 0), len(excess) - 1)]
+            if excess.max() > own_db + STEADY_DB:
+                found_hz.append(tunable(self._limit, float(grid.frequency_hz[points][excess.argmax()])))
+        for corner_hz in (tunable(self._limit, hz) for hz in self._limit.corners):
+            if corner_hz not in found_hz and any(abs(corner_hz - hz) < 1.5 * meter.bandwidth_hz for hz in found_hz):
+                lower = min(self._lowest(corner_hz), self._lowest(found_hz[0]) - 0.1) == self._lowest(corner_hz)
+                peak = meter.read(corner_hz, Detector.PEAK, candidate.rhythm.dwell_s) if lower else -np.inf
+                found_hz += [corner_hz] * bool(peak > self._lowest(corner_hz) - CORNER_NEAR_DB)
+        return found_hz
+
+    def _lowest(self, frequency_hz: float) -> float:
+        return self._limit.at(frequency_hz, self._limit.lowest_at(frequency_hz)) or 0.0
+
+    def _settled(self, candidate: Candidate, hz: float, detector: Detector, heard: Heard) -> Finding:
+        """What a weighted scan read from the same position is as valid as a final, and counts too."""
+        meter, limit = self._meter, self._limit.at(hz, detector) or 0.0
+        dwell_s = max(meter.timing.final_s, min(candidate.rhythm.dwell_s, meter.longest_s))
+        if meter.is_slow(detector):
+            return self._slowly(candidate, hz, detector, dwell_s)
+        own = abs(hz - candidate.frequency_hz) < meter.bandwidth_hz / 8
+        weighed = candidate.expected if own and candidate.position is candidate.lobe.position else {}
+        expected = weighed.get(detector, -np.inf)
+        scanned = candidate.exact and -np.inf < expected < weighed[Detector.PEAK]
+        if (
+            own
+            and candidate.detector is Detector.PEAK
+            and heard.peak < candidate.peak - self._riding_db(candidate, heard.peak)
+        ):
+            expected = max(expected, candidate.peak)  # something more came while the prescan looked
+
+        def enough(first: Finding) -> bool:
+            as_its_peak = heard.rhythm.steady and first.value > heard.peak - self._riding_db(candidate, first.value)
+            return as_its_peak or (heard.peak < limit - GUARD_DB and far_from_the_limit(first))
+
+        def is_away() -> bool:
+            return (
+                own
+                and meter.read(hz, Detector.PEAK, max(candidate.rhythm.dwell_s, heard.rhythm.dwell_s))
+                < heard.peak - HEARD_WITHIN_DB
+            )
+
+        finding = watched(meter, self._limit, hz, detector, dwell_s, expected, enough, is_away)
+        if scanned and weighed[detector] > finding.value + STEADY_DB:
+            scan = meter.channel.judge(self._limit, weighed[detector], hz, detector, self.gauge.method.dwell_s)
+            return replace(scan, remarks=finding.remarks)
+        if heard.once and finding.verdict is Verdict.PASS and heard.peak > limit and not scanned:
+            return finding.in_doubt(f"The emission at {format_hz(hz, 5)} comes too seldom to be measured. {SETTLE}")
+        return finding
+
+    def _slowly(self, candidate: Candidate, hz: float, detector: Detector, dwell_s: float) -> Finding:
+        """The reading itself is taken only where its bound is over the limit."""
+        meter, channel = self._meter, self._meter.channel
+        bound = channel.judge(self._limit, meter.at_most(hz, detector, candidate.rhythm.dwell_s), hz, detector, dwell_s)
+        bound = bound.remarked("At most this, as worked out from zero-span samples.")
+        if bound.verdict is Verdict.PASS:
+            return bound
+        seconds = channel.receiver.seconds_for(Spot(hz, meter.bandwidth_hz, dwell_s, detector))
+        late = self.slow.spent_s + seconds > SLOW_READINGS_S[self.geometry.moves]
+        if self.slow.decided or late or seconds > channel.longest_s:
+            return bound.in_doubt(
+                f"At {format_hz(hz, 5)} the {detector.label} reading could be over the limit. It was not taken, since "
+                f"it takes {format_duration(seconds)} on this instrument. Measure it with a receiver."
+            )
+        finding = channel.judge(self._limit, meter.read(hz, detector, dwell_s), hz, detector, dwell_s)
+        own = self.yardstick.quiet[self.yardstick.grid.index(hz)] < finding.limit - NEAR_LIMIT_DB
+        self.slow.spent_s += seconds
+        self.slow.decided |= bool(finding.verdict is Verdict.FAIL and own and not self.yardstick.second_chance)
+        return finding
+
+    def _riding_db(self, candidate: Candidate, level: float) -> float:
+        """By how much the peak of a steady line may exceed its other readings: the noise rides on it."""
+        return AS_ITS_PEAK_DB + 20 * float(np.log10(1 + 0.7 * amplitude(min(candidate.floor - level, 0.0))))
+
+    def _raise_doubts(self, candidate: Candidate, findings: Sequence[Finding], heard: Heard) -> None:
+        """The maximum on peak speaks for another detector only where that reads as much."""
+        if not self.geometry.moves or candidate.expected or candidate.followed:
+            return
+        if self.yardstick.second_chance and all(
+            f.verdict is Verdict.PASS for f in findings if f.detector is self._limit.detectors[0]
+        ):
+            findings = [finding for finding in findings if finding.detector is self._limit.detectors[0]]
+        peak = max(heard.peak, candidate.peak + candidate.masked * NEAR_LIMIT_DB)
+        lower = [f for f in findings if peak > f.limit and f.value < peak - self._riding_db(candidate, f.value)]
+        if candidate.masked:
+            lower = [finding for finding in lower if finding.verdict is Verdict.PASS]
+        if heard.rhythm.wait_s > self.gauge.method.watch_s and not heard.once and not candidate.masked:
+            self.doubts.append(Doubt(candidate.span, heard.rhythm, None if candidate.broad else candidate.frequency_hz))
+        elif lower:
+            self.doubts.append(Doubt(candidate.span))
+
+
+def distinct(finals: Sequence[Final], apart_hz: float) -> list[Final]:
+    """Where several candidates turned out to be one emission, its worst reading on each detector. By frequency."""
+    kept: list[Final] = []
+    for final in sorted(finals, key=lambda final: (final.finding.verdict is not Verdict.FAIL, final.finding.margin)):
+        twins = (k.finding for k in kept if k.finding.detector is final.finding.detector)
+        if all(abs(hz_of(twin) - hz_of(final.finding)) >= apart_hz for twin in twins):
+            kept.append(final)
+    order = list(Detector)
+    return sorted(
+        kept,
+        key=lambda final: (round(hz_of(final.finding) / apart_hz), order.index(final.finding.detector or order[0])),
+    )
+
+
+def deciding(finals: Sequence[Final], first: Detector, bandwidth_hz: float) -> Iterator[Final]:
+    """The reading on the first detector, unless it fails and there is a second (CISPR 11 Table 12, note a)."""
+
+    def beside(final: Final, *, second: bool) -> list[Finding]:
+        near = (f.finding for f in finals if abs(hz_of(f.finding) - hz_of(final.finding)) < 1.5 * bandwidth_hz)
+        return [finding for finding in near if (finding.limit_detector is not first) is second]
+
+    def over(final: Final) -> Finding | None:
+        return min((f for f in beside(final, second=False) if f.margin < 0), key=lambda f: f.margin, default=None)
+
+    for final in finals:
+        if final.finding.limit_detector is first:
+            if not (beside(final, second=True) and (over(final) or final.candidate.first_fails)):
+                yield final
+        elif failed := over(final):
+            remark = f"The quasi-peak, {failed.value:.1f}, is over {failed.limit:.1f}, so the average decides."
+            yield replace(final, finding=final.finding.remarked(remark))
+        elif final.candidate.first_fails:
+            remark = "The quasi-peak is over its limit in another position, so the average decides."
+            yield replace(final, finding=final.finding.remarked(remark))
+
+
+def hz_of(finding: Finding) -> float:
+    return finding.frequency_hz or 0.0

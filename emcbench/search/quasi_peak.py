@@ -1,0 +1,79 @@
+"""The most that a quasi-peak detector could read, from zero-span samples.
+
+Each sample of one capture is the peak of its share of the time, and each of another the mean. No sample holds more
+area than the largest mean shows, and of all pulses with one peak and one area a square one charges the rectifier most.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emcbench.core.trace import Array
+
+MOST_STEPS = 12
+SAFETY_DB = 0.2
+
+
+@dataclass(frozen=True)
+class _Rectifier:
+    """That of CISPR 16-1-1, with a conduction angle. A steady sine charges it to `efficiency`."""
+
+    source_s: float
+    discharge_s: float
+    meter_s: float
+    efficiency: float
+
+    def charged(self, voltage: float, envelope: float, seconds: float) -> float:
+        """Too coarse a step errs high, since the current falls as the voltage rises."""
+        steps = min(math.ceil(seconds / self.source_s), MOST_STEPS)
+        for _ in range(steps):
+            if (ratio := voltage / envelope) >= self.efficiency:
+                break
+            current = envelope * (math.sqrt(1 - ratio**2) - ratio * math.acos(ratio)) / (math.pi * self.source_s)
+            voltage = min(voltage + current * seconds / steps, envelope * self.efficiency)
+        return voltage
+
+
+_RECTIFIERS = {  # by bandwidth
+    200.0: _Rectifier(45e-3 / 2.974, 0.5, 0.16, 0.813),
+    9e3: _Rectifier(1e-3 / 3.937, 0.16, 0.16, 0.970),
+    120e3: _Rectifier(1e-3 / 4.070, 0.55, 0.1, 0.987),
+}
+
+
+def quasi_peak_bound(peaks_db: Array, means_db: Array, seconds: float, bandwidth_hz: float) -> float:
+    if (rectifier := _RECTIFIERS.get(bandwidth_hz)) is None or np.ptp(peaks_db) < 1:
+        return float(peaks_db.max())
+    sample_s, peaks, means = seconds / len(peaks_db), _whole_periods(10 ** (peaks_db / 20)), 10 ** (means_db / 20)
+    floor, above = float(np.median(peaks)), means - np.median(means)
+    pulses_s = sample_s * np.minimum((above[1:] + above[:-1]).max() / np.maximum(peaks - floor, 1e-30), 1).clip(0)
+    samples = list(zip(peaks.tolist(), pulses_s.tolist(), strict=True))
+    kept = math.exp(-sample_s / rectifier.discharge_s)
+
+    def through(voltage: float) -> list[float]:
+        voltages = []
+        for peak, pulse_s in samples:
+            voltage *= kept
+            if peak > voltage:
+                voltage = rectifier.charged(rectifier.charged(voltage, min(peak, floor), sample_s), peak, pulse_s)
+            voltages.append(voltage)
+        return voltages
+
+    # Close in on the voltage that the capture, repeated, returns to itself.
+    low, high = 0.0, float(peaks.max())
+    gained_low, gained_high = through(low)[-1], through(high)[-1] - high
+    for _ in range(3):
+        high = low + (high - low) * gained_low / max(gained_low - gained_high, 1e-30)
+        gained_high = min((voltages := through(high))[-1] - high, 0.0)
+    response = 1 / (1 + 2j * np.pi * np.fft.rfftfreq(len(voltages), sample_s) * rectifier.meter_s) ** 2
+    meter = np.fft.irfft(np.fft.rfft(voltages) * response, len(voltages)).max() / rectifier.efficiency
+    return min(20 * math.log10(meter) + SAFETY_DB, float(peaks_db.max()))
+
+
+def _whole_periods(peaks: Array) -> Array:
+    """From the onset that follows the first long gap to the one that follows the last."""
+    on = np.flatnonzero(peaks > peaks.max() / 2)
+    gaps = np.diff(on, prepend=-1)
+    onsets = on[gaps > max(0.6 * gaps[1:].max(initial=0), 2)]
+    return peaks[onsets[0] : onsets[-1]] if len(onsets) > 1 and onsets[-1] - onsets[0] > len(peaks) / 4 else peaks

@@ -1,0 +1,99 @@
+"""A failing final, read again with the EUT off and with it on."""
+
+from dataclasses import dataclass, replace
+
+from emcbench.core.results import Where
+from emcbench.core.trace import Detector, Trace
+from emcbench.search import ambient
+from emcbench.search.attribution import Failure
+from emcbench.search.candidate import Gauge
+from emcbench.search.conditions import Condition
+from emcbench.search.finals import Final, hz_of
+from emcbench.search.geometry.base import Geometry
+from emcbench.search.rhythm import PATIENCE_S, listen
+from emcbench.search.timing import WATCH_S
+from emcbench.search.tuning import moved_to
+from emcbench.search.watching import STEADY_DB, WAVERS
+
+BACK_WITHIN_DB = 3.0
+CARRIER_WITHIN_DB = 2.5  # of its average is the quasi-peak of an AM or FM transmitter
+LINE_WITHIN_DB = 3.0  # of its peak is the quasi-peak of a line that is added to one
+
+
+@dataclass(frozen=True)
+class Repetition:
+    """`quiet` is the ambient scan. `by_antenna` says that it is a field strength, for which Annex C is written."""
+
+    geometry: Geometry
+    gauge: Gauge
+    final: Final
+    quiet: Trace
+    state: Where
+    by_antenna: bool
+
+    def failure(self, condition: Condition) -> Failure:
+        return Failure(self.final.finding, condition, self._off, self._comes_back, self._was_there, self._is_broadcast)
+
+    @property
+    def _hz(self) -> float:
+        return hz_of(self.final.finding)
+
+    @property
+    def _dwell_s(self) -> float:
+        """Twice its rhythm, for one that comes at random."""
+        timing = self.gauge.meter.timing
+        return max(timing.watch_s if self._wavered else timing.final_s, 2 * self.final.candidate.rhythm.dwell_s)
+
+    @property
+    def _wavered(self) -> bool:
+        return any(WAVERS in remark for remark in self.final.finding.remarks)
+
+    def _read(self, dwell_s: float, detector: Detector | None = None, hz: float | None = None) -> float:
+        return self.gauge.meter.at_most(
+            hz or self._hz, detector or self.final.finding.detector or Detector.PEAK, dwell_s
+        )
+
+    def _off(self) -> float:
+        self.geometry.state = self.state
+        self.geometry.go(replace(self.final.position, azimuth_deg=None))
+        return self._read(self._dwell_s)
+
+    def _was_there(self) -> bool:
+        scanned = self.quiet.highest_near(self._hz, self.gauge.meter.bandwidth_hz / 2)
+        if scanned < max(self.final.heard.peak - BACK_WITHIN_DB, self.final.candidate.floor):
+            return False
+        return self._read(self._dwell_s, Detector.PEAK) < scanned - ambient.CLEARANCE_DB
+
+    def _is_broadcast(self) -> bool:
+        """A steady line of the EUT on an AM or FM transmitter. To anything else the annex's formula does not apply."""
+        heard, finding, timing = self.final.heard, self.final.finding, self.gauge.meter.timing
+        line = heard.rhythm.steady and not self._wavered and heard.peak - finding.value < LINE_WITHIN_DB
+        if not (
+            self.by_antenna and line and not self.final.candidate.followed and ambient.is_carrier(self.quiet, self._hz)
+        ):
+            return False
+        levels = [self._read(timing.final_s) for _ in range(2)]
+        watched = listen(self.gauge.meter, self._hz, min(levels) - BACK_WITHIN_DB, WATCH_S, WATCH_S)
+        levels.append(self._read(timing.final_s))
+        carrier = max(levels) - self._read(timing.final_s, Detector.AVERAGE) < CARRIER_WITHIN_DB
+        return bool(watched and watched.rhythm.steady and carrier and max(levels) - min(levels) <= 2 * STEADY_DB)
+
+    def _comes_back(self) -> bool:
+        """It may take a while after switching on, or start at another frequency."""
+        finding, meter = self.final.finding, self.gauge.meter
+        self.geometry.state = self.state
+        self.geometry.go(self.final.position)
+        meter.channel.where = finding.where
+        at_least = min(finding.value - BACK_WITHIN_DB, finding.limit)
+        if self._read(max(meter.timing.final_s, self.final.candidate.rhythm.dwell_s)) >= at_least:
+            return True
+        for _ in range(round(PATIENCE_S / WATCH_S)):
+            moved_hz = moved_to(self.gauge, self._hz, self.final.heard.peak - 2 * BACK_WITHIN_DB, self.quiet)
+            if moved_hz and self.final.candidate.followed:
+                return True
+            if self._read(max(WATCH_S, self._dwell_s)) >= at_least:
+                return True
+        return bool(
+            moved_hz
+            and moved_to(self.gauge, self._hz, self.final.heard.peak - 2 * BACK_WITHIN_DB, self.final.candidate.seen)
+        )

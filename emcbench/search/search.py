@@ -1,0 +1,79 @@
+"""The emission search: ambient, prescan, candidates, maxima, finals, and whose doing a failure is.
+
+Each frequency, position and detector has an upper bound on what it could read. The search lowers those bounds by the
+cheapest measurement that the instrument has, until each is under the limit or is replaced by a final.
+"""
+
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass
+
+from emcbench.bench.channel import InvalidReadingError
+from emcbench.bench.operator import SwitchEut
+from emcbench.bench.paths import SignalPath
+from emcbench.bench.schedule import Step
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.errors import EmcbenchError
+from emcbench.core.results import Note, NoteKind
+from emcbench.search.attribution import Attribution
+from emcbench.search.conditions import Condition
+from emcbench.search.estimate import steps_of
+from emcbench.search.finals import SlowReadings
+from emcbench.search.geometry.base import Geometry
+from emcbench.search.station import Outcome, Station
+from emcbench.search.terms import Terms
+
+
+@dataclass(frozen=True)
+class Search:
+    """Through one path and against one limit, in each geometry and each condition of the EUT."""
+
+    setup: Setup
+    path: SignalPath
+    geometries: Sequence[Geometry]
+    conditions: Sequence[Condition]
+    terms: Terms
+
+    def steps(self) -> list[Step]:
+        return steps_of(self.setup.receiver_of(self.path), self.geometries, self.conditions, self.terms)
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        attribution = Attribution(ruling=self.terms.rulings["ambient"], rise_allowed=self.terms.rise_allowed)
+        slow = SlowReadings()
+        stations = [Station(bench, self.path, geometry, self.terms, slow) for geometry in self.geometries]
+        try:
+            yield from self._measured(bench, stations, attribution)
+            yield from attribution.settle(bench)
+        except (EmcbenchError, KeyboardInterrupt):
+            bench.rack.make_safe()
+            yield from (finding for station in stations for finding in station.unreported())
+            yield from attribution.unsettled()
+            raise
+
+    def _measured(self, bench: Bench, stations: Sequence[Station], attribution: Attribution) -> Iterator[Outcome]:
+        try:
+            bench.request(SwitchEut(on=False))
+            for station in stations:
+                yield from station.ambient(self.conditions[0])
+            for condition in self.conditions:
+                condition.bring_about(bench)
+                for station in stations:
+                    yield from _search(station, condition)
+                    yield from station.findings(attribution)
+        except InvalidReadingError as invalid:
+            yield Note(NoteKind.GAP, str(invalid))
+            for station in stations:
+                yield from station.unreported()
+
+
+def _search(station: Station, condition: Condition) -> Generator[Outcome, None, None]:
+    """A final can raise a new doubt, as when an emission turns out to be pulsed. That takes a second round."""
+    yield from station.prescan(condition)
+    doubts = yield from station.examine()
+    for first in (True, False):
+        bounds = yield from station.weigh(doubts)
+        candidates = yield from station.review(station.reduce(bounds, with_the_prescan=first))
+        for candidate in station.maximised(candidates):
+            station.final(candidate)
+        if not (doubts := station.new_doubts()):
+            break
