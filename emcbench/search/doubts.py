@@ -17,7 +17,7 @@ from emcbench.search.geometry.base import Geometry
 from emcbench.search.grid import sub_ranges
 from emcbench.search.peaks import line_frequency
 from emcbench.search.position import Position
-from emcbench.search.rhythm import Heard, Rhythm, listen
+from emcbench.search.rhythm import PATIENCE_S, Heard, Rhythm, listen
 from emcbench.search.spectrum import AMBIENT_ALIKE_DB, Spectrum, Yardstick, noise_ceiling, widened
 from emcbench.search.timing import WATCH_S
 from emcbench.search.tuning import moved_to
@@ -121,6 +121,7 @@ class Examination:
         explained = 20 * np.log10(10 ** (widened(spectrum.highest(), points) / 20) + 10 ** ((ceiling - 6) / 20))
         new = level > np.max([explained + UNEXPLAINED_DB, ceiling + CLEAR_DB, quiet + AMBIENT_ALIKE_DB], axis=0)
         new &= level > stick.lowest if not self.geometry.moves else np.isfinite(stick.lowest)
+        new &= level > widened(level, points) - AGAIN_WITHIN_DB
         for span, index in self._groups(new & ~grid.mask([seen.span for seen in known]), level):
             near = float(grid.frequency_hz[index]), reach_hz
             position, trace = max(spectrum.sightings, key=lambda sighting: sighting[1].highest_near(*near))
@@ -148,11 +149,13 @@ class Examination:
             closer = meter.channel.take(method.hold(self.spectrum.grid.around((hz, hz), step_hz), ERRATIC_S, width_hz))
             hz = float(closer[Detector.PEAK].frequency_hz[closer[Detector.PEAK].level.argmax()])
         at_least = max(seen.level - AGAIN_WITHIN_DB, seen.floor - CLEAR_DB)
-        heard = listen(meter, hz, at_least, ERRATIC_S if seen.oddities else SIGHTED_S, WATCH_S, width_hz)
+        heard = listen(meter, hz, at_least, ERRATIC_S if seen.oddities else SIGHTED_S, WATCH_S, width_hz, method.span)
         if heard is None and seen.oddities and moved_to(self.gauge, hz, at_least, seen.trace):
             return None
         if len(self.lost) < MOST_LOST and (heard is None or heard.once):
-            heard = listen(meter, hz, at_least, 4 * WATCH_S, bandwidth_hz=width_hz) or heard
+            heard = (
+                listen(meter, heard.frequency_hz if heard else hz, at_least, PATIENCE_S, bandwidth_hz=width_hz) or heard
+            )
         self.lost += [seen] * (heard is None)
         return heard
 
@@ -162,11 +165,11 @@ class Examination:
             return Doubt(seen.span, rhythm, fine=True) if seen.oddities >= MANY_LOBES else None
         if not self.geometry.brief_looks and not seen.oddities and rhythm.wait_s <= method.timing.cycle_s:
             return None  # a burst of the declared cycle that could matter is in doubt already
-        hz, level, span = seen.frequency_hz, heard.peak, seen.span
+        hz, level, span = heard.frequency_hz, heard.peak, seen.span
         wide_hz = seen.trace.bandwidth_hz or 0.0
         if wide_hz > grid.bandwidth_hz:
             reach_hz = max(wide_hz, seen.trace.frequency_hz[1] - seen.trace.frequency_hz[0])
-            hz, level = self.gauge.highest_near(hz, reach_hz, rhythm, LOCATING_S)
+            hz, level = self.gauge.highest_near(hz, wide_hz, rhythm, LOCATING_S)
             if level > heard.peak - AGAIN_WITHIN_DB and span[1] - span[0] < 8 * reach_hz:
                 span = grid.around((hz, hz), grid.bandwidth_hz)
         if span[1] - span[0] <= NARROW * grid.bandwidth_hz:

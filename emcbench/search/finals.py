@@ -17,7 +17,7 @@ from emcbench.search.position import Position
 from emcbench.search.rhythm import PATIENCE_S, Heard, listen
 from emcbench.search.spectrum import GUARD_DB, Yardstick
 from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
-from emcbench.search.tuning import moved_to, refined, tunable
+from emcbench.search.tuning import moved_to, range_of, refined, tunable
 from emcbench.search.watching import NEAR_LIMIT_DB, STEADY_DB, far_from_the_limit, watched
 from emcbench.search.weighing import Weigher
 
@@ -68,7 +68,12 @@ class Finals:
                 finding = self.peak_finding(candidate).in_doubt(
                     f"A peak at {hz} in the prescan did not come again. {SETTLE}"
                 )
-                yield Final(finding, candidate, candidate.position, Heard(candidate.rhythm, candidate.peak, once=True))
+                yield Final(
+                    finding,
+                    candidate,
+                    candidate.position,
+                    Heard(candidate.frequency_hz, candidate.rhythm, candidate.peak, once=True),
+                )
             return
         findings = [self._settled(candidate, hz, d, heard) for hz in self._frequencies(candidate) for d in self._at(hz)]
         self._raise_doubts(candidate, findings, heard)
@@ -120,21 +125,21 @@ class Finals:
         own_place = candidate.detector is Detector.PEAK or candidate.position is candidate.lobe.position
         at_least = (candidate.peak if own_place else min(candidate.level, candidate.peak)) - HEARD_WITHIN_DB
         hz = tunable(self._limit, candidate.frequency_hz)
-        heard = listen(meter, hz, at_least, seconds, WATCH_S if patient else seconds)
+        heard = listen(meter, hz, at_least, seconds, WATCH_S if patient else seconds, within=range_of(self._limit, hz))
         if patient and heard is None and (moved_hz := moved_to(self.gauge, hz, at_least - 1, candidate.seen)):
             hz, candidate.followed = tunable(self._limit, moved_hz), True
             heard = listen(meter, hz, at_least - 1, seconds, WATCH_S)
         if patient and candidate.excess_db > 0 and (heard is None or heard.once):
-            heard = listen(meter, hz, at_least, PATIENCE_S) or heard
+            heard = listen(meter, heard.frequency_hz if heard else hz, at_least, PATIENCE_S) or heard
         if heard is None or (heard.once and not patient):
             return None, -np.inf
         if heard.rhythm.dwell_s > candidate.rhythm.dwell_s or not candidate.expected:
             candidate.rhythm = heard.rhythm
         dwell_s = candidate.rhythm.dwell_s
         if heard.once:  # it is too rare to be tuned to more finely
-            candidate.frequency_hz = hz
+            candidate.frequency_hz = tunable(self._limit, heard.frequency_hz)
             return heard, heard.peak
-        candidate.frequency_hz, level = refined(meter, self._limit, hz, candidate.detector, dwell_s)
+        candidate.frequency_hz, level = refined(meter, self._limit, heard.frequency_hz, candidate.detector, dwell_s)
         on_peak = candidate.detector is Detector.PEAK
         return replace(heard, peak=max(heard.peak, level)), max(level, heard.peak) if on_peak else level
 

@@ -15,10 +15,10 @@ from emcbench.core.trace import Array, Detector, Indices, Mask, Trace
 from emcbench.search.grid import Grid, sub_ranges
 from emcbench.search.meter import Meter
 from emcbench.search.peaks import filter_loss_db, line_frequency
-from emcbench.search.rhythm import PATIENCE_S, Rhythm, listen
+from emcbench.search.rhythm import Rhythm, listen
 from emcbench.search.spectrum import Yardstick, level_again, widened
 from emcbench.search.timing import WATCH_S
-from emcbench.search.tuning import tunable
+from emcbench.search.tuning import range_of, tunable
 
 STEADY_WITHIN_DB = 2.0  # of its peak is the average of an emission that needs no reading
 ALIKE_DB = (-4.0, 1.5)
@@ -113,7 +113,8 @@ class References:
         heard = None
         if wanted and not slow:
             at_least = level_again(stick.grid, self.views.peak, stick.limit, index) - AGAIN_WITHIN_DB
-            heard = listen(meter, hz, at_least, LISTEN_S, WATCH_S if self.brief else PATIENCE_S / 4)
+            heard = listen(meter, hz, at_least, LISTEN_S, WATCH_S, within=range_of(stick.limit, hz))
+            hz = heard.frequency_hz if heard else hz
         if not (rhythms := [*slow, *([heard.rhythm] if heard else [])]):
             return {}
         rhythm = max(rhythms, key=lambda rhythm: rhythm.dwell_s)

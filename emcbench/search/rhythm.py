@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emcbench.core.ranges import Range
 from emcbench.core.trace import Array
 from emcbench.search.meter import Meter
 
@@ -34,6 +35,7 @@ class Rhythm:
 
 @dataclass(frozen=True)
 class Heard:
+    frequency_hz: float
     rhythm: Rhythm
     peak: float
     once: bool = False  # it did not come again, so its rhythm is only as long as was listened
@@ -46,19 +48,28 @@ def listen(
     seconds: float,
     patience_s: float = PATIENCE_S,
     bandwidth_hz: float | None = None,
+    within: Range | None = None,
 ) -> Heard | None:
-    """Listen ever longer, until a level has come and come again. None if it never comes."""
-    patience_s = min(max(patience_s, seconds), meter.longest_s)
-    seconds, peak = min(seconds, patience_s), None
+    """Listen ever longer, until a level has come and come again. None if it never comes.
+
+    A sweep shows a pulse up to half a bandwidth from where it is. So it also listens to each side, `within` a range.
+    """
+    patience_s, side_hz = min(max(patience_s, seconds), meter.longest_s), (bandwidth_hz or meter.bandwidth_hz) / 2
+    sides_hz = [
+        hz for hz in (frequency_hz - side_hz, frequency_hz + side_hz) if within and within[0] <= hz <= within[1]
+    ]
+    seconds, once, places_hz = min(seconds, patience_s), None, [frequency_hz]
     while True:
-        envelope = meter.envelope(frequency_hz, seconds, bandwidth_hz)
-        if envelope.max() >= at_least:
-            if rhythm := rhythm_of(envelope, seconds):
-                return Heard(rhythm, float(envelope.max()))
-            peak = float(envelope.max())
+        for hz in places_hz:
+            if (envelope := meter.envelope(hz, seconds, bandwidth_hz)).max() >= at_least:
+                if rhythm := rhythm_of(envelope, seconds):
+                    return Heard(hz, rhythm, float(envelope.max()))
+                once = hz, float(envelope.max())
+                break
         if seconds >= patience_s:
-            return None if peak is None else Heard(Rhythm(seconds / RESERVE), peak, once=True)
+            return once and Heard(once[0], Rhythm(seconds / RESERVE), once[1], once=True)
         seconds = patience_s if 1.5 * LONGER * seconds > patience_s else LONGER * seconds
+        places_hz = [once[0]] if once else [frequency_hz, *sides_hz]
 
 
 def rhythm_of(envelope: Array, seconds: float) -> Rhythm | None:

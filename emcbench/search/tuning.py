@@ -26,13 +26,13 @@ def tunable(limit: Limit, frequency_hz: float) -> float:
     corner_hz = min(limit.corners, key=lambda corner_hz: abs(corner_hz - frequency_hz))
     if abs(corner_hz - frequency_hz) < limit.band.bandwidth_hz * CORNER_SHARE:
         frequency_hz = corner_hz
-    low_hz, high_hz = _range_of(limit, frequency_hz)
+    low_hz, high_hz = range_of(limit, frequency_hz)
     return float(min(max(round(frequency_hz), low_hz), high_hz))
 
 
 def refined(meter: Meter, limit: Limit, frequency_hz: float, detector: Detector, dwell_s: float) -> tuple[float, float]:
     """The frequency and level of the top nearby, from readings to each side. It stays where there is a limit."""
-    low_hz, high_hz = _range_of(limit, frequency_hz)
+    low_hz, high_hz = range_of(limit, frequency_hz)
     side_hz = math.floor(min(SIDE_SHARE * meter.bandwidth_hz, (high_hz - low_hz) / 2))
     levels: dict[float, float] = {}
     for _ in range(MOST_STEPS):
@@ -56,6 +56,7 @@ def moved_to(gauge: Gauge, frequency_hz: float, at_least: float, before: Trace) 
     return float(now.frequency_hz[new.argmax()]) if np.isfinite(new.max()) else None
 
 
-def _range_of(limit: Limit, frequency_hz: float) -> Range:
+def range_of(limit: Limit, frequency_hz: float) -> Range:
+    """The nearest that has a limit, in whole hertz."""
     start_hz, stop_hz = min(limit.ranges, key=lambda span: max(span[0] - frequency_hz, frequency_hz - span[1]))
     return math.ceil(start_hz), max(math.floor(stop_hz), math.ceil(start_hz))
