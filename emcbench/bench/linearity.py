@@ -22,7 +22,7 @@ PREAMPLIFIER_DB = 20.0
 WIDE = 100  # bandwidths
 LOOK_POINTS, LOOK_S, DWELL_S = 500, 0.001, 0.11
 LOOK_EVERY_S, LOW_LOOK_EVERY_S = 10.0, 300.0
-REPEATS = 4
+CONFIRMING_S = (0.5, 2.0)
 # Below this a wide filter would show the analyzer's own oscillator, which rises with the attenuation as noise does.
 WIDE_FILTER_FROM_HZ, WIDE_FILTER_HZ, NARROW_FILTER_HZ = 1e6, 100e3, 1e3
 
@@ -80,17 +80,17 @@ class LinearityCheck:
         return Probe(math.ceil(start_hz), math.floor(stop_hz), step_hz, width_hz, dwell_s, (Detector.PEAK,))
 
     def _rises(self, probe: Probe, setting: Input) -> bool:
-        """Every time, and by more than noise could add, so that an emission that wavers is not taken for an overload."""
+        """By more than noise could add, and at ever longer dwells, so that a burst is not taken for an overload."""
         more = replace(setting, attenuation_db=setting.attenuation_db + ADDED_DB)
         noise_db = self._can.noise_figures_db[setting.preamplifier] + more.attenuation_db + CREST_DB
         noise = amplitude(THERMAL_DBUV + 10 * math.log10(probe.bandwidth_hz) + noise_db)
-        direct, attenuated = -math.inf, math.inf
-        for _ in range(REPEATS):
-            direct = max(direct, self._highest(probe, setting))
-            attenuated = min(attenuated, self._highest(probe, more))
-            if amplitude(attenuated) <= amplitude(direct + ALLOWED_DB) + noise:
+        direct = -math.inf
+        for dwell_s in (probe.dwell_s, *(seconds for seconds in CONFIRMING_S if seconds > probe.dwell_s)):
+            longer = replace(probe, dwell_s=dwell_s)
+            direct = max(direct, self._highest(longer, setting))
+            if amplitude(attenuated := self._highest(longer, more)) <= amplitude(direct + ALLOWED_DB) + noise:
                 return False
-        return True
+        return amplitude(attenuated) > amplitude(self._highest(longer, setting) + ALLOWED_DB) + noise
 
     def _highest(self, probe: Probe, setting: Input) -> float:
         return float(self._measure(probe, setting).levels[Detector.PEAK].max())

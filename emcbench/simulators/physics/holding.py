@@ -234,12 +234,12 @@ class Hold:
     def _found(self) -> Iterator[_Met]:
         for signal in self._resting:
             if signal.source.comes_and_goes(self._width_hz) and (at := signal.near(self._tuned_hz, self._width_hz)):
-                yield self._pulsed(signal, at)
+                yield from filter(None, [self._pulsed(signal, at)])
         for signal in self._drifting:
             assert signal.source.drift
             yield self._drifted(signal, signal.source.drift)
 
-    def _pulsed(self, signal: Signal, at: slice) -> _Met:
+    def _pulsed(self, signal: Signal, at: slice) -> _Met | None:
         sweeps, source = self._sweeps, signal.source
         drop, keying = source.keying.filtered(self._width_hz) if source.keying else (1.0, None)
         group, starts_s = sweeps.groups(pace := self._pace(signal))
@@ -258,9 +258,10 @@ class Hold:
             share, meetings = met(sweeps, edges_s, keying, None, lambda s, long_s: on_time(s, long_s) / long_s, group)
         if points is not None:
             share, meetings = share[:, points - points[0]], meetings[:, points - points[0]]
-        heard = np.flatnonzero(share.max(axis=0) > 1e-7)
+        if not (heard := np.flatnonzero(share.max(axis=0) > 1e-7)).size:
+            return None
         tuned_hz, best = self._tuned_hz[cells := heard + at.start], np.zeros(heard.shape, dtype=np.intp)
-        if len(starts_s) > 1 and heard.size and signal.coupling:
+        if len(starts_s) > 1 and signal.coupling:
             probes_hz = np.unique(source.own_hz(np.linspace(tuned_hz[0], tuned_hz[-1], _PROBES)))
             gain = signal.coupling(probes_hz, starts_s[:, np.newaxis] + sweeps.offset_at(probes_hz))
             gain = np.broadcast_to(gain, (len(starts_s), len(probes_hz)))[
