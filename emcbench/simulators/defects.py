@@ -9,6 +9,7 @@ from pydantic import Field
 from emcbench.bench.definition import BenchDefinition, Role
 from emcbench.core.errors import InputError, suggest
 from emcbench.core.schema import Choice, Decibels, Model
+from emcbench.core.units import amplitude
 
 Bounded = Annotated[Decibels, Field(ge=-200, le=200)]
 
@@ -43,6 +44,11 @@ class LabEntry(Model):
     receiver_error: Bounded = 0.0
     plain_rc: bool = False
     wall: Annotated[Decibels, Field(ge=-200, le=0)] | None = None
+    reflections: Annotated[Decibels, Field(ge=-200, le=0)] | None = None
+
+    @property
+    def reflected(self) -> float:
+        return 0.0 if self.reflections is None else amplitude(self.reflections)
 
     def require_names_of(self, bench: BenchDefinition) -> None:
         transducers, instruments = bench.keys.transducers, bench.keys.instruments

@@ -3,7 +3,6 @@
 import math
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from emcbench.core.ports import Line, Polarization, Port
@@ -18,18 +17,29 @@ from emcbench.core.schema import (
     Level,
     Model,
     Offset,
+    PositiveDecibels,
     Several,
 )
-from emcbench.core.units import DBM_TO_DBUV, Unit, amplitude
+from emcbench.core.units import DBM_TO_DBUV, Unit
 from emcbench.simulators.defects import LabEntry
+from emcbench.simulators.effects import (
+    FM_DEVIATION_HZ,
+    PROGRAMME_HZ,
+    SPREAD_RATE_HZ,
+    Fading,
+    Modulation,
+    PhaseNoiseEntry,
+    Resonance,
+    Share,
+    WarmUp,
+    require,
+)
 from emcbench.simulators.physics.paths import DC_NETWORK_OHM
-from emcbench.simulators.physics.site import Radiator
-from emcbench.simulators.physics.sources import Impulses, Lines, Noise, Source
-from emcbench.simulators.physics.timing import Drift, Keying
 from emcbench.simulators.plc import PlcEntry
 from emcbench.simulators.signalling import SignallingEntry
 
 MOST_HARMONICS = 100_000
+MOST_SIDEBANDS = 200_000  # of one spread line
 LEAST_SPACING_HZ = 1e3
 LEVEL_RANGE_DB = (-100, 250)
 _TO_PORT_UNIT_DB = {
@@ -53,17 +63,34 @@ class Kind(Choice):
 
 
 # The keys that each kind needs, and those that it may have.
+_SPREAD, _SHAPE = {"spread", "spread_rate"}, {"slope", "corner", "resonances"}
 _KEYS = {
-    Kind.TONE: ({"frequency"}, {"drift"}),
-    Kind.COMB: ({"frequency", "stop"}, {"slope"}),
-    Kind.IMPULSES: ({"start", "stop", "rate"}, set()),
-    Kind.NOISE: ({"start", "stop"}, set[str]()),
-    Kind.MAGNETRON: ({"frequency"}, {"harmonics", "drift", "boils_after"}),
+    Kind.TONE: ({"frequency"}, {"drift", "edges", "phase_noise", "modulation", "deviation", *_SPREAD}),
+    Kind.COMB: ({"frequency", "stop"}, {"duty", "phase_noise", *_SPREAD, *_SHAPE}),
+    Kind.IMPULSES: ({"start", "stop", "rate"}, _SHAPE),
+    Kind.NOISE: ({"start", "stop"}, _SHAPE),
+    Kind.MAGNETRON: ({"frequency"}, {"harmonics", "drift", "boils_after", "pulling", "pushing", "phase_noise"}),
 }
 _FIELD_KEYS = ("distance", "polarization", "height", "azimuth", "beamwidth")
-MAINS_KEYING_S = (0.02, 0.008)  # a half-wave doubler on 50 Hz
-STIRRER_S = 3.7
-DRIFT_SHARE = 0.002  # of the frequency, from end to end
+_MOVING = ("drift", "warm_up.drift", "warm_up.wander")
+# The keys of which a key needs one, and those that it cannot go with.
+_NEEDS = {
+    "spread_rate": ("spread",),
+    "random": ("period", "rate"),
+    "scatter": ("random",),
+    "edges": ("period",),
+    "corner": ("slope",),
+    "fading": ("ambient",),
+    "warm_up.drift": ("frequency",),
+    "warm_up.wander": ("frequency",),
+}
+_EXCLUDES = {
+    "spread": ("drift", "edges", "phase_noise"),
+    "modulation": ("spread", "edges", "phase_noise", *_MOVING),
+    "edges": _MOVING,
+    "pushing": ("random",),
+    "ambient": ("size", "warm_up"),
+}
 
 
 class SourceEntry(Model):
@@ -93,6 +120,22 @@ class SourceEntry(Model):
     height: Length | None = None
     azimuth: Angle | None = None
     beamwidth: Angle | None = None
+    size: Length | None = None
+    warm_up: WarmUp | None = None
+    spread: Share | None = None
+    spread_rate: Frequency | None = None
+    random: bool = False
+    scatter: PositiveDecibels | None = None
+    corner: Frequency | None = None
+    resonances: Annotated[tuple[Resonance, ...], Field(max_length=12)] | None = None
+    duty: Share | None = None
+    edges: Duration | None = None
+    phase_noise: PhaseNoiseEntry | None = None
+    modulation: Modulation | None = None
+    deviation: Frequency | None = None
+    fading: Fading | None = None
+    pulling: Frequency | None = None
+    pushing: Frequency | None = None
 
     @model_validator(mode="after")
     def _field_keys_fit(self) -> Self:
@@ -112,11 +155,6 @@ class SourceEntry(Model):
         ):
             raise ValueError(f"Give the harmonics as levels in {self.level.unit}.")
         return self
-
-    def radiator(self, measured_at_m: float) -> Radiator:
-        return Radiator(
-            self.distance or measured_at_m, self.height or 1.0, self.polarization, self.azimuth or 0.0, self.beamwidth
-        )
 
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
@@ -147,39 +185,54 @@ class SourceEntry(Model):
             )
         return self
 
-    def source(self, rng: np.random.Generator) -> Source:
-        """Unless a delay is given, the seed decides where in its cycle the source starts."""
-
-        def delay_s(period_s: float) -> float:
-            return rng.uniform(0, period_s) if self.delay is None else self.delay
-
-        magnetron = self.kind is Kind.MAGNETRON
-        period_s, width_s = (self.period, self.width) if self.period or not magnetron else MAINS_KEYING_S
-        keying = Keying(period_s, width_s, delay_s(period_s)) if period_s and width_s else None
-        level = amplitude(self.level.value + _TO_PORT_UNIT_DB[self.port][self.level.unit])
-        if self.frequency is not None:
-            if magnetron:
-                relative = np.array(
-                    [amplitude(other.value - self.level.value) for other in (self.level, *(self.harmonics or ()))]
-                )
-            else:
-                count = (self.stop or self.frequency) * (1 + 1e-12) // self.frequency
-                relative = np.arange(1.0, count + 1) ** ((self.slope or 0.0) / 20)
-            share = self.drift / self.frequency if self.drift else DRIFT_SHARE * magnetron
-            drift = Drift(share / 2, STIRRER_S, delay_s(STIRRER_S)) if share else None
-            frequency_hz = self.frequency * np.arange(1.0, len(relative) + 1)
-            return Lines(keying=keying, drift=drift, frequency_hz=frequency_hz, amplitude=level * relative)
-        assert self.start is not None
-        assert self.stop is not None
-        if self.rate is None:
-            return Noise(keying=keying, start_hz=self.start, stop_hz=self.stop, amplitude=level)
-        return Impulses(
-            keying=keying,
-            start_hz=self.start,
-            stop_hz=self.stop,
-            amplitude=level,
-            times=Keying(1 / self.rate, 0.0, delay_s(1 / self.rate)),
+    @model_validator(mode="after")
+    def _effects_fit(self) -> Self:
+        given = {key for key in self.model_fields_set if getattr(self, key) not in (None, False)}
+        given |= {"period"} if self.kind is Kind.MAGNETRON else set()
+        given |= {f"warm_up.{key}" for key in ("drift", "wander") if self.warm_up and getattr(self.warm_up, key)}
+        for key in sorted(given):
+            if key in _NEEDS and not given & set(_NEEDS[key]):
+                raise ValueError(f"{key} needs {' or '.join(_NEEDS[key])}. Add that, or remove {key}.")
+            if clash := sorted(given & set(_EXCLUDES.get(key, ()))):
+                raise ValueError(f"{key} does not go with {' or '.join(clash)}. Remove one of them.")
+        if self.size and self.port is not Port.ENCLOSURE:
+            raise ValueError('Only a source with port = "enclosure" takes size. Remove that.')
+        if self.deviation and self.modulation is not Modulation.FM:
+            raise ValueError('deviation needs modulation = "fm". Correct one of them.')
+        first_hz = self.frequency or self.start or 0.0
+        require("spread", self.spread, 1e-6, 0.2, "1 ppm to 20 %")
+        require(
+            "spread_rate",
+            self.spread_rate or (SPREAD_RATE_HZ if self.spread else None),
+            50,
+            first_hz / 2,
+            "50 Hz to half the frequency (by default it is 30 kHz, and a slower swing is a drift)",
         )
+        if self.spread and (self.stop or first_hz) * self.spread > MOST_SIDEBANDS * (
+            self.spread_rate or SPREAD_RATE_HZ
+        ):
+            raise ValueError("spread_rate is too low for so wide a swing. Raise it, or lower spread or stop.")
+        require("size", self.size, 0.01, 10, "1 cm to 10 m")
+        require("scatter", self.scatter, 0, 60, "0 dB to 60 dB")
+        require("duty", self.duty, 0.01, 0.99, "1 % to 99 %")
+        require("edges", self.edges, 1e-9, self.width or 0, "1 ns to the width")
+        require("corner", self.corner, first_hz, self.stop or 0, "the first frequency to stop")
+        for key in ("pulling", "pushing"):
+            require(key, getattr(self, key), 0, first_hz / 30, "zero to a thirtieth of the frequency")
+        if self.modulation:
+            reach_hz = self.deviation or FM_DEVIATION_HZ if self.modulation is Modulation.FM else PROGRAMME_HZ
+            require(
+                "frequency", first_hz, 10 * reach_hz, math.inf, "ten times the width of the modulation's sidebands up"
+            )
+            require("deviation", self.deviation, 100, 10e6, "100 Hz to 10 MHz")
+        if self.pushing and self.period and (self.width or 0) < self.period / 10:
+            raise ValueError("pushing needs a width of a tenth of the period or more. Lengthen it.")
+        return self
+
+    @property
+    def port_level(self) -> float:
+        """In the unit that the port's paths carry."""
+        return self.level.value + _TO_PORT_UNIT_DB[self.port][self.level.unit]
 
 
 class EutFile(Model):

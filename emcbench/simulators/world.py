@@ -1,6 +1,6 @@
 """The state of the virtual lab: the EUT, the site, the cabling, and the operator who changes them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from emcbench.core.errors import RunError
 from emcbench.core.ports import Line, Polarization, Port, Site
 from emcbench.core.units import amplitude
 from emcbench.simulators.coupling import Place
+from emcbench.simulators.emitters import Emitter
 from emcbench.simulators.eut import EutFile, SourceEntry
 from emcbench.simulators.physics.motor import Motor
 from emcbench.simulators.physics.paths import Chain
@@ -54,12 +55,14 @@ class World:
         self._transmit = TransmitAntenna(1.0, vertical=False, wall=0.0)
         self.before_change: list[Callable[[], None]] = []  # instruments finish what they measured until now
         self.turntable, self.mast, self.tilt = Motor(0.0), Motor(1.0), Motor(0.0)  # tilt: 1 is vertical
-        self._sources = [(entry, entry.source(rng)) for entry in eut.source]
+        self._emitters = [Emitter.of(entry, rng) for entry in eut.source]
         self.slide, self._lead = Motor(0.0), ""
         self._crests_m = {id(entry): rng.uniform(0, 5) for entry in eut.source if entry.port is Port.CABLE}
-        noise = [Signal(source) for entry, source in self._sources if entry.port is Port.SYMMETRICAL]
+        noise = [signal for one in self._emitters if one.entry.port is Port.SYMMETRICAL for signal in one.signals(0.0)]
         self.transmitters = Transmitters(bench, eut, clock, rng, noise)
         self._on_since_s: float | None = 0.0
+        self._warming_since_s = 0.0
+        self._leaving: dict[Emitter, list[Signal]] = {}  # since then
         self._heated_s = 0.0  # of an oven's water, until it was last switched on
         self._hand, self._loop = False, Polarization.COAXIAL
         self._site, self._distance_m = Site.SAC, 10.0
@@ -81,6 +84,8 @@ class World:
         self.transmitters.serve(request)
         match request:
             case operator.SwitchEut():
+                if request.on and self._on_since_s is None:
+                    self._start_cold()
                 self._heated_s += now_s - self._on_since_s if self._on_since_s else 0.0  # not from before the run
                 self._on_since_s = now_s if request.on else None
             case operator.UseCombGenerator():  # the sources stand for it
@@ -90,6 +95,7 @@ class World:
                 self._transmit = TransmitAntenna(request.height_m, request.polarization is Polarization.VERTICAL, wall)
             case operator.ChangeWater():
                 self._heated_s, self._on_since_s = 0.0, now_s
+                self._start_cold()
             case operator.SetOperatingMode():
                 self._mode = request.name
             case operator.ArtificialHand():
@@ -122,6 +128,12 @@ class World:
     def cool_down(self) -> None:
         """An oven's water is cold at the start of a run."""
         self._heated_s, self._on_since_s = 0.0, self._on_since_s and self.clock.now()
+        self._start_cold()
+
+    def _start_cold(self) -> None:
+        self._warming_since_s = self.clock.now()
+        self._leaving.clear()
+        self._feeds.clear()
 
     def drive_network(self, instrument: str, network: str, line: Line) -> None:
         """An instrument's control port. It switches only the type of network that it is set for, and cannot tell."""
@@ -144,17 +156,27 @@ class World:
         if instrument not in self._feeds:
             name = self._paths.get(instrument, "")
             path, line = self.bench.keys.paths.get(name, _NO_PATH), self._lines.get(name)
-            place = Place(self.turntable, self.mast, self.tilt, self.slide, self._site, self._distance_m, self._loop)
-            entering = [
-                self._until_it_boils(entry, signal).scaled(strength)
-                for entry, source in self._sources
-                if line and (strength := self._strength(entry)) and entry.lead in (None, self._lead)
-                if (signal := place.signal(entry, source, path.port, line, self._crests_m.get(id(entry), 0.0)))
-            ]
+            axes = self.turntable, self.mast, self.tilt, self.slide
+            place = Place(*axes, self._site, self._distance_m, self._loop, self.defects.reflected)
+            entering = (
+                [signal for one in self._emitters for signal in self._entering(one, place, path.port, line)]
+                if line
+                else []
+            )
             sent = self.transmitters.entering(path, line) if line else []
             entering += (place.across(self._transmit, one) if path.port is Port.ENCLOSURE else one for one in sent)
             self._feeds[instrument] = Chain(self.bench, path, line, entering)
         return self._feeds[instrument]
+
+    def _entering(self, emitter: Emitter, place: Place, port: Port, line: Line) -> Iterator[Signal]:
+        entry = emitter.entry
+        if not (strength := self._strength(entry)) or entry.lead not in (None, self._lead):
+            return
+        if emitter not in self._leaving:
+            self._leaving[emitter] = emitter.signals(self._warming_since_s)
+        for leaving in self._leaving[emitter]:
+            if signal := place.entering(emitter, leaving, port, line, self._crests_m.get(id(entry), 0.0)):
+                yield self._until_it_boils(entry, signal).scaled(strength)
 
     def _until_it_boils(self, entry: SourceEntry, signal: Signal) -> Signal:
         """An oven whose water boils cuts out."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emcbench.core.trace import Array
-from emcbench.simulators.physics import drifting, pulses
+from emcbench.simulators.physics import drifting, irregular, pulses
 from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH
 from emcbench.simulators.physics.drifting import Passage
 from emcbench.simulators.physics.pulses import Pattern, Weighting
@@ -18,7 +18,7 @@ from emcbench.simulators.physics.timing import Keying, Train
 __all__ = ["Looks", "Reception", "Signal", "readings"]
 
 BRIEF = 1.25  # a filtered burst's length, in those of the filter's impulse response
-MOST_PIECES = 120  # of a dwell on the move
+MOST_PIECES = 360  # of a dwell on the move
 METERED = (Weighting.QUASI_PEAK, Weighting.CISPR_AVERAGE)
 
 
@@ -77,7 +77,7 @@ class Reception:
         looks, source = self.looks.part(points), signal.source
         drop, keying = source.keying.filtered(looks.bandwidth_hz) if source.keying else (1.0, None)
         signal = signal.scaled(drop)
-        if source.drift and drifting.moves(source.drift, looks, metered):
+        if source.drift and source.followed and drifting.moves(source.drift, looks, metered):
             passage = Passage(signal, source.drift, keying, looks)
             self.pulsed.append(_Pulsed(points, passage.closest(), keying, passage=passage))
             return
@@ -107,6 +107,11 @@ class Reception:
                 top = lines[at] + content.peak * height
             else:
                 samples = on_s * looks.bandwidth_hz
+                content = (
+                    content.scaled(keying.height(start_s, looks.dwell_s, True))
+                    if keying and not keying.even
+                    else content
+                )
                 lines[at] += (content.in_phase + (pulsed.crest or 0) * np.sqrt(content.noise_power)) * (samples > 1e-6)
                 noise_power[at] += content.noise_power * (samples > 1e-6) * (not pulsed.crest)
                 top = lines[at]
@@ -151,10 +156,18 @@ class Reception:
             top = np.maximum(top, floor)
             return top * pulses.reading(pattern, band, weighting, floor / top, start_s - delay_s, looks.dwell_s)
 
+        def followed(events: Keying, switched: Keying | None, impulse_s: float, top: Array) -> Array:
+            top = np.maximum(top, floor)
+            return top * irregular.reading(
+                events, switched, impulse_s, looks.part(pulsed.points), weighting, floor / top
+            )
+
         if isinstance(content, Train):
             top, width_hz, beat = np.hypot(floor, content.peak), IMPULSE_BANDWIDTH * looks.bandwidth_hz, content.beat
             if weighting is Weighting.PLAIN_AVERAGE:
                 return floor + impulse_excess(floor, content.peak) * content.mean(start_s, looks.dwell_s, keying), top
+            if irregular.untabled(beat, keying):
+                return followed(beat, keying, content.length_s, top), top
             if keying and keying.width_s < max(2 * band.discharge_s, pulses.MOST_IMPULSES * beat.period_s):
                 burst = Pattern.burst(keying.period_s, keying.width_s, 1 / beat.period_s, width_hz)
                 return repeated(burst, top, keying.delay_s), top
@@ -170,7 +183,8 @@ class Reception:
         if keying is None:
             return during, top
         if weighting is Weighting.PLAIN_AVERAGE:
-            return floor + (top - floor) * keying.on_time(start_s, looks.dwell_s) / looks.dwell_s, top
+            on_s = keying.on_time(start_s, looks.dwell_s) * keying.height(start_s, looks.dwell_s, False)
+            return floor + (top - floor) * on_s / looks.dwell_s, top
         # A burst that is over before the filter has risen comes out with the shape of an impulse.
         brief = keying.width_s * IMPULSE_BANDWIDTH * looks.bandwidth_hz < BRIEF and keying.period_s > 2 * keying.width_s
         pattern = (
@@ -178,9 +192,18 @@ class Reception:
             if brief
             else Pattern.keyed(keying.period_s, keying.width_s)
         )
-        if weighting is Weighting.QUASI_PEAK and isinstance(content, Mix):
+
+        def keyed(top: Array) -> Array:
+            if irregular.untabled(keying):
+                return followed(keying, None, keying.width_s * brief, top)
+            return repeated(pattern, top, keying.delay_s)
+
+        if (
+            weighting is Weighting.QUASI_PEAK
+            and isinstance(content, Mix)
+            and (top > 1.02 * (mean := mix.average())).any()
+        ):
             # An empty capacitor charges on the envelope's mean, and only a full one on its crests.
-            full = (repeated(pattern, top, keying.delay_s) / top) ** 3
-            mean = mix.average()
+            full = (keyed(top) / top) ** 3
             during = mean + (top - mean) * np.maximum(full, -np.expm1(-8 * keying.width_s / band.discharge_s))
-        return repeated(pattern, during, keying.delay_s), top
+        return keyed(during), top

@@ -10,12 +10,13 @@ from scipy.signal import lfilter
 from emcbench.core.trace import Array
 from emcbench.simulators.physics import pulses
 from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, Band
+from emcbench.simulators.physics.drift import Drift
 from emcbench.simulators.physics.pulses import Pattern, Weighting
 from emcbench.simulators.physics.rectifier import rectifier_of
 from emcbench.simulators.physics.signals import Looks, Signal
 from emcbench.simulators.physics.steady import Mix
 from emcbench.simulators.physics.sweeps import Indices
-from emcbench.simulators.physics.timing import Drift, Keying
+from emcbench.simulators.physics.timing import Keying
 
 AT_REST = 0.05  # bandwidths; a source that moves less is taken where it is in the middle of the dwell
 METER_STEP_S = 0.02
@@ -90,14 +91,16 @@ class Passage:
         offsets_s = (np.arange(-before, steps) + 0.5) * step_s
         reading, top = np.zeros(floor.shape), np.zeros(floor.shape)
         # The meter still shows a line that left before the dwell began.
-        heard = np.flatnonzero(closest.line_power + closest.noise_power > 1e-4 * floor**2 if plain else floor >= 0)
+        heard = np.flatnonzero(closest.in_phase**2 + closest.noise_power > 1e-4 * floor**2 if plain else floor >= 0)
         for rows in _blocks(len(heard), len(offsets_s)):
             at = heard[rows]
             starts_s = looks.start_s[at]
             times_s = (starts_s[:1] if starts_s[0] == starts_s[-1] else starts_s)[:, np.newaxis] + offsets_s
             envelope = self._envelope(at, times_s, weighting)
-            on = self.keying.on_time(times_s - step_s / 2, step_s) / step_s if self.keying else np.ones(1)
-            top[at] = envelope.max(axis=1)
+            top[at], on = envelope.max(axis=1), np.ones(1)
+            if self.keying:
+                on = self.keying.on_time(times_s - step_s / 2, step_s) / step_s
+                envelope = envelope * self.keying.height(times_s - step_s / 2, step_s, False)
             if plain:
                 reading[at] = (envelope * on).mean(axis=1)
                 continue
@@ -136,7 +139,7 @@ class Passage:
 
     @staticmethod
     def _steps(seconds: float, longest_s: float) -> tuple[float, int]:
-        steps = min(math.ceil(seconds / longest_s), MOST_STEPS)
+        steps = min(math.ceil(seconds / longest_s) or 1, MOST_STEPS)
         return seconds / steps, steps
 
 

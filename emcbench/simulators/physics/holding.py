@@ -12,12 +12,13 @@ from scipy.special import erf, ndtri
 
 from emcbench.core.trace import Array, Mask
 from emcbench.simulators.physics.bands import NOISE_BANDWIDTH
+from emcbench.simulators.physics.drift import Drift
 from emcbench.simulators.physics.drifting import AT_REST
 from emcbench.simulators.physics.signals import Signal
 from emcbench.simulators.physics.sources import SHAPE, Lines, nearest, passed
 from emcbench.simulators.physics.steady import Mix, highest, impulse_excess
-from emcbench.simulators.physics.sweeps import COARSE, Indices, Sweeps, met
-from emcbench.simulators.physics.timing import Drift, Keying, Train
+from emcbench.simulators.physics.sweeps import COARSE, Indices, Sweeps, Window, met
+from emcbench.simulators.physics.timing import Keying, Train
 
 _PROBES = 48  # frequencies at which a moving broadband signal is watched for its best instant
 _MOST_PROBED_TOPS = 100
@@ -210,7 +211,7 @@ class Hold:
     def _best_sweeps(self, lasting: Sequence[Signal], pace: float) -> tuple[Array, Array]:
         """On the move: the start of the sweep in which each cell reads most, as the nearest of some probes does."""
         sweeps, tuned_hz = self._sweeps, self._tuned_hz
-        starts_s = sweeps.groups(pace)[1]
+        starts_s = sweeps.groups(pace, _PROBES)[1]
         tops_hz = self._tops_hz[self._strengths.argsort()[-_MOST_PROBED_TOPS:]]
         around_hz = np.add.outer(tops_hz, self._width_hz * np.array([-2, 0, 2])).ravel()
         probes_hz = np.sort(np.r_[np.linspace(tuned_hz[0], tuned_hz[-1], _PROBES), around_hz])
@@ -221,7 +222,7 @@ class Hold:
             if at := signal.near(probes_hz, self._width_hz):
                 content = signal.in_filter(probes_hz[at], self._middle_s, self._width_hz, coupled=False)
                 assert isinstance(content, Mix)
-                heard = at.start + np.flatnonzero(content.line_power + content.noise_power > 1e-9 * floor[at])
+                heard = at.start + np.flatnonzero(content.in_phase**2 + content.noise_power > 1e-9 * floor[at])
                 own_hz, times_s = signal.source.own_hz(probes_hz[heard, np.newaxis]), offsets_s[heard, np.newaxis]
                 gain = signal.coupling(own_hz, starts_s + times_s) if signal.coupling else 1.0
                 lines[heard] += content.in_phase[heard - at.start, np.newaxis] * gain
@@ -242,7 +243,7 @@ class Hold:
     def _pulsed(self, signal: Signal, at: slice) -> _Met | None:
         sweeps, source = self._sweeps, signal.source
         drop, keying = source.keying.filtered(self._width_hz) if source.keying else (1.0, None)
-        group, starts_s = sweeps.groups(pace := self._pace(signal))
+        group, starts_s = sweeps.groups(pace := self._pace(signal), at.stop - at.start)
         edges_s, points = self._edges_s[at.start : at.stop + 1], None
         if not self._peak and self._firsts is not None and not isinstance(source, Lines):  # a band fills its points
             points = self._firsts.searchsorted(np.arange(at.start, at.stop), side="right") - 1
@@ -254,8 +255,8 @@ class Hold:
             duty *= keying.duty if keying else 1
         else:
             assert keying
-            on_time, duty = keying.on_time, keying.duty
-            share, meetings = met(sweeps, edges_s, keying, None, lambda s, long_s: on_time(s, long_s) / long_s, group)
+            duty, (share, meetings) = keying.duty, met(sweeps, edges_s, keying, None, self._window(keying), group)
+        scattered = self._peak and keying and not keying.even
         if points is not None:
             share, meetings = share[:, points - points[0]], meetings[:, points - points[0]]
         if not (heard := np.flatnonzero(share.max(axis=0) > 1e-7)).size:
@@ -267,11 +268,23 @@ class Hold:
             gain = np.broadcast_to(gain, (len(starts_s), len(probes_hz)))[
                 :, ((probes_hz[1:] + probes_hz[:-1]) / 2).searchsorted(tuned_hz)
             ]
-            given = share[:, heard] > 1e-7 if self._peak and not beat else share[:, heard]
+            given = share[:, heard] > 1e-7 if self._peak and not beat and not scattered else share[:, heard]
             best = (given * gain).argmax(axis=0)
         time_s = starts_s[best] + self._edges_s[cells] if pace else self._middle_s
         content = self._content(signal.scaled(drop), tuned_hz, time_s)
+        if scattered and isinstance(content, Mix):
+            content = content.scaled(share[best, heard])
         return _Met(cells, content, share[best, heard], meetings[best, heard], duty, time_s, source.crest)
+
+    def _window(self, keying: Keying) -> Window:
+        """The share of a window for which a burst is on. On peak, scattered bursts give their height instead."""
+
+        def window(start_s: Array, seconds: Array) -> Array:
+            share = keying.on_time(start_s, seconds) / seconds
+            height = keying.height(start_s, seconds, self._peak)
+            return np.asarray((share > 0 if self._peak and not keying.even else share) * height)
+
+        return window
 
     def _drifted(self, signal: Signal, drift: Drift) -> _Met:
         """Each sweep finds each line where it is as the filter passes."""
@@ -305,6 +318,7 @@ class Hold:
         time_s = start_s + sweeps.offset_at(tuned_hz)
         if keying:
             share *= self._on_share(keying, time_s, start_s, cell)
+            level = level * keying.height(time_s, 0.0, True)
         given = (
             level * (share > 1e-7 if self._peak else share) * signal.gain(line_hz, start_s + sweeps.offset_at(line_hz))
         )
@@ -318,7 +332,9 @@ class Hold:
         meetings = np.bincount(cell.ravel(), (given > 0.9 * most[cell]).ravel(), len(most))[cells]
         content = signal.scaled(drop).in_filter(tuned_hz.ravel()[best], time_s.ravel()[best], width_hz)
         duty = (keying.duty if keying else 1.0) * min(width_hz / ((high - low) * float(edges_hz[-1])), 1)
-        in_all = meetings * (len(sweeps.starts_s) / len(starts_s))
+        assert isinstance(content, Mix)
+        content = content.scaled(keying.height(time_s.ravel()[best], 0.0, True)) if keying else content
+        in_all: Array = meetings.astype(np.float64) * (len(sweeps.starts_s) / len(starts_s))
         return _Met(cells, content, share.ravel()[best], in_all, duty, time_s.ravel()[best])
 
     def _on_share(self, keying: Keying, time_s: Array, start_s: Array, cell: Indices) -> Array:

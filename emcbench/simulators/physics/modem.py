@@ -22,6 +22,8 @@ LONGEST_BREAK_S = 0.08  # of a busy band that still counts as lasting
 class Flat(Broadband):
     """A signal of constant envelope whose power is spread evenly. `amplitude` is that of the whole."""
 
+    coherent = True
+
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
         noise_bandwidth_hz = bandwidth_hz * math.sqrt(math.pi / (2 * SHAPE))
         passed = self.share(tuned_hz, bandwidth_hz, 2 * SHAPE) * noise_bandwidth_hz / (self.stop_hz - self.start_hz)

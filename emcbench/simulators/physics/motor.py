@@ -16,12 +16,20 @@ class Motor:
     def at(self, time_s: Array | float) -> Array:
         return np.asarray(np.interp(time_s, self._times_s, self._positions))
 
+    def during(self, time_s: Array) -> Array:
+        """The same, but a single position if it stands still."""
+        first_s = time_s.item(0) if time_s.size == 1 else time_s.min(initial=np.inf)
+        return np.array([self._positions[-1]]) if first_s >= self._times_s[-1] else self.at(time_s)
+
     def travel(self, start_s: float, end_s: float) -> float:
         """How far it moves between two times."""
-        if start_s >= self._times_s[-1]:
-            return 0.0
-        corners_s = [start_s, *(time_s for time_s in self._times_s if start_s < time_s < end_s), end_s]
-        return float(np.abs(np.diff(self.at(np.array(corners_s)))).sum())
+        way, index = 0.0, len(self._times_s) - 1
+        while index and (to_s := self._times_s[index]) > start_s:
+            from_s, step = self._times_s[index - 1], abs(self._positions[index] - self._positions[index - 1])
+            if step and from_s < end_s:
+                way += step * (min(to_s, end_s) - max(from_s, start_s)) / (to_s - from_s)
+            index -= 1
+        return way
 
     def direction(self, now_s: float) -> int:
         """Zero also during the delay before it starts."""

@@ -15,6 +15,7 @@ from emcbench.core.schema import Choice
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.bands import Band
 from emcbench.simulators.physics.rectifier import rectifier_of
+from emcbench.simulators.physics.steady import impulse_excess
 
 FLOORS = np.linspace(0, 1, 33) ** 2  # the envelope between pulses, as a share of that at their top
 MOST_IMPULSES = 32  # of a burst, taken one by one
@@ -78,6 +79,11 @@ def reading(pattern: Pattern, band: Band, weighting: Weighting, floor: Array, st
     row = np.minimum((np.sqrt(floor) * (len(FLOORS) - 1)).astype(int), len(FLOORS) - 2)
     share = (floor - FLOORS[row]) / (FLOORS[row + 1] - FLOORS[row])
     return np.asarray(table[row, phase] * (1 - share) + table[row + 1, phase] * share)
+
+
+def on_floor(floor: Array) -> Array:
+    """The area that an impulse adds to a floor, where both together reach 1."""
+    return impulse_excess(floor, np.sqrt(1 - floor**2) + 1e-12)
 
 
 @lru_cache(maxsize=64)

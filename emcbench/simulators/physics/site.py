@@ -26,6 +26,14 @@ def standing_wave(frequency_hz: Array, clamp_m: Array, crest_m: float) -> Array:
     return np.asarray(np.abs(1 + LEAD_REFLECTION * turn) / (1 + LEAD_REFLECTION))
 
 
+def off_the_wall(frequency_hz: Array, distance_m: float, rise_m: Array, share: float) -> Array:
+    """What a wall beside the site's axis makes of a field. The antenna is `rise_m` above the source."""
+    direct_m = np.hypot(distance_m, rise_m)
+    way_m = np.hypot(direct_m, 2 * WALL_M)
+    echo, turn = share * direct_m / way_m, np.cos(2 * np.pi * frequency_hz / LIGHT_M_S * (way_m - direct_m))
+    return np.asarray(np.sqrt(1 + echo**2 - 2 * echo * turn))
+
+
 @dataclass(frozen=True)
 class Radiator:
     """A source's level is the most that a perfect search finds at `distance_m`, on the site in use."""
@@ -42,8 +50,7 @@ class Radiator:
         away = ((azimuth_deg - self.azimuth_deg + 180) % 360 - 180) / self.beamwidth_deg
         return np.maximum(np.exp2(-2 * away**2), BACK_LOBE)
 
-    @property
-    def step_deg(self) -> float:
+    def step_deg(self, frequency_hz: float) -> float:
         """A turn so small costs a reading no more than 0.05 dB."""
         return math.inf if self.beamwidth_deg is None else self.beamwidth_deg / 8
 
@@ -51,19 +58,29 @@ class Radiator:
         """The same for the antenna's height over a ground plane."""
         return min(LIGHT_M_S / frequency_hz * math.hypot(distance_m, 1) / self.height_m / 32, 0.15)
 
-    def electric(self, frequency_hz: Array, distance_m: float, antenna_m: Array, tilt: Array, ground: bool) -> Array:
-        """`tilt` runs from 0, horizontal, to 1, vertical."""
-        squares = np.zeros(frequency_hz.shape)
-        for vertical, picked_up in ((False, np.cos(tilt * np.pi / 2)), (True, np.sin(tilt * np.pi / 2))):
-            if picked_up.max(initial=0) > 1e-9:
-                own = self.polarization is None or (self.polarization is Polarization.VERTICAL) is vertical
-                field = (
-                    self._over_ground(frequency_hz, distance_m, antenna_m, vertical)
-                    if ground
-                    else self.distance_m / distance_m
-                )
-                squares = squares + (picked_up * field * (1.0 if own else CROSS_POLAR)) ** 2
-        return np.sqrt(squares)
+    def electric(
+        self, frequency_hz: Array, azimuth_deg: Array, distance_m: float, antenna_m: Array | None, tilt: Array
+    ) -> Array:
+        """`tilt` runs from 0, horizontal, to 1, vertical. With no ground plane the antenna has no height."""
+
+        def picked_up(vertical: bool) -> Array:
+            own = self.polarization is None or (self.polarization is Polarization.VERTICAL) is vertical
+            field = self.polarised(frequency_hz, azimuth_deg, distance_m, antenna_m, vertical)
+            return field if own else field * CROSS_POLAR
+
+        if (first := tilt.item(0) if tilt.size else 0.0) in (0, 1) and (tilt.size < 2 or tilt.min() == tilt.max()):
+            return picked_up(bool(first))
+        return np.hypot(picked_up(False) * np.cos(tilt * np.pi / 2), picked_up(True) * np.sin(tilt * np.pi / 2))
+
+    def polarised(
+        self, frequency_hz: Array, azimuth_deg: Array, distance_m: float, antenna_m: Array | None, vertical: bool
+    ) -> Array:
+        """As a share of the level."""
+        if antenna_m is None:
+            return np.asarray(self.distance_m / distance_m * self.pattern(azimuth_deg))
+        best = np.interp(frequency_hz, _GRID_HZ, _best(self.distance_m, self.height_m, vertical))
+        rays = _two_rays(frequency_hz, distance_m, self.height_m, antenna_m, vertical)
+        return np.asarray(rays * (self.pattern(azimuth_deg) / best))
 
     def magnetic(self, frequency_hz: Array, distance_m: float, loop: Polarization) -> Array:
         """A small loop's field on its axis: as 1/r³ near it, and 1/r² from about a sixth of a wavelength."""
@@ -73,10 +90,6 @@ class Radiator:
 
         strongest = Polarization.COPLANAR if self.polarization is Polarization.COPLANAR else Polarization.COAXIAL
         return field(distance_m) / field(self.distance_m) * (1.0 if loop is strongest else EDGE_ON_LOOP)
-
-    def _over_ground(self, frequency_hz: Array, distance_m: float, antenna_m: Array, vertical: bool) -> Array:
-        best = np.interp(frequency_hz, _GRID_HZ, _best(self.distance_m, self.height_m, vertical))
-        return _two_rays(frequency_hz, distance_m, self.height_m, antenna_m, vertical) / best
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import erf
 
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH, cispr_bandwidth, cispr_bandwidths
+from emcbench.simulators.physics.drift import Drift
 from emcbench.simulators.physics.steady import Mix
-from emcbench.simulators.physics.timing import Drift, Keying, Train
+from emcbench.simulators.physics.timing import Keying, Train
 
 REACH = 3.0  # bandwidths; further out the Gaussian filter is over 200 dB down
 NOISE_CREST = 3.0
@@ -25,6 +27,8 @@ class Source(ABC):
     keying: Keying | None = None
     drift: Drift | None = None
     crest: float | None = None  # of noise whose peaks are limited, over its r.m.s. value
+    coherent: ClassVar[bool] = False  # its crests are lines, which mix in a stage that distorts
+    followed: ClassVar[bool] = True  # through the filter as it drifts; else it is taken in the middle of a dwell
 
     @property
     @abstractmethod
@@ -75,6 +79,7 @@ class Lines(Source):
     frequency_hz: Array
     amplitude: Array
     adding: float = 1
+    coherent = True
 
     @property
     def rest_span(self) -> tuple[float, float]:
@@ -93,7 +98,7 @@ class Lines(Source):
         first, end = self.frequency_hz.searchsorted((tuned_hz[0] - reach_hz, tuned_hz[-1] + reach_hz)).tolist()
         near = slice(min(first, len(self.frequency_hz) - 1), max(end, first + 1))
         hz = self.frequency_hz[near]
-        return Lines(frequency_hz=hz, amplitude=self.amplitude[near] * gain(hz), adding=self.adding)
+        return type(self)(frequency_hz=hz, amplitude=self.amplitude[near] * gain(hz), adding=self.adding)
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
         if len(self.frequency_hz) == 1:
@@ -102,7 +107,9 @@ class Lines(Source):
         counts = np.searchsorted(self.frequency_hz, tuned_hz + REACH * bandwidth_hz) - first
         if len(counts) > 200 and 0 < len(heard := np.flatnonzero(counts)) < len(counts) / 2:
             mix = Mix.of_noise(np.zeros(tuned_hz.shape))
-            mix.add_at(heard, self.in_filter(tuned_hz[heard], bandwidth_hz, gain[heard] if gain.size > 1 else gain))
+            mix.add_at(
+                heard, Lines.in_filter(self, tuned_hz[heard], bandwidth_hz, gain[heard] if gain.size > 1 else gain)
+            )
             return mix
         steps = np.arange(counts.max(initial=1))[:, np.newaxis]
         index = np.minimum(first + steps, len(self.frequency_hz) - 1)
@@ -180,7 +187,7 @@ class Impulses(Broadband):
 
     def tops(self, start_hz: float, stop_hz: float, bandwidth_hz: float) -> tuple[Array, Array]:
         low, high = max(start_hz, self.start_hz) / self.rate_hz, min(stop_hz, self.stop_hz) / self.rate_hz
-        if self.beat(bandwidth_hz) or high - low > MOST_TOPS:
+        if self.beat(bandwidth_hz) or not self.times.regular or high - low > MOST_TOPS:
             return super().tops(start_hz, stop_hz, bandwidth_hz)
         hz = np.arange(math.ceil(low), math.floor(high) + 1, dtype=np.float64) * self.rate_hz
         return hz, np.full(hz.shape, self.amplitude)
@@ -190,6 +197,9 @@ class Impulses(Broadband):
         if self.beat(bandwidth_hz):
             lines_in_filter = IMPULSE_BANDWIDTH * bandwidth_hz / self.rate_hz
             return Train(line * lines_in_filter * self.share(tuned_hz, bandwidth_hz, SHAPE), self.times, bandwidth_hz)
+        if not self.times.regular:  # impulses that overlap at random are noise
+            lines = NOISE_BANDWIDTH * bandwidth_hz / self.rate_hz * self.share(tuned_hz, bandwidth_hz, 2 * SHAPE)
+            return Mix.of_noise((line * self.times.height(np.zeros(1), 1e9, False)) ** 2 * lines)
         line_hz = (np.round(tuned_hz / self.rate_hz) + np.arange(-4, 5)[:, np.newaxis]) * self.rate_hz
         present = (line_hz >= self.start_hz) & (line_hz <= self.stop_hz)
         return _mix_of(line * present, (line_hz - tuned_hz) / bandwidth_hz)
@@ -202,7 +212,7 @@ class Impulses(Broadband):
     def _line_amplitude(self, cispr_hz: Array) -> Array:
         """The peak is all the lines in the filter, in phase."""
         spacing = self.rate_hz / cispr_hz
-        if spacing.max(initial=0) <= 0.5:
+        if spacing.max(initial=0) <= 0.5 or not self.times.regular:
             return np.asarray(self.amplitude / IMPULSE_BANDWIDTH * spacing)
         few = 1 + 2 * sum(np.exp(-SHAPE * (n * spacing) ** 2) for n in (1, 2, 3))
         return np.asarray(self.amplitude / np.where(spacing > 0.5, few, IMPULSE_BANDWIDTH / spacing))

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import map_coordinates
 from scipy.special import ndtri
 
 from emcbench.core.trace import Array
@@ -14,12 +15,14 @@ from emcbench.simulators.physics.rectifier import rectifier_of
 Points = slice | NDArray[np.intp]
 
 _MIXES = np.sin(np.linspace(0, np.pi / 2, 41))  # the noise's share of the r.m.s. value
-_RISES = np.linspace(1e-6, 1, 65)  # an impulse's share of itself and the floor
+_RISES = np.linspace(1e-3, 1, 65)  # an impulse's share of itself and the floor
+_SHARPNESS = np.r_[np.geomspace(1e7, 0.05, 32), 0]  # powers of a cosine
+_NORM = 2.3
 _BEATS = np.linspace(0, 1, 11)  # the weaker of two lines, as a share of the stronger
 _PHASES = np.exp(1j * np.pi * (np.arange(12) + 0.5) / 12)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Mix:
     """What is in the filter at each point."""
 
@@ -27,6 +30,7 @@ class Mix:
     in_phase: Array  # the sum of all lines
     line_power: Array
     noise_power: Array
+    ripple: tuple[Array, Array] | None = None  # the top and the mean of an envelope that varies fast; in `in_phase` too
 
     @classmethod
     def of_noise(cls, power: Array) -> "Mix":
@@ -36,8 +40,20 @@ class Mix:
     def of_line(cls, level: Array) -> "Mix":
         return cls(level, level, level**2, np.zeros(level.shape))
 
+    @classmethod
+    def of_ripple(cls, top: Array, mean: Array) -> "Mix":
+        return cls(np.zeros(top.shape), top, np.zeros(top.shape), np.zeros(top.shape), (top, mean))
+
+    def scaled(self, factor: Array | float) -> "Mix":
+        ripple = self.ripple and (self.ripple[0] * factor, self.ripple[1] * factor)
+        powers = self.line_power * factor**2, self.noise_power * factor**2
+        return Mix(self.strongest * factor, self.in_phase * factor, *powers, ripple)
+
     def part(self, points: Points) -> "Mix":
-        return Mix(self.strongest[points], self.in_phase[points], self.line_power[points], self.noise_power[points])
+        ripple = self.ripple and (self.ripple[0][points], self.ripple[1][points])
+        return Mix(
+            self.strongest[points], self.in_phase[points], self.line_power[points], self.noise_power[points], ripple
+        )
 
     def __add__(self, other: "Mix") -> "Mix":
         return Mix(
@@ -45,6 +61,7 @@ class Mix:
             self.in_phase + other.in_phase,
             self.line_power + other.line_power,
             self.noise_power + other.noise_power,
+            _joined(self.ripple, other.ripple) if self.ripple and other.ripple else self.ripple or other.ripple,
         )
 
     def add_at(self, points: Points, other: "Mix") -> None:
@@ -52,6 +69,9 @@ class Mix:
         self.in_phase[points] += other.in_phase
         self.line_power[points] += other.line_power
         self.noise_power[points] += other.noise_power
+        if other.ripple:
+            top, mean = self.ripple = self.ripple or (np.zeros(self.in_phase.shape), np.zeros(self.in_phase.shape))
+            top[points], mean[points] = _joined((top[points], mean[points]), other.ripple)
 
     def average(self) -> Array:
         return self._rice(_rice_mean())
@@ -70,13 +90,39 @@ class Mix:
     def _rice(self, table: Array) -> Array:
         """The weaker lines count as noise, which gives the mean of two to 0.1 dB."""
         power = self.noise_power + self.line_power
-        return np.asarray(np.sqrt(power) * _looked_up(table, self.strongest**2, power))
+        return self._with_ripple(np.sqrt(power) * _looked_up(table, self.strongest**2, power), None)
+
+    def _with_ripple(self, floor: Array, band: Band | None) -> Array:
+        """On the quasi-peak detector of a band, or on the average."""
+        if self.ripple and (at := np.flatnonzero(self.ripple[0] > 1e-3 * floor)).size:
+            top, mean = self.ripple[0][at], self.ripple[1][at]
+            duty = np.interp(np.log(mean / top + 1e-9), np.log(_ripples()[2]), np.arange(len(_SHARPNESS)))
+            places = duty, top / (top + floor[at]) * (len(_RISES) // 4)
+            floor[at] += (
+                top
+                * map_coordinates(_ripple_excess(band), places, order=1, mode="nearest")
+                * (1 if band else mean / top)
+            )
+        return floor
 
     def quasi_peak(self, band: Band) -> Array:
-        beat = self.in_phase / np.maximum(self.strongest, 1e-30) - 1
-        lines = (self.in_phase * np.interp(beat, _BEATS, _beating(band))) ** 2
+        in_phase = np.maximum(self.in_phase - self.ripple[0], self.strongest) if self.ripple else self.in_phase
+        beat = in_phase / np.maximum(self.strongest, 1e-30) - 1
+        lines = (in_phase * np.interp(beat, _BEATS, _beating(band))) ** 2
         power = lines + self.noise_power
-        return np.asarray(np.sqrt(power) * _looked_up(_rice_quasi_peak(band), lines, power))
+        return self._with_ripple(np.sqrt(power) * _looked_up(_rice_quasi_peak(band), lines, power), band)
+
+
+def _joined(one: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Two ripples that are not in step."""
+    top = one[0] + other[0]
+    overlap = np.minimum(one[1] / (one[0] + 1e-30), other[1] / (other[0] + 1e-30))
+    return top, (one[1] + other[1]) * (1 - overlap) + together(one[1], other[1]) * overlap
+
+
+def together(one: Array, other: Array) -> Array:
+    """The mean envelope of a line and of noise or another line, from that of each alone, within 0.5 dB."""
+    return np.asarray((one**_NORM + other**_NORM) ** (1 / _NORM))
 
 
 def _looked_up(table: Array, line_power: Array, power: Array) -> Array:
@@ -105,8 +151,27 @@ def highest(lines: Array, noise_power: Array, samples: Array | float, chance: Ar
 @cache
 def _impulse_excess() -> Array:
     times, rise = np.linspace(-3, 3, 121), _RISES[:, np.newaxis]
-    envelopes = np.hypot(1 - rise, rise * np.exp(-np.pi * times**2))
+    envelopes = together(1 - rise, rise * np.exp(-np.pi * times**2))
     return np.asarray((envelopes - (1 - rise)).sum(axis=1) * (times[1] - times[0]) / _RISES)
+
+
+@cache
+def _ripples() -> tuple[Array, Array, Array]:
+    """Envelopes from rare pulses to a steady one: their heights, the share of the time of each, and their means."""
+    edges = np.r_[0, np.geomspace(1e-5, np.pi / 2, 90)]
+    heights, shares = np.cos((edges[1:] + edges[:-1]) / 2) ** _SHARPNESS[:, np.newaxis], np.diff(edges) / edges[-1]
+    return heights, shares, heights @ shares
+
+
+@cache
+def _ripple_excess(band: Band | None) -> Array:
+    """What a ripple adds to a floor, by its shape and its share: over its top on quasi-peak, else over its mean."""
+    (heights, shares, means), rise = _ripples(), _RISES[::4, np.newaxis]
+    envelopes = together(1 - rise, rise * heights[:, np.newaxis])
+    if band is None:
+        return np.asarray((envelopes @ shares - (1 - rise.T)) / rise.T / means[:, np.newaxis])
+    level = rectifier_of(band).steady(envelopes.reshape(-1, len(shares)), shares).reshape(len(heights), -1)
+    return np.asarray(np.maximum(level - (1 - rise.T), 0) / rise.T)
 
 
 @cache

@@ -72,9 +72,8 @@ def sampled(signals: Sequence[Signal], sweeps: Sweeps, density: Array, rng: np.r
     """The envelope at one instant of each point, in the last sweep."""
     mix = _instant(signals, sweeps.frequency_hz, sweeps.starts_s[-1] + sweeps.offsets_s(), sweeps.bandwidth_hz, density)
     rest = np.sqrt((mix.noise_power + np.maximum(mix.line_power - mix.strongest**2, 0)) / 2)
-    return np.asarray(
-        np.hypot(mix.strongest + rest * rng.standard_normal(rest.shape), rest * rng.standard_normal(rest.shape))
-    )
+    line = np.maximum(mix.strongest, mix.ripple[1]) if mix.ripple else mix.strongest
+    return np.asarray(np.hypot(line + rest * rng.standard_normal(rest.shape), rest * rng.standard_normal(rest.shape)))
 
 
 def video_filtered(
@@ -118,7 +117,9 @@ def _instant(signals: Sequence[Signal], tuned_hz: Array, times_s: Array, bandwid
     for signal in signals:
         source, reach_hz = signal.source, REACH * bandwidth_hz
         at = signal.near(tuned_hz, bandwidth_hz)
-        if not at or not source.crests(tuned_hz[0] * 0.95 - reach_hz, tuned_hz[-1] * 1.05 + reach_hz)[0].size:
+        low, high = source.drift.limits if source.drift else (1.0, 1.0)
+        low_hz, high_hz = (tuned_hz[0] - reach_hz) / high, (tuned_hz[-1] + reach_hz) / low
+        if not at or (isinstance(source, Lines) and not source.tops(low_hz, high_hz, bandwidth_hz)[0].size):
             continue
         drop, keying = source.keying.filtered(bandwidth_hz) if source.keying else (1.0, None)
         on = np.arange(at.start, at.stop)
@@ -128,5 +129,7 @@ def _instant(signals: Sequence[Signal], tuned_hz: Array, times_s: Array, bandwid
         content = signal.scaled(drop).in_filter(tuned_hz[on], times_s[on], bandwidth_hz)
         if isinstance(content, Train):
             content = Mix.of_line(content.peak * content.height(times_s[on], 0.0, None))
+        elif keying and not keying.even:
+            content = content.scaled(keying.height(times_s[on], 0.0, True))
         mix.add_at(on, content)
     return mix

@@ -15,8 +15,9 @@ Indices = NDArray[np.intp]
 Window = Callable[[Array, Array], Array]  # what a source gives, by the start and the length of a window
 
 COARSE = 0.75  # bandwidths; points that are further apart are cut into cells where the spectrum has a top
-MOST_GROUPS = 72  # of the sweeps of a hold on the move
+MOST_GROUPS = 360  # of the sweeps of a hold on the move
 _MEETINGS = 12  # for each cell; more add nothing to a maximum
+_GROUPED_CELLS = 300_000
 _LEAST_BUDGET = 30_000
 
 
@@ -71,10 +72,10 @@ class Sweeps:
         cuts = np.union1d(near.clip(0, points * fine), whole := np.arange(points + 1.0) * fine)
         return edges_hz[0] + cuts * fine_hz, cuts.searchsorted(whole[:-1])
 
-    def groups(self, pace: float) -> tuple[Indices, Array]:
+    def groups(self, pace: float, cells: int) -> tuple[Indices, Array]:
         """The sweeps in groups that share a position: the group of each, and the start of each group's middle one."""
         sweeps = len(self.starts_s)
-        count = min(math.ceil(pace) or 1, sweeps, MOST_GROUPS)
+        count = min(math.ceil(pace) or 1, sweeps, MOST_GROUPS, max(_GROUPED_CELLS // cells, 48))
         return np.arange(sweeps) * count // sweeps, self.starts_s[
             ((np.arange(count) + 0.5) * sweeps / count).astype(int)
         ]
@@ -103,7 +104,8 @@ def met(
         return most.reshape(groups, cells), meetings.reshape(groups, cells)
     events = (last - first + 1)[used].astype(np.intp)
     budget = max(_MEETINGS * cells, _LEAST_BUDGET) * min(groups, 4)
-    every = math.ceil(np.minimum(events, cells).sum() / budget)
+    each = 1 if beat.even else 1 + beat.width_s / sweeps.dwell_s  # cells to look at for an event
+    every = math.ceil(np.minimum(events * each, cells).sum() / budget / (1 if beat.even else 8))
     used, events = used[::every], events[::every]
 
     if events.mean() > cells:  # every cell of every sweep has some
@@ -115,7 +117,7 @@ def met(
         begins_s = beat.start(number.astype(np.float64)) - sweeps.starts_s[sweep]
         low = (edges_s.searchsorted(begins_s - margin_s, side="right") - 1).clip(0, cells - 1)
         high = (edges_s.searchsorted(begins_s + beat.width_s + margin_s) - 1).clip(low, cells - 1)
-        if beat.width_s and (high - low).sum() > 2 * len(low):  # a burst fills the cells between its ends
+        if beat.width_s and beat.even and (high - low).sum() > 2 * len(low):  # a burst fills the cells between its ends
             row, inner = group[sweep] * (cells + 1), high > low
             ends = [np.bincount((row + end)[inner], minlength=groups * (cells + 1)) for end in (low + 1, high)]
             meetings += (ends[0] - ends[1]).reshape(groups, cells + 1).cumsum(axis=1)[:, :-1].ravel()

@@ -1,7 +1,8 @@
-"""When a source is on, when its impulses come, and where its frequency is."""
+"""When a source is on, and when its impulses come."""
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr
@@ -17,6 +18,12 @@ class Keying:
     period_s: float
     width_s: float
     delay_s: float = 0.0
+    regular: ClassVar[bool] = True
+
+    @property
+    def even(self) -> bool:
+        """Whether all its bursts are equally high."""
+        return True
 
     @property
     def duty(self) -> float:
@@ -34,6 +41,17 @@ class Keying:
         before_s = np.minimum(start_s - self.start(first), self.width_s)
         return np.asarray((last - first) * self.width_s + np.minimum(end_s - self.start(last), self.width_s) - before_s)
 
+    def height(self, start_s: Array, dwell_s: Array | float, highest: bool) -> Array | float:
+        """The highest of the bursts in each window, or their mean, as a share of the source's level."""
+        return 1.0
+
+    def edges(self, falling: bool) -> "Keying":
+        return (
+            _Edges(self.period_s, 0.0, self.width_s * falling, bursts=self)
+            if not self.regular
+            else Keying(self.period_s, 0.0, self.delay_s + self.width_s * falling)
+        )
+
     def is_on(self, time_s: Array) -> Mask:
         return np.asarray(time_s - self.start(self.last(time_s)) < self.width_s)
 
@@ -42,6 +60,23 @@ class Keying:
         risen = math.erf(math.sqrt(math.pi) * IMPULSE_BANDWIDTH * bandwidth_hz * self.width_s / 2)
         width_s = min(self.width_s / risen, self.period_s)
         return (1.0, self) if width_s == self.width_s else (self.width_s / width_s, replace(self, width_s=width_s))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Edges(Keying):
+    """Impulses that come `delay_s` after the start of each irregular burst."""
+
+    bursts: Keying
+    regular = False
+
+    def last(self, time_s: Array) -> Array:
+        return self.bursts.last(time_s - self.delay_s)
+
+    def start(self, number: Array) -> Array:
+        return self.bursts.start(number) + self.delay_s
+
+    def height(self, start_s: Array, dwell_s: Array | float, highest: bool) -> Array | float:
+        return self.bursts.height(start_s, dwell_s, highest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +100,7 @@ class Train:
         last = self.beat.last(end_s := start_s + dwell_s)
         gap_s = np.minimum(start_s - self.beat.start(last), self.beat.start(last + 1) - end_s).clip(0)
         height = np.exp(-np.pi * np.minimum(gap_s / self.length_s, 7) ** 2)
+        height *= self.beat.height(start_s - 1.5 * self.length_s, dwell_s + 3 * self.length_s, True)
         return np.asarray(height * (self._keyed(start_s, dwell_s, keying) > 1e-9) if keying else height)
 
     def mean(self, start_s: Array, dwell_s: Array | float, keying: Keying | None) -> Array:
@@ -78,6 +114,7 @@ class Train:
             return np.asarray(last - 1 + ndtr(since_s * scale) + ndtr(ahead_s * scale))
 
         mean = np.maximum(until(start_s + dwell_s) - until(start_s), 0) * self.length_s / dwell_s
+        mean *= self.beat.height(start_s - 1.5 * self.length_s, dwell_s + 3 * self.length_s, False)
         return np.asarray(mean * self._keyed(start_s, dwell_s, keying) if keying else mean)
 
     def _keyed(self, start_s: Array, dwell_s: Array | float, keying: Keying) -> Array:
@@ -87,29 +124,3 @@ class Train:
         nearest_s = np.where(middle_s - before_s < after_s - middle_s, before_s, after_s)
         many = self.count(start_s, dwell_s) > 1
         return np.where(many, keying.on_time(start_s, dwell_s) / dwell_s, keying.is_on(nearest_s))
-
-
-@dataclass(frozen=True)
-class Drift:
-    """A frequency that swings by a share of itself to either side, as a magnetron's does with its load."""
-
-    share: float
-    period_s: float
-    delay_s: float
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        """Of the factor."""
-        return 1 - self.share, 1 + self.share
-
-    @property
-    def straight_s(self) -> float:
-        """For so long its way may be taken as a straight line."""
-        return self.period_s / 256
-
-    def fastest(self, since_s: float) -> float:
-        """The most that the factor changes in a second, from then on."""
-        return 2 * math.pi * self.share / self.period_s
-
-    def factor(self, time_s: Array) -> Array:
-        return np.asarray(1 + self.share * np.sin(2 * np.pi * (time_s - self.delay_s) / self.period_s))
