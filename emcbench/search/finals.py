@@ -144,7 +144,7 @@ class Finals:
         return replace(heard, peak=max(heard.peak, level)), max(level, heard.peak) if on_peak else level
 
     def _frequencies(self, candidate: Candidate) -> list[float]:
-        """Its own; the worst of its sub-range from here; and a step of the limit beside it, where the lower value holds."""
+        """Its own, the worst of its sub-range from here, and a step of the limit beside it."""
         grid, found_hz, meter = self.yardstick.grid, [candidate.frequency_hz], self._meter
         if candidate.broad and candidate.expected and self.geometry.moves and candidate.excess_db > 0:
             bounds, points = (

@@ -33,9 +33,10 @@ def of_a_search(
     heard = [final for final in finals if not final.heard.once]
     rarest = max(heard, key=lambda final: final.candidate.rhythm.wait_s, default=None)
     if rarest and (wait_s := rarest.candidate.rhythm.wait_s) > max(RARER * method.timing.cycle_s, 0.5):
+        away = format_seconds(float(f"{wait_s:.2g}"))
         yield Note(
             NoteKind.WARNING,
-            f"The emission at {format_hz(hz_of(rarest.finding), 3)} stays away for {format_seconds(float(f'{wait_s:.2g}'))}, "
+            f"The emission at {format_hz(hz_of(rarest.finding), 3)} stays away for {away}, "
             "which is longer than cycle_time. It was measured, but to be sure of others as rare, raise cycle_time.",
         )
     missed = [method.blind_spots(), *geometry.blind_spots()]

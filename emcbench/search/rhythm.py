@@ -18,7 +18,7 @@ BRIEF_SHARE = 0.06  # of a capture: a gap this short needs no second one to be b
 
 @dataclass(frozen=True)
 class Rhythm:
-    """The longest wait for its top, and the least that it then stays. A drifting line passes the filter like a burst."""
+    """The longest wait for its top, and the least that it then stays. A drifting line passes like a burst."""
 
     wait_s: float
     stays_s: float = 0.0

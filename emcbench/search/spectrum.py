@@ -140,7 +140,7 @@ def widened(level: Array, points: int) -> Array:
 
 
 def level_again(grid: Grid, peak: Array, limit: Limit, index: int) -> float:
-    """What a receiver should read at a point. On a skirt, or beside the limit's end, that is far less than the point."""
+    """What a receiver should read at a point. On a skirt, or beside the limit's end, that is far less."""
     near, hz = peak[max(index - 2, 0) : index + 3], grid.frequency_hz[index]
     at_an_end = any(abs(hz - end_hz) < 1.5 * grid.step_hz for span in limit.ranges for end_hz in span)
     is_top = peak[index] >= near[np.isfinite(near)].max() - 1

@@ -25,9 +25,10 @@ from emcbench.core.units import LIGHT_M_S, Unit, format_hz
 from emcbench.drivers.generators import Tone
 from emcbench.procedures.base import Outcome, Preparation, checked
 from emcbench.procedures.calibration.common import Calibration, Pair
-from emcbench.procedures.steps.field_survey import position, top_of
-from emcbench.search.geometry.ground import HEIGHTS_M
 from emcbench.procedures.steps.injection import off_afterwards
+from emcbench.search.geometry.ground import HEIGHTS_M
+from emcbench.search.geometry.patterns import top_of
+from emcbench.search.position import Position
 
 MEGAHERTZ = (30, 35, 40, 45, *range(50, 100, 10), *range(100, 200, 20), 200, 250, *range(300, 1001, 100))
 TOLERANCE_DB, OVER_NOISE_DB = 4.0, 20.0
@@ -117,7 +118,7 @@ class SiteCalibration(Calibration[SiteKeys]):
                     fields = {}
                     for height_m in self._heights_m[:: -1 if number else 1]:
                         stage.go(None, height_m, polarization)
-                        channel.where = position(polarization, height_m)
+                        channel.where = Position(None, height_m, polarization).where
                         fields[height_m] = readings(channel)
                     noise = np.array([channel.read(one, BANDWIDTH_HZ, DWELL_S, Detector.PEAK) for one in hz.tolist()])
                     best = self._best(np.array([fields[metres] for metres in self._heights_m]))
@@ -145,7 +146,7 @@ class SiteCalibration(Calibration[SiteKeys]):
         )
 
     def _judged(self, polarization: Polarization, found_db: Array, over_noise_db: Array) -> Iterator[Outcome]:
-        keys, hz, where = self.settings, self._hz, position(polarization)
+        keys, hz, where = self.settings, self._hz, Position(polarization=polarization).where
         due_db = np.array(
             [
                 over_ground_db(one, keys.distance, keys.transmit_height, polarization)
