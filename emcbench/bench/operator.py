@@ -18,6 +18,19 @@ class Request(ABC):
 
 
 @dataclass(frozen=True)
+class CheckSetUp(Request):
+    """What a standard demands of the set-up, and no instrument can see."""
+
+    test: str
+    items: tuple[str, ...]
+
+    @property
+    def prompt(self) -> str:
+        listed = "".join(f"  {number}. {item}\n" for number, item in enumerate(self.items, 1))
+        return f"{self.test}. Check the set-up:\n{listed}Put right what is not so."
+
+
+@dataclass(frozen=True)
 class SwitchEut(Request):
     on: bool
 
@@ -63,6 +76,18 @@ class SelectLine(Request):
     @property
     def prompt(self) -> str:
         return f"Switch the network of the path {self.path} to line {self.line}."
+
+
+@dataclass(frozen=True)
+class ConnectDcPort(Request):
+    name: str
+
+    @property
+    def prompt(self) -> str:
+        return (
+            f'With the power off, connect the DC network to the port "{self.name}". '
+            "End every other DC port in 150 Ω to earth, in common mode."
+        )
 
 
 @dataclass(frozen=True)
@@ -253,7 +278,8 @@ class TerminalOperator:
 
     def serve(self, request: Request) -> None:
         if sys.stdin is None or not sys.stdin.isatty():
-            raise RunError(f"The test needs an operator ({request.prompt}) but has no terminal. Use one.")
+            first_line = request.prompt.splitlines()[0].removesuffix(":")
+            raise RunError(f"The test needs an operator ({first_line}) but has no terminal. Use one.")
         _discard_typed_keys()
         print(f"{request.prompt} Then press Enter. ", end="", file=sys.stderr, flush=True)
         if not sys.stdin.readline():

@@ -31,6 +31,7 @@ class Preparation:
     paths: Sequence[SignalPath]
     steps: Sequence[Step]
     moves: bool = False  # whether it uses the paths' positioners
+    cispr_receiver: bool = True  # whether it depends on the filters and detectors of CISPR 16-1-1
 
 
 class Procedure(ABC, Generic[S]):
@@ -68,6 +69,14 @@ class Procedure(ABC, Generic[S]):
     def notes(self, plan: Sequence["Procedure[Any]"]) -> Iterator[Note]:
         """What is known before measuring: clauses, rulings, and gaps that no other test of the plan fills."""
         return iter(())
+
+    def omissions(self, plan: Sequence["Procedure[Any]"]) -> Iterator[Note]:
+        """The modes, ports and positions that the plan leaves out. A saved trace is judged without these notes."""
+        return iter(())
+
+    def checklist(self) -> Sequence[str]:
+        """What the operator confirms of the set-up before the test starts."""
+        return ()
 
     @abstractmethod
     def prepare(self, setup: Setup) -> Preparation:

@@ -42,5 +42,7 @@ def _marked(finding: Finding, stand_ins: Iterable[StandIn]) -> Finding:
 
 
 def _stand_ins(preparation: Preparation, setup: Setup) -> dict[str, tuple[StandIn, ...]]:
+    if not preparation.cispr_receiver:
+        return {}
     drivers = {path.entry.instrument: setup.drivers[path.entry.instrument] for path in preparation.paths}
     return {n: d.abilities.stand_ins for n, d in drivers.items() if isinstance(d, Receiver) and d.abilities.stand_ins}

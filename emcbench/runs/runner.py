@@ -9,6 +9,7 @@ from typing import Any
 from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.claim import claimed
 from emcbench.bench.lab import Lab
+from emcbench.bench.operator import CheckSetUp, SetOperatingMode, SwitchEut
 from emcbench.bench.schedule import Progress, Schedule, Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -135,7 +136,8 @@ def check_plan(plan: Plan, setup: Setup, *, allow_overdue: bool = False) -> Chec
     procedures = [procedure for procedure, _ in budgeted]
     for procedure, budget_notes in budgeted:
         preparation = _prepared(procedure, setup, plan)
-        notes = [*procedure.notes(procedures), *budget_notes, *bench_warnings(preparation, setup, allow_overdue)]
+        notes = [*procedure.notes(procedures), *procedure.omissions(procedures), *budget_notes]
+        notes += bench_warnings(preparation, setup, allow_overdue)
         notes += pre_compliance_notes(procedure, preparation, setup)
         tests.append(CheckedTest(procedure, preparation, notes))
     return CheckedPlan(plan, setup, tests)
@@ -227,6 +229,7 @@ def _run_test(test: CheckedTest, bench: Bench, store: Store) -> None:
         store.add(note)
     outcomes = marked(test.procedure.run(bench), test.preparation, bench.setup)
     try:
+        _check_set_up(test.procedure, bench, store)
         with closing(outcomes):  # so that it tidies up while the links are open
             for outcome in outcomes:
                 store.add(outcome)
@@ -237,3 +240,11 @@ def _run_test(test: CheckedTest, bench: Bench, store: Store) -> None:
         store.add(Note(NoteKind.GAP, str(error) or "The run was interrupted."))
         raise
     store.finish_test()
+
+
+def _check_set_up(procedure: Procedure[Any], bench: Bench, store: Store) -> None:
+    if items := tuple(procedure.checklist()):
+        bench.forget(CheckSetUp, SwitchEut, SetOperatingMode)  # the operator may run the EUT for it
+        bench.request(CheckSetUp(procedure.title, items))
+        for item in items:
+            store.add(Note(NoteKind.REMARK, f"Set-up confirmed: {item}"))

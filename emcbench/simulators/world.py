@@ -21,6 +21,7 @@ from emcbench.simulators.transmitters import Output, Transmitters
 
 # How long a person takes, in seconds.
 OPERATOR_S: dict[type[operator.Request], float] = {
+    operator.CheckSetUp: 3,  # to confirm it: the virtual EUT is set up already
     operator.SwitchEut: 10,
     operator.SelectLine: 10,
     operator.SetAzimuth: 15,
@@ -34,6 +35,7 @@ OPERATOR_S: dict[type[operator.Request], float] = {
     operator.ChangeWater: 40,
     operator.ArtificialHand: 60,
     operator.ConnectPath: 60,
+    operator.ConnectDcPort: 60,
     operator.ConnectGenerator: 60,
     operator.Substitute: 30,
     operator.TurnTransmitAntenna: 60,

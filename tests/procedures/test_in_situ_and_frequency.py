@@ -1,7 +1,9 @@
 import pytest
 
+import emcbench
+from benchmarks.benches import RECEIVERS
 from emcbench.bench.operator import PlaceAntenna
-from tests.support import Witness, field, found, magnetic, reasons, tone
+from tests.support import Witness, field, found, magnetic, noise, reasons, tone
 
 A1, A2 = ({"group": group, "class": "A"} for group in (1, 2))
 IN_SITU, FREQUENCY = {"procedure": "cispr11.in_situ"}, {"procedure": "cispr11.frequency"}
@@ -84,3 +86,77 @@ def test_a_silent_eut_or_an_ambient_in_the_band_is_no_pass(desk):
         field("27.12 MHz", 80, ambient=True), eut=A2 | {"operating_frequency": "27.12 MHz"}, test=FREQUENCY
     )
     assert (result.verdict, "No fundamental" in reasons(result)) == ("inconclusive", True)
+
+
+def at_40_mhz(desk, *sources, receiver="ESR", seed=1, **keys):
+    """Table 1: 40.66 to 40.70 MHz, so a tenth of the tolerance is 2 kHz."""
+    eut = A2 | {"operating_frequency": "40.68 MHz", **keys}
+    return desk.run(*sources, eut=eut, test=FREQUENCY, bench=desk.bench_of(receiver=RECEIVERS[receiver]), seed=seed)
+
+
+@pytest.mark.parametrize("receiver", RECEIVERS)
+@pytest.mark.parametrize(("swing_khz", "verdict"), [(35, "pass"), (45, "fail")])
+def test_both_ends_of_a_swing_are_found_on_every_receiver(desk, receiver, swing_khz, verdict):
+    result = at_40_mhz(desk, field("40.68 MHz", 100, drift=f"{swing_khz} kHz"), receiver=receiver, seed=len(receiver))
+    assert (result.verdict, result.pre_compliance) == (verdict, False)
+    assert [f.value - 40.68e6 for f in result.findings] == pytest.approx([-500 * swing_khz, 500 * swing_khz], abs=2e3)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "keys", "verdict"),
+    [
+        ("40.68 MHz", {"drift": "1 MHz"}, "fail"),
+        ("40.68 MHz", {"drift": "45 kHz", "period": "3 s", "width": "300 ms"}, "fail"),
+        ("40.68 MHz", {"drift": "30 kHz", "period": "3 s", "width": "300 ms"}, "pass"),
+        ("40.68 MHz", {"drift": "45 kHz", "period": "20 ms", "width": "1 ms"}, "fail"),
+        ("40.68 MHz", {"warm_up": {"drift": "0.06 %", "time": "10 min"}}, "fail"),  # 24 kHz: out after 17 min
+        ("40.68 MHz", {"warm_up": {"drift": "0.03 %", "time": "5 min"}}, "pass"),
+        ("40.71 MHz", {"warm_up": {"drift": "-0.07 %", "time": "30 s"}}, "fail"),  # in the band after 13 s
+    ],
+)
+def test_a_generator_that_is_keyed_or_warms_up_is_watched_until_its_ends_are_known(desk, frequency, keys, verdict):
+    assert at_40_mhz(desk, field(frequency, 100, **keys), field("40.67 MHz", 55)).verdict == verdict
+
+
+BEHIND = {"azimuth": "150 deg", "beamwidth": "40 deg", "polarization": "vertical"}
+
+
+@pytest.mark.parametrize(
+    ("generator", "clock", "verdict"),
+    [
+        (field("47 MHz", 100), field("40.68 MHz", 60), "fail"),
+        (field("41.5 MHz", 75, **BEHIND), field("40.68 MHz", 60), "fail"),
+        (field("40.71 MHz", 75, **BEHIND), field("40.68 MHz", 62), "fail"),
+        (field("40.68 MHz", 75, **BEHIND), field("41.5 MHz", 60), "pass"),
+        (field("41.5 MHz", 62), field("40.68 MHz", 70), "inconclusive"),
+        (field("80 MHz", 100), field("40.68 MHz", 45), "inconclusive"),
+    ],
+)
+def test_a_clock_is_not_taken_for_the_fundamental(desk, generator, clock, verdict):
+    assert at_40_mhz(desk, generator, clock).verdict == verdict
+
+
+@pytest.mark.parametrize("generator", [magnetic("27.6 MHz", 80), tone("27.6 MHz", 100, lines=["N"])])
+def test_the_fundamental_is_sought_on_every_kind_of_path(desk, generator):
+    result = desk.run(generator, field("27 MHz", 60), eut=A2 | {"operating_frequency": "27.12 MHz"}, test=FREQUENCY)
+    assert [f.value for f in found(result, verdict="fail")] == [pytest.approx(27.6e6, abs=16e3)]
+
+
+def test_a_fundamental_as_weak_as_a_clock_passes_once_the_plan_vouches_for_it(desk):
+    assert "weak_fundamental = true" in reasons(at_40_mhz(desk, field("40.68 MHz", 45)))
+    assert at_40_mhz(desk, field("40.68 MHz", 45), weak_fundamental=True).verdict == "pass"
+
+
+def test_a_swing_that_ends_under_an_ambient_is_no_pass(desk):
+    block = noise("40.695 MHz", "40.8 MHz", 0, port="enclosure", ambient=True) | {"level": "80 dBuV/m"}
+    assert at_40_mhz(desk, field("40.69 MHz", 80, drift="40 kHz"), block).verdict != "pass"
+
+
+@pytest.mark.parametrize(("frequency", "verdict"), [("2458 MHz", "pass"), ("2520 MHz", "fail")])
+def test_an_oven_needs_no_operating_frequency(desk, frequency, verdict):
+    oven = {"group": 2, "class": "B", "equipment": "microwave_oven"}
+    assert (
+        emcbench.check(desk.plan(oven | {"standard": "cispr11"}, []))["tests"][-1]["procedure"] == "cispr11.frequency"
+    )
+    source = field(frequency, 105, "3 m", kind="magnetron", boils_after="6 min")
+    assert desk.run(source, eut=oven, test=FREQUENCY).verdict == verdict

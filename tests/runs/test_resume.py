@@ -82,12 +82,12 @@ def test_a_turn_of_the_table_restarts_whole_and_the_stage_is_set_up_anew(desk):
     assert resumed.findings[0].value == pytest.approx(whole.findings[0].value, abs=0.02)
     dropped = [one for one in acquisitions(resumed) if one["discarded"] == "interruption"]
     assert len({(one["height_m"], one["polarization"]) for one in dropped}) == 1
-    assert [text.split()[0] for text in prompts(resumed.folder)] == ["Set", "Connect", "Switch"]
+    assert [text.split()[0] for text in prompts(resumed.folder)] == ["Radiated", "Set", "Connect", "Switch"]
 
 
 def test_an_oven_gets_new_water_and_warms_up_again(desk):
     resumed = emcbench.resume(interrupted(desk, "Finals, line N", eut=OVEN))
-    assert [text.split()[0] for text in prompts(resumed.folder)][:3] == ["Connect", "Switch", "Change"]
+    assert [text.split()[0] for text in prompts(resumed.folder)][:4] == ["Conducted", "Connect", "Switch", "Change"]
     since = "(SELECT time_s FROM transcript WHERE event = 'resumed')"
     ((waited_s,),) = rows(resumed.folder, f"SELECT min(ended_s) - {since} FROM acquisitions WHERE ended_s > {since}")
     assert waited_s > 300  # CISPR 11 9.4.2

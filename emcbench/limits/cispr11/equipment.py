@@ -12,6 +12,7 @@ from emcbench.limits.limit import Limit
 from emcbench.limits.tables import data_of, range_of, ruling
 
 STANDARD = "cispr11"
+OVEN_HZ = 2450e6
 
 
 class Edition(Choice):
@@ -78,11 +79,11 @@ class Equipment(Model):
     equipment: Kind = Kind.GENERAL
     """`xray` is diagnostic equipment in intermittent use."""
     mode: Mode = Mode.ACTIVE
-    """A plan measures one of them."""
+    """A welder is tested in both."""
     rated_power: ApparentPower | None = None
     """Without it, up to 20 kVA."""
     operating_frequency: Frequency | None = None
-    """Its fundamental."""
+    """Its fundamental. For an oven, 2450 MHz unless it is given."""
     itu_region: Region = Region.ONE
     """902 to 928 MHz is an ISM band in region 2 alone."""
     dedicated_supply: bool = False
@@ -115,6 +116,10 @@ class Equipment(Model):
     @property
     def takes_group_1_tables(self) -> bool:
         return self.group is Group.ONE or self._judged_as_group_1_by_kind
+
+    @property
+    def fundamental_hz(self) -> float | None:
+        return self.operating_frequency or (OVEN_HZ if self.equipment is Kind.MICROWAVE_OVEN else None)
 
     def rated_over(self, kva: float) -> bool:
         return self.rated_power is not None and self.rated_power > kva * 1e3

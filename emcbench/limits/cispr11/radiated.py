@@ -56,6 +56,14 @@ def at_distance(limit: Limit, stated_m: float, distance_m: float) -> Limit:
     return limit.raised(-less_db).noting(column=f"less {less_db:.2f} dB for {distance_m:g} m")
 
 
+def closer_limit(limit: Limit, stated_m: float, closer_m: float) -> Limit:
+    """8.3.4 names no law. That of the tables, 10 dB from 10 m to 3 m, is a little stricter than 20 dB a decade."""
+    more_db = 10 * math.log(stated_m / closer_m) / math.log(10 / 3)
+    return limit.raised(more_db).noting(
+        column=f"plus {more_db:.2f} dB for {closer_m:g} m", ruling=ruling(STANDARD, "closer")
+    )
+
+
 def _family(eut: Equipment) -> str:
     class_b = eut.class_ is Class.B
     if eut.takes_group_1_tables or (class_b and eut.equipment is Kind.ARC_WELDER):

@@ -11,12 +11,13 @@ from emcbench.bench.endurance import Upkeep
 from emcbench.bench.operator import ChangeWater
 from emcbench.core.results import Finding, Note, NoteKind
 from emcbench.core.schema import Duration, PositiveDecibels
-from emcbench.limits.cispr11.equipment import STANDARD, WELDERS, Class, Equipment, Kind
+from emcbench.limits.cispr11.equipment import STANDARD, WELDERS, Class, Kind
 from emcbench.limits.cispr11.services import service_remarks
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
-from emcbench.procedures.emission import LimitTest, OperatingKeys, SpanKeys, citations
+from emcbench.procedures.cispr11.loads import Loads
+from emcbench.procedures.emission import LimitTest, SpanKeys, citations
 from emcbench.search.conditions import Condition
 
 WATER_S = 300.0  # 1 l from 20 °C takes 335 s to boil at 1 kW
@@ -25,7 +26,7 @@ START_UP_S = 5.0  # an oven's first seconds are ignored
 WARM_UP_S = {Kind.MICROWAVE_OVEN: 300.0, Kind.RF_LIGHTING: 900.0} | dict.fromkeys(WELDERS, 5.0)  # 9.4.2, 7.6.8, 7.6.7
 
 
-class OperatingSettings(OperatingKeys, Equipment):
+class OperatingSettings(Loads):
     water_time: Duration | None = None
     """How long the water lasts before it boils. For an oven, 5 min unless it is given."""
 
@@ -40,7 +41,7 @@ class OperatingSettings(OperatingKeys, Equipment):
         return self.water_time or (WATER_S if self.equipment is Kind.MICROWAVE_OVEN else math.inf)
 
     def conditions(self, hands: Iterable[bool | None] = (None,)) -> list[Condition]:
-        modes: Iterable[str | None] = self.operating_modes or (None,)
+        modes: Iterable[str | None] = self.modes or (None,)
         warm_up_s = WARM_UP_S.get(self.equipment, 0.0)
         remedy = "One measurement takes longer than the water lasts. Raise water_time if the load allows."
         water = Upkeep("water", self.water_s, ChangeWater, START_UP_S, remedy)  # 9.4.2
@@ -89,6 +90,9 @@ class EmissionTest(LimitTest[E]):
             warning = "Class A: the user's manual must warn that the equipment is not meant for residential use (5.3)."
             yield Note(NoteKind.REMARK, warning)
         yield from self.span_gaps()
+
+    def omissions(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        return self.settings.load_warnings()
 
     def judged_in_a_file(self) -> Sequence[Limit]:
         return [self.measured]

@@ -1,26 +1,39 @@
 """Conducted disturbances on mains and DC ports: CISPR 11 6.2.1, 6.3.1 and 8.2."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 from pydantic import model_validator
 
+from emcbench.bench.operator import ConnectDcPort
 from emcbench.bench.setup import Setup
+from emcbench.core.errors import suggest
 from emcbench.core.ports import Line, Port, whole_mains_port
 from emcbench.core.results import Note, NoteKind
-from emcbench.core.schema import Length, Several
+from emcbench.core.schema import Choice, Length, Several
 from emcbench.limits.cispr11.conducted import dc_limit, mains_limit
 from emcbench.limits.cispr11.equipment import STANDARD, Edition
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Procedure
+from emcbench.procedures.cispr11 import checklists
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest
+from emcbench.procedures.cispr11.loads import welder_omissions
 from emcbench.procedures.emission import Quantity, SearchTest
+from emcbench.search.geometry.base import Geometry
 from emcbench.search.search import Search
 
 U_CISPR_AMN_DB = 3.4
 U_CISPR_CURRENT_PROBE_DB = 2.9
+SINGLE_PHASE_KVA = 7  # about 32 A at 230 V
+
+
+class Phases(Choice):
+    ONE = "1"
+    TWO = "2"
+    THREE = "3"
 
 
 class ConductedSettings(EmissionSettings):
@@ -31,7 +44,15 @@ class ConductedSettings(EmissionSettings):
     cable_length: Length | None = None
     """Of the DC cable, for Table 19. Without it, 30 m or more."""
     lines: Several[Line] | None = None
-    """Of `L`, `N`, `L1`, `L2`, `L3`; on DC of `+`, `-`, `CM`, `DM`. Without it, the first two."""
+    """Of `L`, `N`, `L1`, `L2`, `L3`; on DC of `+`, `-`, `CM`, `DM`. Without it, as `phases` says, or `+` and `-`."""
+    phases: Phases | None = None
+    """Of the mains supply. Without it `L` and `N` are measured, with a warning above 7 kVA."""
+    neutral: bool = True
+    """A supply of two or three phases has a neutral wire too."""
+    dc_ports: Several[str] = ()
+    """The names of the DC ports, if there are several. Each needs a test (8.2.2.2.1)."""
+    port_name: str | None = None
+    """Which of the `dc_ports` this test measures."""
     earthed: bool = False
     """A `handheld` EUT that is not earthed is also measured with the artificial hand."""
 
@@ -41,7 +62,35 @@ class ConductedSettings(EmissionSettings):
             return self.lines
         if self.quantity is Quantity.CURRENT:
             return (Line.COMMON,)
-        return (Line.L, Line.N) if self.port is Port.MAINS else (Line.PLUS, Line.MINUS)
+        return self.supply_lines if self.port is Port.MAINS else (Line.PLUS, Line.MINUS)
+
+    @property
+    def supply_lines(self) -> tuple[Line, ...]:
+        if self.phases in (None, Phases.ONE):
+            return (Line.L, Line.N)
+        return (Line.L1, Line.L2, Line.L3)[: int(self.phases)] + (Line.N,) * self.neutral
+
+    @property
+    def dc_name(self) -> str | None:
+        """The only one needs no port_name."""
+        only = self.dc_ports[0] if len(self.dc_ports) == 1 and self.port is Port.DC else None
+        return self.port_name or only
+
+    @model_validator(mode="after")
+    def _ports_are_described(self) -> Self:
+        if not self.neutral and self.phases in (None, Phases.ONE):
+            raise ValueError("neutral: A supply with no neutral has two or three phases. Set phases to that number.")
+        if len(set(self.dc_ports)) < len(self.dc_ports) or not all(map(str.strip, self.dc_ports)):
+            raise ValueError("dc_ports: Give each port a name of its own.")
+        if self.port_name is None:
+            return self
+        if self.port is not Port.DC or not self.port_name.strip():
+            raise ValueError('port_name: It names a DC port. Give a name in a test with port = "dc", or remove it.')
+        if self.dc_ports and self.port_name not in self.dc_ports:
+            raise ValueError(
+                f'port_name: "{self.port_name}" is not in dc_ports. {suggest(self.port_name, self.dc_ports)}'
+            )
+        return self
 
     @model_validator(mode="after")
     def _lines_fit_port(self) -> Self:
@@ -66,8 +115,9 @@ class Conducted(EmissionTest[ConductedSettings], SearchTest[ConductedSettings]):
 
     @property
     def title(self) -> str:
-        port = "mains" if self.settings.port is Port.MAINS else "DC"
-        return f"Conducted disturbance {self.settings.quantity}, {port} port"
+        eut = self.settings
+        port = "mains port" if eut.port is Port.MAINS else f"DC port {eut.dc_name or ''}".strip()
+        return f"Conducted disturbance {eut.quantity}, {port}{eut.in_standby}"
 
     @property
     def method(self) -> str:
@@ -91,11 +141,32 @@ class Conducted(EmissionTest[ConductedSettings], SearchTest[ConductedSettings]):
         if gap := self._missing_lines(plan):
             yield Note(NoteKind.GAP, gap)
 
+    def omissions(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        eut, tests = self.settings, [test.settings for test in plan if isinstance(test, Conducted)]
+        yield from super().omissions(plan)
+        if eut.port is Port.MAINS:
+            yield from welder_omissions(eut, [test for test in tests if test.port is Port.MAINS], self.name)
+            yield from self._missing_phases(plan)
+        measured = {test.dc_name for test in tests if test.port is Port.DC}
+        if missing := [name for name in eut.dc_ports if name not in measured]:
+            yield Note(
+                NoteKind.GAP if eut.port is Port.DC else NoteKind.WARNING,
+                f"Each DC port needs a test (8.2.2.2.1), and there is none for {', '.join(missing)}. "
+                f'Add one with port = "dc" and port_name = "{missing[0]}".',
+            )
+
+    def checklist(self) -> Sequence[str]:
+        return checklists.conducted(self.settings, self.settings.port)
+
     def searches(self, setup: Setup) -> Sequence[Search]:
         eut = self.settings
         limit = self.measured  # Tables 2 to 5, 8, 9 and 19: both quasi-peak and average must be met (6.2.1.1)
         conditions = eut.conditions((False, True) if self._with_hand else (None,))  # 7.6 and 8.2.3
-        return [self.on_lines(setup, limit, eut.port, eut.measured_lines, conditions)]  # 7.7.2 and 8.2
+        search = self.on_lines(setup, limit, eut.port, eut.measured_lines, conditions)  # 7.7.2 and 8.2
+        if (name := eut.dc_name) is None:
+            return [search]
+        lines = [Geometry({"port": name, "line": line}, line, (ConnectDcPort(name),)) for line in eut.measured_lines]
+        return [replace(search, geometries=lines)]  # 8.2.2.2.1
 
     @cached_property
     def _limit(self) -> Limit:
@@ -108,11 +179,35 @@ class Conducted(EmissionTest[ConductedSettings], SearchTest[ConductedSettings]):
     def _with_hand(self) -> bool:
         return self.settings.handheld and not self.settings.earthed  # 8.2.3
 
+    def _of_this_port(self, plan: Sequence[Procedure[Any]]) -> list[ConductedSettings]:
+        """The tests on the same port in the same state, this one among them."""
+        apart = {"lines", "quantity", "path", "u_lab", "u_cispr", "cycle_time", "phases", "neutral", "port_name"}
+        same = self.settings.model_dump(exclude=apart), self.settings.dc_name
+        tests = [test.settings for test in plan if isinstance(test, Conducted)]
+        return [test for test in tests if (test.model_dump(exclude=apart), test.dc_name) == same]
+
+    def _missing_phases(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        eut = self.settings
+        measured = {line.terminal for test in self._of_this_port(plan) for line in test.measured_lines}
+        if eut.phases is None:
+            if eut.rated_over(SINGLE_PHASE_KVA) and not measured >= {Line.L1, Line.L2, Line.L3}:
+                yield Note(
+                    NoteKind.WARNING,
+                    f"Equipment over {SINGLE_PHASE_KVA} kVA mostly has three phases, and this plan does not measure "
+                    "three. Set phases = 3 to measure them all, or phases = 1 if there is only one.",
+                )
+        elif eut.phases is not Phases.ONE and (missing := [x for x in eut.supply_lines if x not in measured]):
+            yield Note(
+                NoteKind.GAP,
+                f"The supply has {eut.phases} phases, and the plan leaves out {', '.join(missing)}. "
+                "Remove lines, or list them all there."
+                + " With no neutral, set neutral = false."
+                * (Line.N in missing),
+            )
+
     def _missing_lines(self, plan: Sequence[Procedure[Any]]) -> str | None:
-        """Every line of a port is measured, by this test or by others on the same port in the same state."""
-        apart = {"lines", "quantity", "path", "u_lab", "u_cispr", "cycle_time"}
-        same = self.settings.model_dump(exclude=apart)
-        tests = [t.settings for t in plan if isinstance(t, Conducted) and t.settings.model_dump(exclude=apart) == same]
+        """Every line of a port is measured, by this test or by others."""
+        tests = self._of_this_port(plan)
         voltage = {line.terminal for test in tests if test.quantity is Quantity.VOLTAGE for line in test.measured_lines}
         current = any(test.quantity is Quantity.CURRENT for test in tests)
         if self.settings.port is Port.MAINS:

@@ -1,47 +1,63 @@
 """The fundamental stays inside its ISM band at every load: CISPR 11 7.4 and Table 1."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
 from emcbench.bench.operator import SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Need, Setup
-from emcbench.core import ranges
 from emcbench.core.errors import InputError, NotApplicableError
 from emcbench.core.plots import Axis, Plot, Series, Shade
 from emcbench.core.ports import Port
-from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where, place
-from emcbench.core.trace import Detector, Trace
+from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_range
-from emcbench.drivers.roles import Sweep
-from emcbench.limits.cispr11.equipment import Group, IsmBand, Kind
+from emcbench.limits.cispr11.equipment import STANDARD, Group, IsmBand
+from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure
+from emcbench.procedures.cispr11 import checklists
 from emcbench.procedures.cispr11.common import OperatingSettings
+from emcbench.procedures.cispr11.excursion import LEAST_ROUNDS, Excursion, Round
+from emcbench.procedures.cispr11.pick_ups import (
+    SEARCH_SHARE,
+    Heard,
+    PickUp,
+    accuracy_hz,
+    heard_by,
+    lines_of,
+    near_window,
+    wide_window,
+)
 from emcbench.procedures.emission import used_paths
-from emcbench.search.peaks import filter_loss_db
+from emcbench.search.conditions import Condition
 
 SOURCE = "CISPR 11 Table 1"
-OVEN_HZ = 2450e6
-SEARCH_SHARE = 0.1  # of the band's centre, to each side
-BANDWIDTHS_HZ = (200.0, 9e3, 120e3, 1e6)
-HOLD_S = 20.0
-CLEAR_DB = 15.0  # over the same sweep with the EUT off
-EDGE_DB = 6.0
+AMBIENT, FINDING, WATCHING = "Ambient around the ISM band", "Finding the fundamental", "Operating frequency"
 PICK_UPS = ((Port.ENCLOSURE, Unit.DBUV_M), (Port.MAGNETIC, Unit.DBUA_M), (Port.MAINS, Unit.DBUV))
+LONG_S, SHORT_S, GLANCE_S = 15.0, 5.0, 1.0
+CONNECTING_S = 45.0  # an estimate, for each pick-up
+CLOCK_DBUV_M = 50.0  # a clock may be as strong as this
+AHEAD_DB = 10.0  # by so much the fundamental is stronger than any other line
+BACK_LOBE_DB = 20.0  # more, if the EUT was seen from one side only
+AZIMUTHS_DEG = tuple(range(0, 360, 30))
 
 
-class OperatingFrequency(Procedure[OperatingSettings]):
-    """Any path that hears the fundamental will do, since its level does not matter."""
+class FrequencySettings(OperatingSettings):
+    in_situ: bool = False
+    """The EUT is at its place of use, so it is not turned, and an AMN is used only if `path` names it."""
+    weak_fundamental: bool = False
+    """It is as weak as a clock, and you have seen that this line goes when the RF power alone is switched off."""
+
+
+class OperatingFrequency(Procedure[FrequencySettings]):
+    """Every kind of path listens, since the first line that one of them hears may be a clock."""
 
     name = "cispr11.frequency"
-    Settings = OperatingSettings
+    Settings = FrequencySettings
 
     @property
     def title(self) -> str:
@@ -53,42 +69,63 @@ class OperatingFrequency(Procedure[OperatingSettings]):
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
         yield Note(NoteKind.CLAUSE, f"Edition: {self.settings.edition.citation}")
         yield Note(NoteKind.CLAUSE, f"Limit: {SOURCE}. Method: 7.4")
+        yield Note(NoteKind.RULING, ruling(STANDARD, "fundamental"))
         yield Note(
             NoteKind.REMARK,
-            f"Measured with a {format_hz(self._fine_hz)} filter. The instrument's frequency reference must be "
-            f"right to {format_hz(self._accuracy_hz)}, a tenth of the band's tolerance.",
+            f"Measured with a {format_hz(near_window(self._band).bandwidth_hz)} filter. The instrument's frequency "
+            f"reference must be right to {format_hz(accuracy_hz(self._band))}, a tenth of the band's tolerance.",
         )
-        if len(self.settings.operating_modes) < 2:
+        if len(self.settings.modes) < 2:
             yield Note(
                 NoteKind.WARNING, "7.4 asks for every load from the least to the most. Name them in operating_modes."
             )
 
+    def checklist(self) -> Sequence[str]:
+        return checklists.frequency(self.settings)
+
     def prepare(self, setup: Setup) -> Preparation:
-        steps = [Step("Ambient around the ISM band", HOLD_S)]
+        try:
+            paths = self._paths(setup)
+        except InputError:
+            if self.settings.operating_frequency or self.settings.path:
+                raise
+            return Preparation([], [])  # the rest of an oven's plan can be run without this test, which is left open
+        count, long_s, short_s = 2 * len(paths), self._hold_s(LONG_S), self._hold_s(SHORT_S)
+        longer_if = "It takes longer if the fundamental drifts, is seldom on, or has to be told from other lines."
+        steps = [Step(AMBIENT, count * (CONNECTING_S + LONG_S + SHORT_S))]
         for condition in self.settings.conditions():
-            steps += [*condition.steps(), Step(self._step(condition.where), 2 * HOLD_S)]
-        return Preparation(used_paths(setup, self._paths(setup)), steps)
+            steps += [*condition.steps(), Step(_named(FINDING, condition.where), count * (CONNECTING_S + 1.5 * long_s))]
+            steps.append(Step(_named(WATCHING, condition.where), LEAST_ROUNDS * (long_s + short_s), longer_if))
+        return Preparation(used_paths(setup, paths), steps, moves=True, cispr_receiver=False)
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         try:
-            for path in self._paths(bench.setup):
-                if outcomes := [*self._through(bench, path)]:
-                    yield from outcomes
-                    return
-            yield Note(
-                NoteKind.GAP,
-                f"No fundamental was heard within 10 % of {format_hz(self._band.centre_hz)}. Check that the EUT ran.",
-            )
-        except InvalidReadingError as invalid:
-            yield Note(NoteKind.GAP, str(invalid))
+            pick_ups = [one for path in self._paths(bench.setup) for one in PickUp.all_of(bench, path)]
+        except InputError as problem:
+            yield Note(NoteKind.GAP, f"No path of the bench can hear the fundamental. {problem}")
+            return
+        bench.request(SwitchEut(on=False))
+        bench.schedule.enter(AMBIENT)
+        for pick_up in reversed(pick_ups):
+            pick_up.point({})
+            pick_up.listen_to_ambient(wide_window(self._band), LONG_S)
+            pick_up.listen_to_ambient(near_window(self._band), SHORT_S)
+        for condition in self.settings.conditions():  # at every load
+            condition.bring_about(bench)
+            bench.schedule.enter(_named(FINDING, condition.where))
+            lines, turned = self._lines(pick_ups, condition.where)
+            if lines:
+                excursion = self._watched(bench, lines[0], condition)
+                yield from self._judged(excursion, self._doubt(lines, excursion, turned=turned), condition.where)
+            else:
+                yield self._unheard(condition.where)
 
     @cached_property
     def _band(self) -> IsmBand:
         eut = self.settings
-        hz = eut.operating_frequency or (OVEN_HZ if eut.equipment is Kind.MICROWAVE_OVEN else None)
         if eut.group is Group.ONE:
             raise NotApplicableError("CISPR 11 7.4 is for group 2 equipment. Remove this test, or correct group.")
-        if hz is None:
+        if (hz := eut.fundamental_hz) is None:
             raise InputError("operating_frequency: This key is missing. Add it, so that the ISM band is known.")
         if (band := eut.ism_band_of(hz)) is None:
             raise NotApplicableError(
@@ -97,82 +134,98 @@ class OperatingFrequency(Procedure[OperatingSettings]):
             )
         return band
 
-    @property
-    def _accuracy_hz(self) -> float:
-        return (self._band.range[1] - self._band.range[0]) / 2 / 10
-
-    @property
-    def _fine_hz(self) -> float:
-        return max(hz for hz in BANDWIDTHS_HZ if hz <= self._accuracy_hz)
+    def _hold_s(self, least_s: float) -> float:
+        """Ten cycles in a long hold, and over three in a short one."""
+        return max(least_s, 10 * self.settings.cycle_time * least_s / LONG_S, 1.1 * self.settings.cycle_time)
 
     def _paths(self, setup: Setup) -> list[SignalPath]:
-        """Fields before the mains, and of each the path with the fewest parts, which has no filter for the carrier."""
-        found, problems = [], []
+        """Of each kind the path with the fewest parts, which has no filter for the carrier."""
+        found: list[SignalPath] = []
+        problems, named, reach_hz = [], self.settings.path, 10 * accuracy_hz(self._band)
         for port, unit in PICK_UPS:
-            span = (self._band.range[0] - self._accuracy_hz * 10, self._band.range[1] + self._accuracy_hz * 10)
             need = Need(
                 user=self.name,
                 port=port,
                 unit=unit,
-                span=span,
-                bandwidth_hz=self._fine_hz,
-                detectors=[Detector.LOG_AVERAGE],
+                span=(self._band.range[0] - reach_hz, self._band.range[1] + reach_hz),
+                bandwidth_hz=near_window(self._band).bandwidth_hz,
+                detectors=[Detector.PEAK],
                 dwell_s=0,
             )
-            named = self.settings.path
-            paths = [
-                p
-                for p in setup.paths.values()
-                if (p.entry.port, p.unit) == (port, unit) and (not named or p.name in named)
-            ]
-            try:
-                found += [min(setup.fitting(need, paths), key=lambda path: len(path.transducers))] if paths else []
-            except InputError as problem:
-                problems.append(str(problem))
+            if port is Port.MAINS and self.settings.in_situ and found and not named:
+                continue
+            paths = [p for p in setup.paths.values() if (p.entry.port, p.unit) == (port, unit)]
+            for path in sorted(paths, key=lambda path: len(path.transducers)):
+                try:
+                    if not named or path.name in named:
+                        found += setup.fitting(replace(need, lines=lines_of(path)), [path])
+                        break
+                except InputError as problem:
+                    problems.append(str(problem))
         if not found:
             raise InputError(
                 "\n".join(problems) or f"path: {self.name} needs a path from an antenna or an AMN. Add or name one."
             )
         return found
 
-    def _through(self, bench: Bench, path: SignalPath) -> Iterator[Outcome]:
-        """Nothing, if the path does not hear the fundamental in the first mode."""
-        centre_hz, channel = self._band.centre_hz, Channel(bench, path, 0.0, {})
-        (span,) = ranges.clipped([(centre_hz * (1 - SEARCH_SHARE), centre_hz * (1 + SEARCH_SHARE))], *path.range_hz)
-        (span,) = ranges.clipped([span], *channel.receiver.abilities.range_hz)
-        coarse_hz = min(
-            hz for hz in BANDWIDTHS_HZ if hz >= max(self._fine_hz, centre_hz / 4000) or hz == BANDWIDTHS_HZ[-1]
-        )
-        bench.select(path)
-        bench.request(SwitchEut(on=False))
-        bench.schedule.enter("Ambient around the ISM band")
-        quiet = self._held(channel, span, coarse_hz)
-        for number, condition in enumerate(self.settings.conditions()):
+    def _lines(self, pick_ups: Sequence[PickUp], state: Where) -> tuple[list[Heard], bool]:
+        """The EUT's lines, the strongest first, and whether it had to be turned to rank them."""
+        lines: list[Heard] = []
+        for pick_up in pick_ups:
+            pick_up.point(state)
+            lines += heard_by(pick_up, self._band, self._hold_s(LONG_S))
+        lines.sort(key=lambda line: -line.strength)
+        turning = [one for one in pick_ups if one.has_turntable and not self.settings.in_situ]
+        if not turning or (lines and _is_plain(lines)):
+            return lines, False
+        for number, pick_up in enumerate(reversed(turning)):
+            pick_up.point(state)
+            for azimuth_deg in AZIMUTHS_DEG[:: -1 if number % 2 else 1]:
+                pick_up.turn(azimuth_deg)
+                lines += heard_by(pick_up, self._band, self._hold_s(GLANCE_S), azimuth_deg)
+        return sorted(lines, key=lambda line: -line.strength), True
+
+    def _doubt(self, lines: Sequence[Heard], excursion: Excursion, *, turned: bool) -> str | None:
+        """Whether the strongest line is known to be the fundamental."""
+        first = lines[0]
+        named = f"The EUT's strongest line, near {format_hz(first.frequency_hz, 4)},"
+        if first.strength < CLOCK_DBUV_M and not self.settings.weak_fundamental:
+            return (
+                f"{named} is as weak as a clock. Check that the generator ran. "
+                "If this line goes when the RF power alone is switched off, set weak_fundamental = true."
+            )
+        for other in lines:
+            if excursion.is_contradicted_by(other) and _could_be(other, first, turned=turned):
+                return (
+                    f"{named} is not clearly stronger than that near {format_hz(other.frequency_hz, 4)}, so either may "
+                    "be the fundamental. Put an antenna near the generator, and name its path in path."
+                )
+        return None
+
+    def _watched(self, bench: Bench, line: Heard, condition: Condition) -> Excursion:
+        """From the moment that it is switched on, unless the standard lets it warm up first."""
+        pick_up, near, wide = line.pick_up, near_window(self._band), wide_window(self._band)
+        bench.schedule.enter(_named(WATCHING, condition.where))
+        pick_up.point(condition.where, line.azimuth_deg)
+        if not condition.warm_up_s:
+            bench.request(SwitchEut(on=False))
+            pick_up.listen_to_ambient(wide, SHORT_S)
+            pick_up.listen_to_ambient(near, SHORT_S)
             condition.bring_about(bench)
-            bench.schedule.enter(self._step(condition.where))
-            channel.where = condition.where
-            coarse = self._held(channel, span, coarse_hz)
-            clear = coarse.level > np.maximum(quiet.on(coarse), np.median(coarse.level)) + CLEAR_DB
-            if clear.any():
-                low_hz, high_hz = _extent(coarse.part(clear))
-                (near,) = ranges.clipped([(low_hz - coarse_hz, high_hz + coarse_hz)], *span)
-                yield from self._judged(
-                    self._held(channel, near, self._fine_hz), coarse.level[clear].max(), condition.where
-                )
-            elif not number:
-                return
-            else:
-                yield Note(
-                    NoteKind.GAP, f"No fundamental was heard in {place(condition.where)}. Check that the EUT ran."
-                )
+        excursion, watched_s = Excursion(self._band, line), 0.0
+        while not (excursion.rounds and excursion.watched_enough):
+            holds = pick_up.hold(near, self._hold_s(LONG_S)), pick_up.hold(wide, self._hold_s(SHORT_S))
+            watched_s += self._hold_s(LONG_S) + self._hold_s(SHORT_S)  # the clock would count an interruption too
+            excursion.add(Round(watched_s, *holds))
+        return excursion
 
-    def _held(self, channel: Channel, span: Range, bandwidth_hz: float) -> Trace:
-        hold_s = min(max(HOLD_S, 20 * self.settings.cycle_time), 0.7 * self.settings.water_s)
-        sweep = Sweep(*whole_hertz(span), bandwidth_hz / 4, bandwidth_hz, 10 * bandwidth_hz, Detector.PEAK, hold_s)
-        return channel.measure(sweep)[Detector.PEAK]
-
-    def _judged(self, trace: Trace, expected: float, where: Where) -> Iterator[Outcome]:
-        band, (low_hz, high_hz) = self._band.range, _extent(trace)
+    def _judged(self, excursion: Excursion, doubt: str | None, where: Where) -> Iterator[Outcome]:
+        band, line, trace = self._band.range, excursion.line, excursion.trace
+        if not excursion.seen:
+            gone = f"The line near {format_hz(line.frequency_hz, 4)} was gone when it was to be measured."
+            yield Note(NoteKind.GAP, f"{gone} Set cycle_time to the EUT's longest cycle, and measure again.")
+            return
+        doubt, (low_hz, high_hz) = doubt or excursion.doubt, excursion.refined(self._hold_s(SHORT_S))
         for hz, edge_hz, margin_hz in ((low_hz, band[0], low_hz - band[0]), (high_hz, band[1], band[1] - high_hz)):
             finding = Finding(
                 check="frequency",
@@ -184,26 +237,45 @@ class OperatingFrequency(Procedure[OperatingSettings]):
                 unit=Unit.HZ,
                 margin=margin_hz,
                 where=where,
+                observed_s=excursion.rounds[-1].ended_s,
             )
-            missed = trace.level.max() < expected - 2 * CLEAR_DB
-            yield finding.in_doubt("The fundamental was gone in the fine sweep. Measure again.") if missed else finding
+            yield finding.in_doubt(doubt) if doubt else finding
+        ambient = line.pick_up.ambient(wide_window(self._band))
+        if ambient.level.max() > line.level:
+            yield Note(
+                NoteKind.WARNING,
+                f"Near {format_hz(ambient.frequency_hz[ambient.level.argmax()], 4)} the ambient is stronger than the "
+                "line that was taken for the fundamental. A generator at that frequency would have been missed.",
+            )
         assert trace.unit is not None
         yield Plot(
-            title=", ".join(filter(None, ("The fundamental", place(where)))),
+            title=_named("The fundamental", where),
             y_label=trace.unit.symbol,
             axis=Axis.FREQUENCY,
             series=(Series("Peak hold", trace.frequency_hz, trace.level, detector=Detector.PEAK),),
             shades=(Shade("ISM band", *band),),
         )
 
-    def _step(self, where: Where) -> str:
-        return ", ".join(filter(None, ("Operating frequency", place(where))))
+    def _unheard(self, where: Where) -> Note:
+        span = f"within {100 * SEARCH_SHARE:g} % of {format_hz(self._band.centre_hz)}"
+        return Note(NoteKind.GAP, f"{_named(f'No fundamental was heard {span}', where)}. Check that the EUT ran.")
 
 
-def _extent(trace: Trace) -> Range:
-    """The lowest and highest frequency that the strongest line took, less the width of the filter."""
-    assert trace.bandwidth_hz is not None
-    top, (first, *_, last) = trace.level.max(), np.repeat(np.flatnonzero(trace.level >= trace.level.max() - EDGE_DB), 2)
-    inward_hz = np.sqrt((top - trace.level[[first, last]]) / filter_loss_db(1.0, trace.bandwidth_hz))
-    low_hz, high_hz = trace.frequency_hz[first] + inward_hz[0], trace.frequency_hz[last] - inward_hz[1]
-    return round(min(low_hz, high_hz)), round(max(low_hz, high_hz))
+def _is_plain(lines: Sequence[Heard]) -> bool:
+    """Whether no other side of the EUT could change which line is the strongest."""
+    first = lines[0]
+    others = [line for line in lines if line.inside is not first.inside and not line.pick_up.on_mains]
+    ahead = all(other.strength < first.strength - AHEAD_DB - BACK_LOBE_DB for other in others)
+    return ahead and first.strength >= CLOCK_DBUV_M + BACK_LOBE_DB
+
+
+def _could_be(other: Heard, first: Heard, *, turned: bool) -> bool:
+    """A voltage and a field compare too loosely for a weaker line on the mains to count against one in the field."""
+    if other.pick_up.on_mains and not first.pick_up.on_mains:
+        return False
+    most = other.strength + (0.0 if turned or other.pick_up.on_mains else BACK_LOBE_DB / 2)
+    return most > first.strength - AHEAD_DB and (most >= CLOCK_DBUV_M or first.strength < CLOCK_DBUV_M)
+
+
+def _named(step: str, where: Where) -> str:
+    return ", ".join(filter(None, (step, place(where))))

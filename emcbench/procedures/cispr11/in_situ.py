@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -11,12 +11,14 @@ from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
 from emcbench.core.ports import POLARIZATIONS, Polarization, Port
+from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Angle, Length, Several
 from emcbench.core.trace import Trace
 from emcbench.core.units import Unit
 from emcbench.limits.cispr11.in_situ import Part, in_situ_parts
 from emcbench.limits.limit import Limit
-from emcbench.procedures.base import Outcome
+from emcbench.procedures.base import Outcome, Procedure
+from emcbench.procedures.cispr11 import checklists
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.radiated import LOOP_FOOT_M, U_CISPR_GROUND_PLANE_DB
 from emcbench.procedures.emission import SearchTest
@@ -26,6 +28,7 @@ from emcbench.search.search import Search
 from emcbench.search.terms import RADIATED_WINDOW_DB
 
 ANTENNA_HEIGHT_M = 2.0  # 7.3.4.2.4
+ASKEW_DEG = 15.0  # by which a right angle may be missed
 
 
 def _evenly(value: object) -> object:
@@ -35,21 +38,35 @@ def _evenly(value: object) -> object:
     return value
 
 
+def _gaps_deg(directions: Sequence[float]) -> list[float]:
+    around = sorted({degrees % 360 for degrees in directions})
+    return [(after - before) % 360 for before, after in zip(around, around[1:] + around[:1], strict=True)]
+
+
+def _orthogonal(directions: Sequence[float]) -> bool:
+    """Four of them are at right angles, or they lie closer together than that all the way round."""
+
+    def has(degrees: float) -> bool:
+        return any(round(other - degrees, 6) % 360 <= ASKEW_DEG for other in directions)
+
+    square = any(all(has(first + turn) for turn in (90, 180, 270)) for first in directions)
+    return square or round(max(_gaps_deg(directions)), 6) <= 90
+
+
 class InSituSettings(EmissionSettings):
     distance: Length | None = None
     """Group 1: from the wall, 30 m unless it is more. The limit then falls by 20 dB a decade."""
     boundary_distance: Several[Length] = ()
     """Group 2: from the wall to the boundary; one, or one for each direction. Without it 30 m, the strictest."""
     directions: Annotated[Several[Angle], BeforeValidator(_evenly)] = (0.0, 90.0, 180.0, 270.0)
-    """Four or more, with no gap over 120°; or their number."""
+    """Four at right angles, and any more; or their number."""
     safety_services: bool = False
     """Also apply Table E.1, which is informative."""
 
     @model_validator(mode="after")
     def _goes_round(self) -> Self:
-        around = sorted({degrees % 360 for degrees in self.directions})
-        gaps = [(after - before) % 360 for before, after in zip(around, around[1:] + around[:1], strict=True)]
-        if len(around) < max(len(self.directions), 4) or max(gaps) > 120:
+        gaps = _gaps_deg(self.directions)
+        if len(gaps) < max(len(self.directions), 4) or max(gaps) > 120:
             raise ValueError("directions: CISPR 11 clause 10 asks for four or more, all round the building. Add some.")
         return self
 
@@ -73,6 +90,18 @@ class InSitu(EmissionTest[InSituSettings], SearchTest[InSituSettings]):
 
     def u_cispr_db(self, limit: Limit) -> float | None:
         return U_CISPR_GROUND_PLANE_DB if limit.unit is Unit.DBUV_M else None
+
+    def omissions(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        yield from super().omissions(plan)
+        if not _orthogonal(self.settings.directions):
+            yield Note(
+                NoteKind.GAP,
+                f"Clause 10 asks for four orthogonal directions, and no four of these are within {ASKEW_DEG:g}° of "
+                "that. Correct directions, or add some until no two neighbours are over 90° apart.",
+            )
+
+    def checklist(self) -> Sequence[str]:
+        return checklists.in_situ(self.settings)
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         for search in self.searches(bench.setup):

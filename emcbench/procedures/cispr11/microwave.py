@@ -24,6 +24,7 @@ from emcbench.limits.cispr11.equipment import Edition
 from emcbench.limits.cispr11.microwave import peak_limit, satellite_band, weighted_limit
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
+from emcbench.procedures.cispr11 import checklists
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.decision_tree import DecisionTree
 from emcbench.procedures.cispr11.peak_hold import Antennas, Holds, View, peak_sweep
@@ -91,6 +92,9 @@ class Microwave(EmissionTest[MicrowaveSettings]):
         start_hz, stop_hz = satellite_band()
         final = self.settings.edition is Edition.A1_2016 and start_hz <= (finding.frequency_hz or 0) <= stop_hz
         return None if final or len(self._limits) == 1 else "Over Table 13, a weighted measurement decides. Make that."
+
+    def checklist(self) -> Sequence[str]:
+        return checklists.microwave(self.settings)
 
     def prepare(self, setup: Setup) -> Preparation:
         eut, shares = self.settings, self._shares(setup)

@@ -1,14 +1,14 @@
 """Which tests of CISPR 11 apply to a piece of equipment."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from emcbench.core.errors import NotApplicableError
 from emcbench.core.ports import Port
-from emcbench.core.schema import Length
+from emcbench.core.schema import Length, Several
 from emcbench.core.units import format_hz, format_range
 from emcbench.limits.cispr11.conducted import dc_limit
-from emcbench.limits.cispr11.equipment import WELDERS, Class, Equipment, Group, Kind
+from emcbench.limits.cispr11.equipment import WELDERS, Class, Equipment, Group, Kind, Mode
 from emcbench.limits.cispr11.microwave import ABOVE_HZ
 from emcbench.limits.cispr11.radiated import magnetic_distances, magnetic_limit
 from emcbench.procedures.base import Applicability, Standard
@@ -23,6 +23,7 @@ class Classification(Equipment):
     """Class A is measured at its place of use, in place of on a site."""
     dc_port: bool = False
     """It has that of a photovoltaic or storage converter."""
+    dc_ports: Several[str] = ()
     port: Port | None = None
     cable_length: Length | None = None
     distance: Length | None = None
@@ -33,8 +34,8 @@ class Cispr11(Standard):
 
     def select(self, keys: Mapping[str, object]) -> list[Applicability]:
         eut = Classification.parse_own(keys)
-        ports = [replace(_mains(eut), part="mains"), replace(_dc(eut), part="DC")]
-        on_site = [*ports, _electric(eut), _magnetic(eut), _microwave(eut)]
+        ports = [replace(_mains(eut), part="mains"), *_each_port(replace(_dc(eut), part="DC"), eut.dc_ports)]
+        on_site = [*ports, _electric(eut), _magnetic(eut), _microwave(eut), *_standby(eut)]
         if eut.in_situ:
             left_out = "The equipment is tested at its place of use, where Tables 16 and 17 are the only limits (6.4)."
             chosen = Applicability(IN_SITU, True, "in_situ is set, which class A equipment may choose (6.1).")
@@ -45,14 +46,15 @@ class Cispr11(Standard):
 
 
 def _mains(eut: Classification) -> Applicability:
-    own = {"port": "mains", "quantity": None, "cable_length": None} | ({"lines": None} if eut.port is Port.DC else {})
+    of_dc = ["quantity", "cable_length", "dc_ports", "port_name", *["lines"] * (eut.port is Port.DC)]
+    own = {"port": "mains"} | dict.fromkeys(of_dc)
     return Applicability(
         CONDUCTED, True, f"Every mains port has limits ({'6.2.1' if eut.takes_group_1_tables else '6.3.1'}).", own
     )
 
 
 def _dc(eut: Classification) -> Applicability:
-    if not (eut.dc_port or eut.port is Port.DC or eut.cable_length):
+    if not (eut.dc_port or eut.dc_ports or eut.port is Port.DC or eut.cable_length):
         reason = (
             "A DC port is measured only on photovoltaic and storage converters: set dc_port = true for one (6.2.1.1)."
         )
@@ -65,6 +67,23 @@ def _dc(eut: Classification) -> Applicability:
     return Applicability(
         CONDUCTED, True, "The DC port of a photovoltaic or storage converter has limits (6.2.1.1).", own
     )
+
+
+def _each_port(test: Applicability, names: Sequence[str]) -> list[Applicability]:
+    """8.2.2.2.1."""
+    if not (test.applies and names):
+        return [test]
+    return [replace(test, part=f"DC {name}", keys={**test.keys, "port_name": name}) for name in names]
+
+
+def _standby(eut: Classification) -> list[Applicability]:
+    if eut.equipment not in WELDERS or eut.mode is Mode.STANDBY:
+        return []
+    own, reason = {"mode": "standby", "operating_modes": None}, "A welder in standby has the limits of group 1"
+    return [
+        Applicability(CONDUCTED, True, f"{reason} (6.3.1.3).", {**_mains(eut).keys, **own}, "mains, standby"),
+        Applicability(RADIATED, True, f"{reason} (6.3.2.3).", own, "standby"),
+    ]
 
 
 def _electric(eut: Classification) -> Applicability:
@@ -101,12 +120,12 @@ def _microwave(eut: Classification) -> Applicability:
 def _frequency(eut: Classification) -> Applicability:
     if eut.group is Group.ONE:
         return Applicability(FREQUENCY, False, "Group 1 equipment has no operating frequency in an ISM band (7.4).")
-    if eut.operating_frequency is None:
+    if (hz := eut.operating_frequency if eut.mode is Mode.STANDBY else eut.fundamental_hz) is None:
         return Applicability(
             FREQUENCY, False, "No operating_frequency is given. Give it if it is in an ISM band (7.4)."
         )
-    if (band := eut.ism_band_of(eut.operating_frequency)) is None:
-        return Applicability(FREQUENCY, False, f"{format_hz(eut.operating_frequency)} is in no band of Table 1 (7.4).")
+    if (band := eut.ism_band_of(hz)) is None:
+        return Applicability(FREQUENCY, False, f"{format_hz(hz)} is in no band of Table 1 (7.4).")
     return Applicability(FREQUENCY, True, f"It is meant to stay within {format_range(*band.range)} (7.4).")
 
 
