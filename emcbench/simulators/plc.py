@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from emcbench.core.clock import Clock
 from emcbench.core.quantities import Level as Quantity
@@ -19,6 +19,7 @@ from emcbench.simulators.physics.detection import Reception
 from emcbench.simulators.physics.front_end import THERMAL_DENSITY
 from emcbench.simulators.physics.shaped import RAYLEIGH_MEAN, Shaped, density_for
 from emcbench.simulators.physics.signals import SUDDEN, Looks, Signal
+from emcbench.simulators.physics.skirts import side_lobes
 from emcbench.simulators.physics.timing import Keying
 
 BAND_HZ = (1.8e6, 30e6)
@@ -36,6 +37,7 @@ CHANNELS_HZ = np.concatenate([np.arange(start, stop + 1, 5) for start, stop in B
 GUARD_HZ, NOTCHED_DBUV = 15e3, 35.0
 SKIRTS = ((2e3, -math.inf), (12e3, 76.0), (32e3, 86.0))  # how far beyond the flat part, and the level up to there
 CREST_DB = 9.0
+SUBCARRIER_HZ = 24.414e3
 FULL_POWER_FROM_DB = 40.0
 DBM_TO_DBUV = 110.0  # in 100 Ω
 OVER_NOISE_DB = 14.0
@@ -53,6 +55,7 @@ class PlcEntry(Model):
     notch_floor: Level = parse_level("50 dBuV")
     notch_width: Frequency = 16e3
     skirts: Decibels = 0.0
+    side_lobes: Annotated[Decibels, Field(ge=-200, le=0)] | None = None
     balance: PositiveDecibels = 65.0
     transmits: bool = True
     period: Duration | None = None
@@ -146,9 +149,14 @@ class PlcModem:
         for start_hz, stop_hz, dbuv in cuts:
             inside = (edges_hz[:-1] >= start_hz) & (edges_hz[1:] <= stop_hz)
             levels[inside] = np.minimum(levels[inside], dbuv)
+        density = density_for(1.0) * 10 ** (levels / 10)
+        if keys.side_lobes is not None:
+            fine_hz, leaked = side_lobes(edges_hz, density * 10 ** (keys.side_lobes / 10), SUBCARRIER_HZ)
+            own = np.r_[0, density, 0][edges_hz.searchsorted(fine_hz[:-1], side="right")]
+            edges_hz, density = fine_hz, own + leaked
         return Shaped(
             keying=Keying(keys.period, keys.width) if keys.period and keys.width else None,
             crest=amplitude(CREST_DB) * RAYLEIGH_MEAN,
             edges_hz=edges_hz,
-            density=density_for(1.0) * 10 ** (levels / 10),
+            density=density,
         )

@@ -12,6 +12,8 @@ from emcbench.core.quantities import parse_level
 from emcbench.core.schema import Choice, Decibels, Delay, Duration, Frequency, Level, Model, Several
 from emcbench.core.units import Unit, amplitude
 from emcbench.simulators.physics.modem import Access, Flat, Injected, Transmissions
+from emcbench.simulators.physics.shaped import Shaped
+from emcbench.simulators.physics.skirts import side_lobes
 from emcbench.simulators.physics.sources import Lines, Source
 
 SHORTEST_BURST_S = 0.001
@@ -28,6 +30,7 @@ class SignallingEntry(Model):
     bandwidth: Frequency = 2e3
     level: Level = parse_level("108 dBuV")
     shape: Shape = Shape.FLAT
+    side_lobes: Annotated[Decibels, Field(ge=-200, le=0)] | None = None
     subcarriers: Annotated[int, Field(ge=2, le=1024)] = 36
     lines: Annotated[Several[Line], Field(min_length=1)] | None = None
     detect_from: Frequency = 130.9e3
@@ -53,6 +56,8 @@ class SignallingEntry(Model):
             raise ValueError("bandwidth must be 1 Hz or more, and under twice the carrier. Correct one of them.")
         if self.detect_to < self.detect_from:
             raise ValueError("detect_to must be above detect_from. Correct one of them.")
+        if self.side_lobes is not None and self.shape is not Shape.OFDM:
+            raise ValueError('side_lobes needs shape = "ofdm". Correct one of them.')
         if self.burst < SHORTEST_BURST_S:
             raise ValueError("burst must be 1 ms or more. Lengthen it.")
         if any(line.port is not Port.MAINS for line in self.lines or ()):
@@ -73,6 +78,7 @@ class Modem:
             false_busy=keys.false_busy,
         )
         self.source = self._source(Transmissions(keys.burst + keys.pause, keys.burst, access=self.access))
+        self.sources = [self.source] if keys.side_lobes is None else [self.source, self._side_lobes(keys.side_lobes)]
 
     def hear(self, tone: Injected | None) -> None:
         """`tone` is as it arrives at the terminals."""
@@ -81,6 +87,14 @@ class Modem:
         self.access.hear(
             tone if tone and tuned and tone.amplitude >= amplitude(keys.detect_level.value - 1e-6) else None
         )
+
+    def _side_lobes(self, db: float) -> Source:
+        keys = self.keys
+        spacing_hz = keys.bandwidth / (keys.subcarriers - 1)
+        edges_hz = keys.carrier + (keys.bandwidth + spacing_hz) / 2 * np.array([-1, 1])
+        density = np.array([amplitude(keys.level.value + db) ** 2 / (keys.subcarriers * spacing_hz)])
+        edges_hz, density = side_lobes(edges_hz, density, spacing_hz)
+        return Shaped(keying=self.source.keying, edges_hz=edges_hz, density=density)
 
     def _source(self, keying: Transmissions) -> Source:
         keys, whole = self.keys, amplitude(self.keys.level.value)

@@ -79,7 +79,7 @@ class Transmitters:
             keys = modem.keys
             more_db = keys.with_supply * (self.supply - 1) * 10 + keys.with_second_unit * (self._units - 1)
             if strength := share_on(line, keys.lines) * amplitude(more_db + keys.utility_side * self._utility):
-                yield Signal(modem.source).scaled(strength)
+                yield from (Signal(source, factor=strength) for source in modem.sources)
         if (plc := self.plc) and plc.keys.transmits and self._traffic:
             shares = {Port.SYMMETRICAL: 1.0, Port.MAINS: 0.5, Port.COMMON_MODE: amplitude(-plc.keys.balance)}
             if path.port in shares:

@@ -54,6 +54,7 @@ class World:
 
     def __init__(self, bench: BenchDefinition, eut: EutFile, clock: Clock, rng: np.random.Generator) -> None:
         self.bench, self.clock, self.defects = bench, clock, eut.lab
+        self._stages = eut.lab.stages()
         self._transmit = TransmitAntenna(1.0, vertical=False, wall=0.0)
         self.before_change: list[Callable[[], None]] = []  # instruments finish what they measured until now
         self.turntable, self.mast, self.tilt = Motor(0.0), Motor(1.0), Motor(0.0)  # tilt: 1 is vertical
@@ -153,7 +154,11 @@ class World:
         if instrument not in self._feeds and (hookup := self._substituted.get(instrument)):
             fed = [Signal(source) for source in self.transmitters.sources_of(hookup.generator)]
             self._feeds[instrument] = Chain(
-                self.bench, _NO_PATH.model_copy(update={"transducers": hookup.parts}), None, fed
+                self.bench,
+                _NO_PATH.model_copy(update={"transducers": hookup.parts, "instrument": instrument}),
+                None,
+                fed,
+                self._stages,
             )
         if instrument not in self._feeds:
             name = self._paths.get(instrument, "")
@@ -167,7 +172,7 @@ class World:
             )
             sent = self.transmitters.entering(path, line) if line else []
             entering += (place.across(self._transmit, one) if path.port is Port.ENCLOSURE else one for one in sent)
-            self._feeds[instrument] = Chain(self.bench, path, line, entering)
+            self._feeds[instrument] = Chain(self.bench, path, line, entering, self._stages)
         return self._feeds[instrument]
 
     def _entering(self, emitter: Emitter, place: Place, port: Port, line: Line) -> Iterator[Signal]:

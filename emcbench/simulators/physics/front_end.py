@@ -2,13 +2,14 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.bands import off_the_edge
 from emcbench.simulators.physics.detection import readings
+from emcbench.simulators.physics.distortion import Stage, strongest
 from emcbench.simulators.physics.pulses import Weighting
 from emcbench.simulators.physics.signals import Looks, Signal
 from emcbench.simulators.physics.sources import Impulses
@@ -59,10 +60,11 @@ class Arrival:
     signals: Sequence[Signal]
     added_noise: Callable[[Array], Array | float]
     surge_uv: float = 0.0  # a strong signal from elsewhere, which drives the mixer and is not tuned to
+    mixer: Stage | None = None  # how the instrument's own mixer distorts
 
     def blocked(self) -> "Arrival":
         """Behind the capacitor of an AC-coupled input."""
-        return Arrival([signal.blocked for signal in self.signals], self.added_noise)
+        return replace(self, signals=[signal.blocked for signal in self.signals])
 
 
 @dataclass(frozen=True)
@@ -104,11 +106,12 @@ class FrontEnd:
         drive_uv = drive_uv[0] + arrival.surge_uv, drive_uv[1] + arrival.surge_uv
         noise = np.full(frequency_hz.shape, 10 ** (noise_db / 10)) + arrival.added_noise(frequency_hz)
         overloaded = drive_uv[1] > 10 ** ((self.overload_dbuv - to_mixer_db) / 20)
-        return Admitted(
-            compressed(arrival.signals, drive_uv, self.one_db_point_dbuv - to_mixer_db),
-            THERMAL_DENSITY * noise,
-            overloaded,
-        )
+        one_db_point_dbuv = self.one_db_point_dbuv - to_mixer_db
+        signals = compressed(arrival.signals, drive_uv, one_db_point_dbuv)
+        if arrival.mixer:
+            lines, left = strongest(arrival.signals, span, *during), compression(drive_uv[0], one_db_point_dbuv)
+            signals = [*signals, *arrival.mixer.behind(10 ** (to_mixer_db / 20)).products(lines, left)]
+        return Admitted(signals, THERMAL_DENSITY * noise, overloaded)
 
     def measure(
         self,

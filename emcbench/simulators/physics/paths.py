@@ -1,6 +1,6 @@
 """What the parts of a path do to a signal on its way from the EUT to the instrument."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,13 +9,16 @@ import numpy as np
 from emcbench.bench.definition import BenchDefinition, PathEntry, Role
 from emcbench.core.ports import Line, Port
 from emcbench.core.trace import Array, Trace
-from emcbench.simulators.physics.front_end import Arrival, compressed, drive
+from emcbench.simulators.physics.distortion import Stage, strongest
+from emcbench.simulators.physics.front_end import Arrival, compressed, compression, drive
 from emcbench.simulators.physics.signals import Signal
+from emcbench.simulators.physics.sources import Impulses
 from emcbench.simulators.physics.sweeps import spread_out
 
 DC_NETWORK_OHM = 150
 LINE_TO_50_OHM = (50 / 100) ** 0.5  # the voltage behind a lossless balun on a 100 Ω line
 ANTENNA_ROLL_OFF_DB = 60  # a decade
+_EVERYWHERE = (0.0, np.inf)
 _GRID_HZ = np.geomspace(1, 1e11, 45 * 11)
 
 # The share of a source that a line of a DC port carries. Common mode is the poles' mean, differential their difference.
@@ -63,23 +66,42 @@ class _Part:
 class Chain:
     """The parts of one path in a row, and the signals that enter it. Beyond its table a part stays as it ends."""
 
-    def __init__(self, bench: BenchDefinition, path: PathEntry, line: Line | None, entering: Sequence[Signal]) -> None:
-        self._parts = tuple(_part(bench, name, line) for name in path.transducers)
+    def __init__(
+        self,
+        bench: BenchDefinition,
+        path: PathEntry,
+        line: Line | None,
+        entering: Sequence[Signal],
+        stages: Mapping[str, Stage] | None = None,
+    ) -> None:
+        """`stages` are the parts and instruments that distort, by name."""
+        self._parts, stages = tuple(_part(bench, name, line) for name in path.transducers), stages or {}
         entering = [signal.scaled(LINE_TO_50_OHM) for signal in entering] if path.port is Port.SYMMETRICAL else entering
-        self._leaving = [self._through(signal, len(self._parts)) for signal in entering]
-        self._amplifiers = [
-            (part.one_db_point_dbuv, [self._through(signal, index) for signal in entering])
-            for index, part in enumerate(self._parts)
-            if part.one_db_point_dbuv is not None
+        self._leaving = [self._through(signal, 0, len(self._parts)) for signal in entering]
+        self._mixer = stages.get(path.instrument)
+        self._active = [
+            (index, part.one_db_point_dbuv, stages.get(name), [self._through(signal, 0, index) for signal in entering])
+            for index, (name, part) in enumerate(zip(path.transducers, self._parts, strict=True))
+            if part.one_db_point_dbuv is not None or name in stages
         ]
 
     def during(self, start_s: float, seconds: float) -> Arrival:
         """An amplifier has no preselector: whatever reaches it, at any frequency, compresses it."""
         signals: Sequence[Signal] = self._leaving
-        for one_db_point_dbuv, at_input in self._amplifiers:
-            drive_uv = drive(at_input, (0, np.inf), start_s, seconds, one_db_point_dbuv)
-            signals = compressed(signals, drive_uv, one_db_point_dbuv)
-        return Arrival(signals, self._added_noise)
+        for index, one_db_point_dbuv, stage, at_input in self._active:
+            left = 1.0
+            if stage and stage.clips < np.inf:  # then that is how it gives way
+                signals = _clipped(signals, at_input, stage, start_s, seconds)
+            elif one_db_point_dbuv is not None:
+                drive_uv = drive(at_input, _EVERYWHERE, start_s, seconds, one_db_point_dbuv)
+                signals, left = (
+                    compressed(signals, drive_uv, one_db_point_dbuv),
+                    compression(drive_uv[0], one_db_point_dbuv),
+                )
+            if stage:
+                products = stage.products(strongest(at_input, _EVERYWHERE, start_s, seconds), left)
+                signals = [*signals, *(self._through(one, index, len(self._parts)) for one in products)]
+        return Arrival(signals, self._added_noise, mixer=self._mixer)
 
     def gain(self, frequency_hz: Array) -> Array:
         """Of the parts alone, in either direction."""
@@ -94,11 +116,30 @@ class Chain:
                 added += np.maximum(made - self._gain(frequency_hz, index + 1, len(self._parts)) ** 2, 0)
         return added
 
-    def _through(self, signal: Signal, parts: int) -> Signal:
-        return signal.through(lambda hz: self._gain(hz, 0, parts))
+    def _through(self, signal: Signal, first: int, end: int) -> Signal:
+        return signal.through(lambda hz: self._gain(hz, first, end))
 
     def _gain(self, frequency_hz: Array, first: int, end: int) -> Array:
         return np.asarray(np.interp(frequency_hz, *_table(self._parts[first:end])))
+
+
+def _clipped(
+    signals: Sequence[Signal], at_input: Sequence[Signal], stage: Stage, start_s: float, seconds: float
+) -> list[Signal]:
+    """A signal that does most of the driving keeps more of itself than the others do."""
+    clips_dbuv = 20 * np.log10(stage.clips)
+    between, during = drive(at_input, _EVERYWHERE, start_s, seconds, clips_dbuv)
+    if during <= stage.clips:
+        return list(signals)
+    own = {signal.source: signal.peak_uv(_EVERYWHERE, start_s, seconds, 0.0) for signal in at_input}
+    most = max((uv for source, uv in own.items() if not isinstance(source, Impulses)), default=0.0)
+
+    def gain(signal: Signal) -> float:
+        if isinstance(signal.source, Impulses):
+            return stage.clipped(between + own[signal.source])[own[signal.source] < between]
+        return stage.clipped(between)[own.get(signal.source, 0.0) < most and most > between * 2 / 3]
+
+    return [signal.scaled(gain(signal)) for signal in signals]
 
 
 def _db(parts: Sequence[_Part], frequency_hz: Array) -> Array:

@@ -10,6 +10,7 @@ from emcbench.core.trace import Array
 from emcbench.simulators.physics.bands import NOISE_BANDWIDTH
 from emcbench.simulators.physics.sources import NOISE_CREST, REACH, SHAPE, Lines, Source
 from emcbench.simulators.physics.steady import Mix
+from emcbench.simulators.physics.sweeps import spread_out
 
 RAYLEIGH_MEAN = math.sqrt(math.pi) / 2  # of a noise envelope, as a share of its r.m.s. value
 CELL_HZ = 500.0
@@ -38,10 +39,10 @@ class Shaped(Source):
         padded, deviation_hz = np.r_[0.0, self.density, 0.0], bandwidth_hz / math.sqrt(4 * SHAPE)
         density = padded[self.edges_hz.searchsorted(tuned_hz, side="right")]
         firsts, ends = (tuned_hz.searchsorted(self.edges_hz + way * REACH * bandwidth_hz) for way in (-1, 1))
-        for index in np.flatnonzero(ends > firsts):  # the filter rounds off each step
-            near = slice(firsts[index], ends[index])
-            beyond_hz = tuned_hz[near] - self.edges_hz[index]
-            density[near] += (padded[index + 1] - padded[index]) * (ndtr(beyond_hz / deviation_hz) - (beyond_hz >= 0))
+        edge, point = spread_out(firsts, ends - firsts)  # the filter rounds off each step
+        beyond_hz = tuned_hz[point] - self.edges_hz[edge]
+        rounded = np.diff(padded)[edge] * np.where(beyond_hz >= 0, -1, 1) * ndtr(-np.abs(beyond_hz) / deviation_hz)
+        density += np.bincount(point, rounded, len(density))
         return Mix.of_noise(density.clip(0) * NOISE_BANDWIDTH * bandwidth_hz * gain**2)
 
     def crests(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:

@@ -70,6 +70,13 @@ class Signal:
         gain = self.factor * self.path(frequency_hz) if self.path else np.full(frequency_hz.shape, self.factor)
         return gain * self.coupling(frequency_hz, time_s) if self.coupling else gain
 
+    def instants(self, start_s: float, seconds: float) -> Array:
+        """A column of times, enough to find about the highest of its coupling."""
+        count = min(math.ceil(self.pace(start_s, start_s + seconds) / 3), 24)
+        if count < 2:
+            return np.array([[start_s + seconds / 2]])
+        return start_s + seconds * (np.arange(count, dtype=np.float64)[:, np.newaxis] + 0.5) / count
+
     def peak_uv(self, span: tuple[float, float], start_s: float, seconds: float, negligible_uv: float) -> float:
         """Its highest voltage behind a wide filter."""
         if (known := self._crests.get(span)) is None:
@@ -81,8 +88,7 @@ class Signal:
             return total * self.factor
         if total * self.factor * self.ceiling < negligible_uv:
             return 0.0
-        count = min(math.ceil(self.pace(start_s, start_s + seconds) / 3) or 1, 24)
-        times_s = start_s + seconds * (np.arange(count)[:, np.newaxis] + 0.5) / count
+        times_s = self.instants(start_s, seconds)
         return self.factor * float((amplitude * self.coupling(frequency_hz, times_s)).sum(axis=-1).max())
 
     def near(self, tuned_hz: Array, bandwidth_hz: float) -> slice | None:

@@ -96,7 +96,7 @@ def side_lobes(edges_hz: Array, density: Array, spacing_hz: float) -> tuple[Arra
 
     On average a subcarrier's power falls as 1/(2·π²·n²) at n spacings. Only what leaks downhill is counted.
     """
-    away_hz = spacing_hz * np.geomspace(0.125, 256, 23)
+    away_hz = spacing_hz * np.geomspace(0.125, 256, 12)
     fine_hz = np.unique(np.r_[edges_hz, np.add.outer(edges_hz, np.r_[-away_hz, away_hz]).ravel()])
     fine_hz = fine_hz[fine_hz > 0]
     middle_hz = (fine_hz[1:] + fine_hz[:-1])[:, np.newaxis] / 2
