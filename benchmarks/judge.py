@@ -76,7 +76,9 @@ def mixture(seed: int) -> Mixture:
             keys["rate_hz"] = between(max(width_hz / 100, 50), 2 * width_hz)
         if kind != "random" and rng.random() < 0.35:
             keys["period_s"] = between(max(20 / width_hz, 0.005), 1)
-            least_s = 3 / keys["rate_hz"] if kind in ("impulses", "spread") else 0.5 / width_hz
+            least_s = (
+                3 / keys["rate_hz"] if kind in ("impulses", "spread") else (5 if kind == "drift" else 0.5) / width_hz
+            )
             keys["width_s"] = min(
                 between(max(least_s, keys["period_s"] / 300), keys["period_s"]), keys["period_s"] * 0.8
             )
@@ -107,6 +109,8 @@ def sampled(mix: Mixture, seed: int) -> Reals:
     total = waves.noise() * 10 ** (NOISE_DBUV_HZ / 20) * math.sqrt(0.7527 * mix.receiver.bandwidth_hz)
     for part in mix.parts:
         gate = waves.gate(part.period_s, part.width_s, part.delay_s) if part.period_s else 1.0
+        if part.kind == "drift" and part.period_s:  # a source without `edges` has no sidebands far from its line
+            gate = mix.receiver.filtered(np.asarray(gate, dtype=np.complex128)).real
         total += 10 ** (part.level / 20) * waveform(part) * gate
     return np.asarray(readings(mix.receiver, total, mix.starts_s, DWELL_S).mean(axis=0))
 
@@ -134,7 +138,9 @@ def source_keys(part: Part, mix: Mixture) -> dict[str, Any]:
 def virtual(mix: Mixture, bench: BenchDefinition) -> Reals:
     """Through SCPI. Each dwell has a lab of its own, since the receiver settles for five meter times before it."""
     eut, levels = EutFile.parse({"source": [source_keys(part, mix) for part in mix.parts]}), []
-    for seed, start_s in enumerate(mix.starts_s.tolist()):
+    for seed, start_s in enumerate(
+        np.resize(mix.starts_s, max(len(mix.starts_s), 20 // len(mix.starts_s) * len(mix.starts_s))).tolist()
+    ):
         with VirtualLab(bench, eut, seed) as lab:
             resource = lab.manager.open_resource(ADDRESS, read_termination="\n", write_termination="\n", timeout=9000)
             receiver = cast(MessageBasedResource, resource)

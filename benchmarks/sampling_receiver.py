@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
+from scipy.special import expit
 
 Reals = NDArray[np.float64]
 Samples = NDArray[np.complex128]
@@ -81,10 +82,10 @@ class Waveforms:
         self._response = receiver.response(fft.fftfreq(len(self.time_s), 1 / receiver.rate_hz))
 
     def tone(self, offset_hz: Reals | float) -> Samples:
-        """Its frequency may change. Where the samples cannot hold it, the filter would pass nothing."""
+        """Its frequency may change. It fades out where the samples cannot hold it and the filter passes nothing."""
         offset_hz = offset_hz * np.ones(self.time_s.shape)
         turns = self.rng.random() + np.cumsum(offset_hz) / self.receiver.rate_hz
-        return np.asarray(np.exp(2j * np.pi * turns) * (np.abs(offset_hz) < 0.48 * self.receiver.rate_hz))
+        return np.asarray(np.exp(2j * np.pi * turns) * expit((0.42 - np.abs(offset_hz) / self.receiver.rate_hz) * 80))
 
     def swept(self, top_hz: float, swing_hz: float, rate_hz: float) -> Samples:
         """A tone that sweeps down and back. One period is sampled far faster, cut to our band, and repeated."""

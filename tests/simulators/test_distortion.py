@@ -94,8 +94,10 @@ def test_a_signalling_modem_has_side_lobes(desk):
 def test_side_lobes_fill_a_broadband_modems_notch(desk):
     lab = lab_with(desk, [], plc={"side_lobes": "-10 dB"})
     lab.world.serve(SetTraffic(True))
-    # The notch's middle is 7.8 spacings from the subcarriers on each side, whose lobes add to 1/(2·π²·7.8).
-    assert average(lab, 14.175e6, 50) == pytest.approx(87 - 10 + 10 * math.log10(1 / (math.pi**2 * 7.8)), abs=1.5)
+    # The subcarriers from 7.8 spacings away add to 1/(2·π²·7.8) on each side, less what the next notches lack below.
+    assert average(lab, 14.175e6, 50) == pytest.approx(
+        87 - 10 + 10 * math.log10((2 / 7.8 - 1 / 10.7 + 1 / 33) / (2 * math.pi**2)), abs=1
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,23 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from emcbench.core.trace import Array
-from emcbench.simulators.physics import drifting, irregular, pulses
+from emcbench.simulators.physics import drifting, ingredients, irregular, pulses
 from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, NOISE_BANDWIDTH
 from emcbench.simulators.physics.drifting import Passage
+from emcbench.simulators.physics.ingredients import Ingredient
+from emcbench.simulators.physics.mixtures import LONGEST_S, Course
 from emcbench.simulators.physics.pulses import Pattern, Weighting
 from emcbench.simulators.physics.signals import Looks, Signal
-from emcbench.simulators.physics.steady import Mix, highest, impulse_excess
+from emcbench.simulators.physics.steady import Mix, highest, impulse_excess, together
 from emcbench.simulators.physics.timing import Keying, Train
 
 __all__ = ["Looks", "Reception", "Signal", "readings"]
 
 BRIEF = 1.25  # a filtered burst's length, in those of the filter's impulse response
 MOST_PIECES = 360  # of a dwell on the move
+MOST_INGREDIENTS = 5
 METERED = (Weighting.QUASI_PEAK, Weighting.CISPR_AVERAGE)
 
 
@@ -51,6 +55,24 @@ class _Pulsed:
     crest: float | None = None
     passage: Passage | None = None  # then `content` is that of its closest approach
 
+    @property
+    def untold(self) -> bool:
+        """Whether an ingredient cannot stand for it."""
+        return bool(self.crest or (self.passage and isinstance(self.content, Mix) and self.content.ripple))
+
+    def ingredient(self) -> Ingredient:
+        if not (passage := self.passage):
+            return Ingredient.of(self.content, self.keying)
+        first_s, seconds = passage.looks.during
+        times_s = np.arange(first_s - drifting.memory_s(passage.looks.band), first_s + seconds + 0.02, 2e-3)
+        top = float((course := passage.course(times_s)).max()) + 1e-30
+        return Ingredient((top, 0.0), keying=self.keying, level=lambda s: np.interp(s, times_s, course) / top)
+
+
+def _varies(content: Mix | Train) -> bool:
+    level = content.peak if isinstance(content, Train) else content.in_phase + np.sqrt(content.noise_power)
+    return bool(np.ptp(level) > 0.01 * level.max())
+
 
 @dataclass
 class Reception:
@@ -58,6 +80,7 @@ class Reception:
 
     looks: Looks
     steady: Mix
+    lasting: list[Mix] = field(default_factory=list)  # the parts of that
     pulsed: list[_Pulsed] = field(default_factory=list)
     limited: list[tuple[slice, Array, float]] = field(default_factory=list)  # steady noise: its power, and its crest
 
@@ -71,11 +94,47 @@ class Reception:
         return reception
 
     def read(self, weighting: Weighting, rng: np.random.Generator) -> Array:
-        return self._peak(rng) if weighting is Weighting.PEAK else self._weighted(weighting, rng)
+        looks = self.looks
+        if weighting is not Weighting.PEAK:
+            return self._weighted(weighting, rng)
+        if len(looks.start_s) == 1 and (mixture := self._mixture):
+            return np.array(
+                [ingredients.peak(mixture, float(looks.start_s[0]), looks.dwell_s, looks.bandwidth_hz, rng)]
+            )
+        return self._peak(rng)
+
+    @cached_property
+    def _mixture(self) -> list[Ingredient] | None:
+        """At one frequency: the sources, where they act on each other enough to be followed together."""
+        looks = self.looks
+        if looks.frequency_hz[0] != looks.frequency_hz[-1] or not (self.pulsed or self.steady.ripple):
+            return None
+        contents = [*self.lasting, *(pulsed.content for pulsed in self.pulsed if not pulsed.passage)]
+        if len(looks.start_s) > 1 and any(map(_varies, contents)):
+            return None
+        if self.limited or looks.during[1] > LONGEST_S or any(pulsed.untold for pulsed in self.pulsed):
+            return None
+        found = [Ingredient.of(mix, None) for mix in self.lasting if mix.in_phase[0]]
+        found += [pulsed.ingredient() for pulsed in self.pulsed]
+        noise = Ingredient(noise_power=float(self.steady.noise_power[0]))
+        largest = max(one.size for one in (noise, *found))
+        found = sorted(
+            (one for one in found if one.size > 0.03 * max(largest / 3, noise.size)), key=lambda one: -one.size
+        )
+        involved = (
+            len(found) > 1
+            or noise.size > 0.15 * largest
+            or any(one.noise_power or (one.train and not one.train.beat.regular) for one in found)
+        )
+        return [noise, *found] if involved and 0 < len(found) <= MOST_INGREDIENTS else None
+
+    @cached_property
+    def _course(self) -> Course | None:
+        return Course.of(self._mixture, self.looks) if self._mixture else None
 
     def _add(self, signal: Signal, points: slice, metered: bool) -> None:
         looks, source = self.looks.part(points), signal.source
-        drop, keying = source.keying.filtered(looks.bandwidth_hz) if source.keying else (1.0, None)
+        drop, keying = source.keyed(looks.bandwidth_hz)
         signal = signal.scaled(drop)
         if source.drift and source.followed and drifting.moves(source.drift, looks, metered):
             passage = Passage(signal, source.drift, keying, looks)
@@ -87,6 +146,7 @@ class Reception:
         content = signal.in_filter(looks.frequency_hz, middle_s, looks.bandwidth_hz)
         if keying is None and isinstance(content, Mix):
             self.steady.add_at(points, content)
+            self.lasting.append(content)
             self.limited += [(points, content.noise_power, source.crest)] if source.crest else []
         else:
             self.pulsed.append(_Pulsed(points, content, keying, source.crest))
@@ -96,7 +156,7 @@ class Reception:
         lines, noise_power = self.steady.in_phase.copy(), self.steady.noise_power.copy()
         for at, power, crest in self.limited:
             lines[at], noise_power[at] = lines[at] + crest * np.sqrt(power), (noise_power[at] - power).clip(1e-12)
-        level = highest(lines, noise_power, looks.bandwidth_hz * looks.dwell_s, chance)
+        level = highest(lines, noise_power, 1, looks.bandwidth_hz * looks.dwell_s, chance)
         # Bursts that fall in one dwell are taken to coincide at some time; impulses are too short to.
         for pulsed in sorted(self.pulsed, key=lambda pulsed: isinstance(pulsed.content, Train)):
             at, content, keying, start_s = pulsed.points, pulsed.content, pulsed.keying, looks.start_s[pulsed.points]
@@ -115,14 +175,32 @@ class Reception:
                 lines[at] += (content.in_phase + (pulsed.crest or 0) * np.sqrt(content.noise_power)) * (samples > 1e-6)
                 noise_power[at] += content.noise_power * (samples > 1e-6) * (not pulsed.crest)
                 top = lines[at]
-            seen = highest(top, noise_power[at], samples, chance[at])
+            count, each = (samples, np.zeros(1)) if isinstance(content, Train) else (np.ones(1), samples)
+            seen = highest(top, noise_power[at], count, each, chance[at])
             level[at] = np.maximum(level[at], np.where(samples > 1e-6, seen, 0.0))
         return level
 
     def _weighted(self, weighting: Weighting, rng: np.random.Generator) -> Array:
-        looks, band = self.looks, self.looks.band
+        looks, plain = self.looks, weighting is Weighting.PLAIN_AVERAGE
+        noisy = replace(self.steady, noise_power=self.steady.noise_power.copy())
+        if (not plain or (len(looks.start_s) == 1 and looks.dwell_s > 0.1)) and (course := self._course):
+            level = course.read(weighting)
+        else:
+            level = self._one_by_one(weighting, noisy)
+        smoothed_s = looks.dwell_s if plain else 4 * looks.band.meter_s
+        # A meter's highest in a long dwell lies above its mean.
+        lift = 0.0 if plain else math.sqrt(math.log(1 + looks.dwell_s / (2 * looks.band.meter_s)))
+        deviations = lift + rng.standard_normal(level.shape) / math.hypot(1, lift / 2)
+        scatter = noisy.scatter(looks.bandwidth_hz * smoothed_s, deviations)
+        # The quasi-peak rests on the few highest crests.
+        return np.abs(level + scatter * (3 if weighting is Weighting.QUASI_PEAK else 1))
+
+    def _one_by_one(self, weighting: Weighting, noisy: Mix) -> Array:
+        """From what each source would read alone on the steady mix. Keyed noise is added to `noisy`."""
         floor = self._settled(self.steady, weighting)
-        above, conductance, noisy = np.zeros(floor.shape), np.ones(floor.shape), self.steady
+        if not self.pulsed:
+            return floor
+        above, conductance, busy = np.zeros(floor.shape), np.ones(floor.shape), np.zeros(floor.shape)
         for pulsed in self.pulsed:
             at = pulsed.points
             alone, top = (level - floor[at] for level in self._alone(pulsed, floor[at], weighting))
@@ -130,19 +208,19 @@ class Reception:
                 # Each source charges the one capacitor towards its own top, through the conductance
                 # that gives its reading alone.
                 own = alone / np.maximum(top - alone, 1e-3 * top + 1e-30)
-                together = (above[at] * conductance[at] + top * own) / (conductance[at] + own)
-                above[at] = np.maximum(np.maximum(above[at], alone), together)
+                both = (above[at] * conductance[at] + top * own) / (conductance[at] + own)
+                above[at] = np.maximum(np.maximum(above[at], alone), both)
                 conductance[at] += own * (top > above[at])
-            else:
-                above[at] += alone
+                continue
+            share = np.minimum(alone / (top + 1e-30), 1)
+            if busy[at].any():  # for the share of the time that others are on, it adds less
+                others = above[at] / (busy[at] + 1e-30)
+                alone = alone * (1 - busy[at]) + share * busy[at] * (together(others, np.abs(top)) - others)
+            above[at] += alone
+            busy[at] += share * (1 - busy[at])
             if weighting is Weighting.PLAIN_AVERAGE and isinstance(pulsed.content, Mix):
-                noisy = Mix(noisy.strongest, noisy.in_phase, noisy.line_power, noisy.noise_power.copy())
-                noisy.noise_power[at] += pulsed.content.noise_power * alone / (top + 1e-30)
-
-        smoothed_s = looks.dwell_s if weighting is Weighting.PLAIN_AVERAGE else 4 * band.meter_s
-        scatter = noisy.scatter(looks.bandwidth_hz * smoothed_s, rng.standard_normal(floor.shape))
-        # The quasi-peak rests on the few highest crests.
-        return np.abs(floor + above + scatter * (3 if weighting is Weighting.QUASI_PEAK else 1))
+                noisy.noise_power[at] += pulsed.content.noise_power * share
+        return floor + above
 
     def _settled(self, mix: Mix, weighting: Weighting) -> Array:
         return mix.quasi_peak(self.looks.band) if weighting is Weighting.QUASI_PEAK else mix.average()

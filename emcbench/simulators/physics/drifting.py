@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.signal import lfilter
 
 from emcbench.core.trace import Array
 from emcbench.simulators.physics import pulses
 from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, Band
 from emcbench.simulators.physics.drift import Drift
-from emcbench.simulators.physics.pulses import Pattern, Weighting
+from emcbench.simulators.physics.pulses import Pattern, Weighting, metered
 from emcbench.simulators.physics.rectifier import rectifier_of
 from emcbench.simulators.physics.signals import Looks, Signal
 from emcbench.simulators.physics.steady import Mix
@@ -27,7 +26,7 @@ _CHARGED_S = np.geomspace(1e-6, 3, 60)
 
 def memory_s(band: Band) -> float:
     """How far back the weighting detectors remember."""
-    return 5 * band.meter_s + 2 * band.discharge_s
+    return 10 * band.meter_s + 2 * band.discharge_s
 
 
 def speed_hz_s(drift: Drift, looks: Looks) -> float:
@@ -37,12 +36,6 @@ def speed_hz_s(drift: Drift, looks: Looks) -> float:
 def moves(drift: Drift, looks: Looks, metered: bool) -> bool:
     seconds = looks.dwell_s + metered * memory_s(looks.band)
     return speed_hz_s(drift, looks) * seconds > AT_REST * looks.bandwidth_hz
-
-
-def metered(driven: Array, step_s: float, meter_s: float) -> Array:
-    """Each row through the critically damped meter, which starts at the mean of the first values."""
-    kept, before = math.exp(-step_s / meter_s), driven[:, : math.ceil(meter_s / step_s)].mean(axis=1, keepdims=True)
-    return np.asarray(before + lfilter([(1 - kept) ** 2], [1, -2 * kept, kept**2], driven - before))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +103,10 @@ class Passage:
                 driven = envelope * on
             reading[at] = metered(driven, step_s, looks.band.meter_s)[:, before:].max(axis=1)
         return reading, top
+
+    def course(self, times_s: Array) -> Array:
+        """The envelope at the first point, while the source is on."""
+        return np.asarray(self._envelope(np.zeros(1, dtype=np.intp), times_s[np.newaxis], Weighting.PLAIN_AVERAGE)[0])
 
     def _envelope(self, at: Indices, times_s: Array, weighting: Weighting) -> Array:
         looks, source = self.looks, self.signal.source

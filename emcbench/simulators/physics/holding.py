@@ -63,11 +63,11 @@ class Hold:
 
     def peak(self, rng: np.random.Generator) -> Array:
         steady, sweeps = self._steady()
-        each = np.maximum(self._seconds * self._width_hz, 1)
+        each = self._seconds * self._width_hz
         lines, noise_power, chance = steady.in_phase, steady.noise_power, 1 - rng.random(each.shape)
         for at, power, crest in self._limited:
             lines[at], noise_power[at] = lines[at] + crest * np.sqrt(power), (noise_power[at] - power).clip(1e-12)
-        level = highest(lines, noise_power, sweeps * each, chance)
+        level = highest(lines, noise_power, sweeps, each, chance)
         # Bursts of several sources add where they are frequent enough to coincide in some sweep.
         more_lines, more_noise, duty = np.zeros(each.shape), np.zeros(each.shape), np.ones(each.shape)
         times_s = np.full(each.shape, np.nan)
@@ -77,18 +77,18 @@ class Hold:
             under = self._under(found, Mix(lines, lines, lines, noise_power))
             top, power = under.in_phase + more_lines[cells] * together, under.noise_power + more_noise[cells] * together
             if isinstance(content, Train):
-                top, samples = top + content.peak * found.share, found.meetings
+                top, during = top + content.peak * found.share, np.zeros(1)
             else:
                 own_lines = content.in_phase + (found.crest or 0) * np.sqrt(content.noise_power)
                 own_noise = content.noise_power * (not found.crest)
                 top, power = top + own_lines, power + own_noise
-                samples = found.meetings * np.maximum(found.share * each[cells], 1)
+                during = found.share * each[cells]
                 counts = together & (own_lines**2 + own_noise > 0.1 * noise_power[cells])
                 more_lines[cells] += own_lines * counts
                 more_noise[cells] += own_noise * counts
                 times_s[cells] = np.where(counts, found.time_s, times_s[cells])
                 duty[cells] *= np.where(counts, found.duty, 1)
-            level[cells] = np.maximum(level[cells], highest(top, power, samples, chance[cells]))
+            level[cells] = np.maximum(level[cells], highest(top, power, found.meetings, during, chance[cells]))
         return level if self._firsts is None else np.maximum.reduceat(level, self._firsts)
 
     def average(self, rng: np.random.Generator) -> Array:
@@ -242,7 +242,7 @@ class Hold:
 
     def _pulsed(self, signal: Signal, at: slice) -> _Met | None:
         sweeps, source = self._sweeps, signal.source
-        drop, keying = source.keying.filtered(self._width_hz) if source.keying else (1.0, None)
+        drop, keying = source.keyed(self._width_hz)
         group, starts_s = sweeps.groups(pace := self._pace(signal), at.stop - at.start)
         edges_s, points = self._edges_s[at.start : at.stop + 1], None
         if not self._peak and self._firsts is not None and not isinstance(source, Lines):  # a band fills its points
@@ -289,7 +289,7 @@ class Hold:
     def _drifted(self, signal: Signal, drift: Drift) -> _Met:
         """Each sweep finds each line where it is as the filter passes."""
         sweeps, source, width_hz, edges_hz = self._sweeps, signal.source, self._width_hz, self._edges_hz
-        drop, keying = source.keying.filtered(width_hz) if source.keying else (1.0, None)
+        drop, keying = source.keyed(width_hz)
         low, high = drift.limits
         rest_hz = source.tops((edges_hz[0] - 2 * width_hz) / high, (edges_hz[-1] + 2 * width_hz) / low, width_hz)[0]
         starts_s, rest_hz = sweeps.starts_s, rest_hz[:, np.newaxis]

@@ -8,8 +8,8 @@ import numpy as np
 
 from emcbench.core.trace import Array
 from emcbench.simulators.physics.bands import Band
-from emcbench.simulators.physics.drifting import memory_s, metered
-from emcbench.simulators.physics.pulses import Pattern, Weighting, on_floor
+from emcbench.simulators.physics.drifting import memory_s
+from emcbench.simulators.physics.pulses import Pattern, Weighting, metered, on_floor, window_maxima
 from emcbench.simulators.physics.rectifier import rectifier_of
 from emcbench.simulators.physics.signals import Looks
 from emcbench.simulators.physics.sweeps import spread_out
@@ -94,11 +94,9 @@ def reading(
     edges_s = first_s + np.arange(-before, math.ceil((offsets_s.max() + dwell_s) / STEP_S) + 2) * STEP_S
     times_s, heights, length_s = _events(events, keying, impulse_s, float(edges_s[0]), float(edges_s[-1]))
     starts, which = np.unique(before + (offsets_s / STEP_S).astype(np.intp), return_inverse=True)
-    windows = np.c_[starts, starts + max(round(dwell_s / STEP_S), 1)].ravel()
 
     def held(driven: Array) -> Array:
-        meter = np.pad(metered(driven, STEP_S, band.meter_s), ((0, 0), (0, 2)), "edge")
-        return np.asarray(np.maximum.reduceat(meter, windows, axis=1)[:, ::2])
+        return window_maxima(metered(driven, STEP_S, band.meter_s), starts, round(dwell_s / STEP_S))
 
     if weighting is not Weighting.QUASI_PEAK:
         area_s = np.bincount(edges_s[1:-1].searchsorted(times_s), heights * length_s, len(edges_s) - 1)

@@ -144,5 +144,5 @@ class Transmissions(Keying):
     def start(self, number: Array) -> Array:
         return np.asarray(self.access.listed()[number.astype(int)])
 
-    def filtered(self, bandwidth_hz: float) -> tuple[float, Keying]:
-        return super().filtered(bandwidth_hz)[0], self
+    def filtered(self, bandwidth_hz: float, noise: bool = False) -> tuple[float, Keying]:
+        return super().filtered(bandwidth_hz, noise)[0], self

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from emcbench.core.schema import Choice
@@ -72,6 +73,18 @@ class Pattern:
         return np.asarray(np.sqrt(floors**2 + (1 - floors**2) * np.array(self.heights) ** 2))
 
 
+@dataclass(frozen=True)
+class _Stairs:
+    """One impulse: its length over its area, its heights, and the share of the length that each has."""
+
+    length: float = 2.4
+    heights: tuple[float, ...] = Pattern.impulses(2.4, 1.0).heights[: _STAIRS // 2 + 1]
+    parts: tuple[float, ...] = (2 / _STAIRS,) * (_STAIRS // 2) + (1 / _STAIRS,)
+
+
+STAIRS = _Stairs()
+
+
 def reading(pattern: Pattern, band: Band, weighting: Weighting, floor: Array, start_s: Array, dwell_s: float) -> Array:
     """As a share of the reading for the pulse's top held steady. `start_s` counts from the start of a pulse."""
     table = _table(pattern, band, weighting, dwell_s)
@@ -79,6 +92,20 @@ def reading(pattern: Pattern, band: Band, weighting: Weighting, floor: Array, st
     row = np.minimum((np.sqrt(floor) * (len(FLOORS) - 1)).astype(int), len(FLOORS) - 2)
     share = (floor - FLOORS[row]) / (FLOORS[row + 1] - FLOORS[row])
     return np.asarray(table[row, phase] * (1 - share) + table[row + 1, phase] * share)
+
+
+def metered(driven: Array, step_s: float, meter_s: float) -> Array:
+    """Each row through the critically damped meter, which starts at the mean of the first values."""
+    from scipy.signal import lfilter
+
+    kept, before = math.exp(-step_s / meter_s), driven[:, : math.ceil(meter_s / step_s)].mean(axis=1, keepdims=True)
+    return np.asarray(before + lfilter([(1 - kept) ** 2], [1, -2 * kept, kept**2], driven - before))
+
+
+def window_maxima(rows: Array, firsts: NDArray[np.intp], width: int) -> Array:
+    """Of each row, over so many steps from each of the ascending first ones."""
+    edges = np.c_[firsts, firsts + max(width, 1)].ravel().clip(0, rows.shape[1] - 1)
+    return np.asarray(np.maximum.reduceat(rows, edges, axis=1)[:, ::2])
 
 
 def on_floor(floor: Array) -> Array:

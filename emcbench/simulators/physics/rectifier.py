@@ -42,7 +42,8 @@ class Rectifier:
         conducted = envelope * (settled + reach * np.exp(-np.where(below, rising, falling)))
         return np.where(seconds <= blocked_s, voltage * np.exp(-seconds / self._band.discharge_s), conducted)
 
-    def _charging(self, ratio: Array) -> Array:
+    def charging(self, ratio: Array) -> Array:
+        """How fast U rises by U/A, in envelopes a second, but for its discharge."""
         cosine = np.minimum(ratio, 1.0)
         if self._band.plain_rc:
             return np.asarray((1 - cosine) * (1 / self._band.charge_s - 1 / self._band.discharge_s))
@@ -53,7 +54,7 @@ class Rectifier:
         low, high = np.zeros(len(envelopes)), envelopes.max(axis=1)
         for _ in range(32):
             voltage = (low + high) / 2
-            gained = (envelopes * self._charging(voltage[:, np.newaxis] / envelopes)) @ weights
+            gained = (envelopes * self.charging(voltage[:, np.newaxis] / envelopes)) @ weights
             rises = gained > voltage / self._band.discharge_s
             low, high = np.where(rises, voltage, low), np.where(rises, high, voltage)
         return np.asarray((low + high) / 2)
@@ -61,7 +62,7 @@ class Rectifier:
     def _times_from(self, start: float) -> Array:
         ratio = self.efficiency + (start - self.efficiency) * np.exp(-_APPROACH)
         middle = (ratio[1:] + ratio[:-1]) / 2
-        speed = self._charging(middle) - middle / self._band.discharge_s
+        speed = self.charging(middle) - middle / self._band.discharge_s
         return np.concatenate([[0.0], np.cumsum(np.diff(ratio) / speed)])
 
 

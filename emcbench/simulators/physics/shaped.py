@@ -24,6 +24,7 @@ class Shaped(Source):
 
     edges_hz: Array
     density: Array
+    noisy = True
 
     @property
     def rest_span(self) -> tuple[float, float]:

@@ -28,6 +28,7 @@ class Source(ABC):
     drift: Drift | None = None
     crest: float | None = None  # of noise whose peaks are limited, over its r.m.s. value
     coherent: ClassVar[bool] = False  # its crests are lines, which mix in a stage that distorts
+    noisy: ClassVar[bool] = False
     followed: ClassVar[bool] = True  # through the filter as it drifts; else it is taken in the middle of a dwell
 
     @property
@@ -50,6 +51,10 @@ class Source(ABC):
     def beat(self, bandwidth_hz: float) -> Keying | None:
         """The times of its impulses, if this filter tells them apart."""
         return None
+
+    def keyed(self, bandwidth_hz: float) -> tuple[float, Keying | None]:
+        """How far its bursts rise behind a filter, and their times there."""
+        return self.keying.filtered(bandwidth_hz, self.noisy) if self.keying else (1.0, None)
 
     def comes_and_goes(self, bandwidth_hz: float) -> bool:
         return bool(self.keying or self.beat(bandwidth_hz))
@@ -162,6 +167,8 @@ class Broadband(Source):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Noise(Broadband):
     """Gaussian; `amplitude` is r.m.s."""
+
+    noisy = True
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
         widths = bandwidth_hz / cispr_bandwidths(tuned_hz, bandwidth_hz)

@@ -135,8 +135,10 @@ def impulse_excess(floor: Array, peak: Array) -> Array:
     return np.asarray(peak * np.interp(peak / (peak + floor), _RISES, _impulse_excess()))
 
 
-def highest(lines: Array, noise_power: Array, samples: Array | float, chance: Array) -> Array:
-    """The largest of so many independent samples of the envelope; `chance` is uniform and picks one outcome."""
+def highest(lines: Array, noise_power: Array, looks: Array | float, each: Array | float, chance: Array) -> Array:
+    """The envelope's highest in so many looks, each so many times 1/bandwidth long. `chance` picks one outcome."""
+    # A high level is crossed more often than it is met by samples 1/bandwidth apart: Rice's formula.
+    samples = looks * (1 + 1.06 * each * np.sqrt(np.log(2 + looks * (1 + 3 * each))))
     exceeded = np.minimum(1e-300 - np.expm1(np.log(chance) / np.maximum(samples, 1.0)), 1 - 1e-9)
     noise = np.sqrt(noise_power)
     # Alone, noise is Rayleigh. On a strong line only its component in phase counts, which is Gaussian.
@@ -153,6 +155,12 @@ def _impulse_excess() -> Array:
     times, rise = np.linspace(-3, 3, 121), _RISES[:, np.newaxis]
     envelopes = together(1 - rise, rise * np.exp(-np.pi * times**2))
     return np.asarray((envelopes - (1 - rise)).sum(axis=1) * (times[1] - times[0]) / _RISES)
+
+
+def ripple_shape(duty: float, turns: Array) -> Array:
+    """The height of a ripple with this mean, at places in its cycle."""
+    sharpness = np.interp(duty, _ripples()[2], _SHARPNESS)
+    return np.asarray(np.cos(np.pi / 2 * turns) ** sharpness)
 
 
 @cache

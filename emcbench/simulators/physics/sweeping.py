@@ -121,7 +121,7 @@ def _instant(signals: Sequence[Signal], tuned_hz: Array, times_s: Array, bandwid
         low_hz, high_hz = (tuned_hz[0] - reach_hz) / high, (tuned_hz[-1] + reach_hz) / low
         if not at or (isinstance(source, Lines) and not source.tops(low_hz, high_hz, bandwidth_hz)[0].size):
             continue
-        drop, keying = source.keying.filtered(bandwidth_hz) if source.keying else (1.0, None)
+        drop, keying = source.keyed(bandwidth_hz)
         on = np.arange(at.start, at.stop)
         on = on[keying.is_on(times_s[at])] if keying else on
         if not on.size:

@@ -55,8 +55,13 @@ class Keying:
     def is_on(self, time_s: Array) -> Mask:
         return np.asarray(time_s - self.start(self.last(time_s)) < self.width_s)
 
-    def filtered(self, bandwidth_hz: float) -> tuple[float, "Keying"]:
+    def filtered(self, bandwidth_hz: float, noise: bool = False) -> tuple[float, "Keying"]:
         """A burst too short for the filter comes out lower and longer, with the same area: the drop, and the burst."""
+        if noise:  # it is the power that rises, so the envelope has longer tails
+            length = IMPULSE_BANDWIDTH * bandwidth_hz * self.width_s
+            width_s = min(self.width_s * (1 + (0.41 + 0.59 * math.exp(-1.6 * length)) / length), self.period_s)
+            risen = math.erf(math.sqrt(math.pi / 2) * length) if width_s < self.period_s else self.duty
+            return math.sqrt(risen), replace(self, width_s=width_s)
         risen = math.erf(math.sqrt(math.pi) * IMPULSE_BANDWIDTH * bandwidth_hz * self.width_s / 2)
         width_s = min(self.width_s / risen, self.period_s)
         return (1.0, self) if width_s == self.width_s else (self.width_s / width_s, replace(self, width_s=width_s))
@@ -104,7 +109,12 @@ class Train:
         return np.asarray(height * (self._keyed(start_s, dwell_s, keying) > 1e-9) if keying else height)
 
     def mean(self, start_s: Array, dwell_s: Array | float, keying: Keying | None) -> Array:
-        """The area that falls into each window, over the window, as a share of the peak."""
+        """Of the envelope in each window, as a share of the peak."""
+        height = self.beat.height(start_s - 1.5 * self.length_s, dwell_s + 3 * self.length_s, False)
+        return self.area(start_s, dwell_s, keying) * height
+
+    def area(self, start_s: Array, dwell_s: Array | float, keying: Keying | None) -> Array:
+        """The area that falls into each window, over the window, if each impulse had a peak of 1."""
 
         def until(time_s: Array) -> Array:
             last, scale = self.beat.last(time_s), math.sqrt(2 * math.pi) / self.length_s
@@ -114,7 +124,6 @@ class Train:
             return np.asarray(last - 1 + ndtr(since_s * scale) + ndtr(ahead_s * scale))
 
         mean = np.maximum(until(start_s + dwell_s) - until(start_s), 0) * self.length_s / dwell_s
-        mean *= self.beat.height(start_s - 1.5 * self.length_s, dwell_s + 3 * self.length_s, False)
         return np.asarray(mean * self._keyed(start_s, dwell_s, keying) if keying else mean)
 
     def _keyed(self, start_s: Array, dwell_s: Array | float, keying: Keying) -> Array:
