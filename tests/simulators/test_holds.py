@@ -144,3 +144,8 @@ def test_a_signal_under_the_antennas_range_is_seen_where_it_is(desk):
     levels = trace(lab, "POS", "STAR 1MHz;STOP 1001MHz", 1001, 0.1, 3, 1e6)
     assert levels.argmax() == 26
     assert levels.max() > 110
+
+
+@pytest.mark.parametrize("seconds", [0.5, 5, 60])
+def test_one_slow_sweep_finds_a_drifting_line_at_its_level(desk, seconds):
+    assert trace(desk.lab(DRIFTING), "POS", "STAR 9MHz;STOP 11MHz", 501, seconds).max() == pytest.approx(70, abs=0.15)

@@ -203,7 +203,7 @@ class Reception:
         above, conductance, busy = np.zeros(floor.shape), np.ones(floor.shape), np.zeros(floor.shape)
         for pulsed in self.pulsed:
             at = pulsed.points
-            alone, top = (level - floor[at] for level in self._alone(pulsed, floor[at], weighting))
+            alone, top = (np.maximum(level - floor[at], 0) for level in self._alone(pulsed, floor[at], weighting))
             if weighting is Weighting.QUASI_PEAK:
                 # Each source charges the one capacitor towards its own top, through the conductance
                 # that gives its reading alone.
@@ -215,7 +215,7 @@ class Reception:
             share = np.minimum(alone / (top + 1e-30), 1)
             if busy[at].any():  # for the share of the time that others are on, it adds less
                 others = above[at] / (busy[at] + 1e-30)
-                alone = alone * (1 - busy[at]) + share * busy[at] * (together(others, np.abs(top)) - others)
+                alone = alone * (1 - busy[at]) + share * busy[at] * (together(others, top) - others)
             above[at] += alone
             busy[at] += share * (1 - busy[at])
             if weighting is Weighting.PLAIN_AVERAGE and isinstance(pulsed.content, Mix):

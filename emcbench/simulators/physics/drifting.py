@@ -10,15 +10,17 @@ from emcbench.core.trace import Array
 from emcbench.simulators.physics import pulses
 from emcbench.simulators.physics.bands import IMPULSE_BANDWIDTH, Band
 from emcbench.simulators.physics.drift import Drift
-from emcbench.simulators.physics.pulses import Pattern, Weighting, metered
+from emcbench.simulators.physics.pulses import Pattern, Weighting, metered, window_maxima
 from emcbench.simulators.physics.rectifier import rectifier_of
 from emcbench.simulators.physics.signals import Looks, Signal
+from emcbench.simulators.physics.sources import Lines
 from emcbench.simulators.physics.steady import Mix
 from emcbench.simulators.physics.sweeps import Indices
 from emcbench.simulators.physics.timing import Keying
 
 AT_REST = 0.05  # bandwidths; a source that moves less is taken where it is in the middle of the dwell
 METER_STEP_S = 0.02
+_LEAST_METER_STEP_S = 0.73e-3  # not in step with the mains
 MOST_STEPS = 20_000
 _CELLS = 200_000  # points times steps, at once
 _CHARGED_S = np.geomspace(1e-6, 3, 60)
@@ -76,33 +78,45 @@ class Passage:
     def share(self, weighting: Weighting, closest: Mix, floor: Array) -> tuple[Array, Array]:
         """Its reading alone, and the top of the envelope that the reading comes from."""
         looks, plain = self.looks, weighting is Weighting.PLAIN_AVERAGE
-        longest_s = looks.bandwidth_hz / (3 * speed_hz_s(self.drift, looks) + 1e-30)
+        step_s = looks.bandwidth_hz / (3 * speed_hz_s(self.drift, looks) + 1e-30)
         if not plain or self.keying:
-            longest_s = min(longest_s, METER_STEP_S / (2 if self.keying else 1))
-        step_s, steps = self._steps(looks.dwell_s, longest_s)
-        before = 0 if plain else min(math.ceil(memory_s(looks.band) / step_s), MOST_STEPS)
-        offsets_s = (np.arange(-before, steps) + 0.5) * step_s
-        reading, top = np.zeros(floor.shape), np.zeros(floor.shape)
-        # The meter still shows a line that left before the dwell began.
+            step_s = min(step_s, METER_STEP_S / (2 if self.keying else 1))
+        if plain:
+            (step_s, steps), before = self._steps(looks.dwell_s, step_s), 0
+        else:
+            step_s = max(step_s, _LEAST_METER_STEP_S)
+            steps, before = max(round(looks.dwell_s / step_s), 1), math.ceil(memory_s(looks.band) / step_s)
+        if not plain and looks.frequency_hz[0] == looks.frequency_hz[-1]:  # one meter serves all the dwells
+            firsts = before + np.rint((looks.start_s - looks.start_s[0]) / step_s).astype(np.intp)
+            times_s = looks.start_s[:1, np.newaxis] + (np.arange(firsts[-1] + steps + 1) - before + 0.5) * step_s
+            course, top = self._detected(np.zeros(1, dtype=np.intp), times_s, step_s, weighting)
+            return window_maxima(course, firsts, steps)[0], np.repeat(top, len(firsts))
+        offsets_s, reading, top = (
+            (np.arange(-before, steps) + 0.5) * step_s,
+            np.zeros(floor.shape),
+            np.zeros(floor.shape),
+        )
+        # A meter still shows a line that left before the dwell began.
         heard = np.flatnonzero(closest.in_phase**2 + closest.noise_power > 1e-4 * floor**2 if plain else floor >= 0)
         for rows in _blocks(len(heard), len(offsets_s)):
-            at = heard[rows]
-            starts_s = looks.start_s[at]
+            starts_s = looks.start_s[at := heard[rows]]
             times_s = (starts_s[:1] if starts_s[0] == starts_s[-1] else starts_s)[:, np.newaxis] + offsets_s
-            envelope = self._envelope(at, times_s, weighting)
-            top[at], on = envelope.max(axis=1), np.ones(1)
-            if self.keying:
-                on = self.keying.on_time(times_s - step_s / 2, step_s) / step_s
-                envelope = envelope * self.keying.height(times_s - step_s / 2, step_s, False)
-            if plain:
-                reading[at] = (envelope * on).mean(axis=1)
-                continue
-            if weighting is Weighting.QUASI_PEAK:
-                driven = self._rectified(envelope * (on > 1e-7), times_s, step_s)
-            else:
-                driven = envelope * on
-            reading[at] = metered(driven, step_s, looks.band.meter_s)[:, before:].max(axis=1)
+            course, top[at] = self._detected(at, times_s, step_s, weighting)
+            reading[at] = course.mean(axis=1) if plain else course[:, before:].max(axis=1)
         return reading, top
+
+    def _detected(self, at: Indices, times_s: Array, step_s: float, weighting: Weighting) -> tuple[Array, Array]:
+        """The detector's output by point and step, and each point's highest envelope."""
+        envelope, on = self._envelope(at, times_s, weighting), np.ones(1)
+        top = envelope.max(axis=1)
+        if self.keying:
+            on = self.keying.on_time(times_s - step_s / 2, step_s) / step_s
+            envelope = envelope * self.keying.height(times_s - step_s / 2, step_s, False)
+        if weighting is Weighting.PLAIN_AVERAGE:
+            return envelope * on, top
+        quasi_peak = weighting is Weighting.QUASI_PEAK
+        driven = self._rectified(envelope * (on > 1e-7), times_s, step_s) if quasi_peak else envelope * on
+        return metered(driven, step_s, self.looks.band.meter_s), top
 
     def course(self, times_s: Array) -> Array:
         """The envelope at the first point, while the source is on."""
@@ -113,11 +127,16 @@ class Passage:
         heard_hz = looks.frequency_hz[at, np.newaxis] / self.drift.factor(times_s)
         middle_hz = heard_hz[:, heard_hz.shape[1] // 2]
         own_hz = source.own_hz(middle_hz) * looks.frequency_hz[at] / middle_hz
-        if source.own_hz(heard_hz[:, ::8]).std(axis=1).max() < 1:  # one line: its gain counts where it passes
+        if (
+            source.own_hz(heard_hz[:, :: max(heard_hz.shape[1] // 8, 1)]).std(axis=1).max() < 1
+        ):  # one line: its gain counts where it passes
             own_hz = looks.frequency_hz[at].clip(*source.span)
         content = source.in_filter(heard_hz.ravel(), looks.bandwidth_hz, np.ones(1))
         assert isinstance(content, Mix)
-        level = content.quasi_peak(looks.band) if weighting is Weighting.QUASI_PEAK else content.average()
+        if isinstance(source, Lines) and len(source.frequency_hz) == 1:
+            level = content.strongest
+        else:
+            level = content.quasi_peak(looks.band) if weighting is Weighting.QUASI_PEAK else content.average()
         gain = self.signal.gain(own_hz, looks.start_s[at] + looks.dwell_s / 2)
         return np.asarray(level.reshape(heard_hz.shape) * gain[:, np.newaxis])
 

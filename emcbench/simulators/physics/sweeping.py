@@ -7,10 +7,11 @@ import numpy as np
 from scipy.signal import lfilter
 
 from emcbench.core.trace import Array
+from emcbench.simulators.physics import holding
 from emcbench.simulators.physics.bands import NOISE_BANDWIDTH, band_for
 from emcbench.simulators.physics.detection import readings
-from emcbench.simulators.physics.holding import Hold
 from emcbench.simulators.physics.pulses import Weighting
+from emcbench.simulators.physics.scene import Scene
 from emcbench.simulators.physics.signals import Looks, Signal
 from emcbench.simulators.physics.sources import REACH, Lines
 from emcbench.simulators.physics.steady import Mix
@@ -40,8 +41,8 @@ def weighted(
     if weighting in (Weighting.PEAK, Weighting.PLAIN_AVERAGE):
         if not sweeps.span_hz:
             return _zero_span(signals, sweeps, density, weighting, rng)
-        hold = Hold(signals, sweeps, density, weighting is Weighting.PEAK)
-        return hold.peak(rng) if weighting is Weighting.PEAK else hold.average(rng)
+        scene = Scene(signals, sweeps, density, weighting is Weighting.PEAK)
+        return holding.peak(scene, rng) if scene.on_peak else holding.average(scene, rng)
     start_s = sweeps.starts_s[-1] + sweeps.offsets_s()
     looks = Looks(_tuned(signals, sweeps), start_s, sweeps.dwell_s, sweeps.bandwidth_hz)
     settled_s = sweeps.passing_s if sweeps.span_hz else start_s + sweeps.dwell_s - sweeps.tuned_since_s
