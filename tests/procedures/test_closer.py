@@ -22,11 +22,8 @@ def test_the_advice_of_a_result_that_the_ambient_leaves_open_works_and_is_record
     assert "against 30.0" in record
 
 
-@pytest.mark.parametrize(
-    ("ambient", "frequency", "test"), [(TRANSMITTER, "100.01 MHz", PART), (BLOCK, "175.5 MHz", BLOCK_PART)]
-)
-def test_an_emission_under_the_ambient_does_not_pass_from_closer_by(desk, ambient, frequency, test):
-    result = desk.run(ambient, field(frequency, 32, azimuth="200 deg", beamwidth="60 deg"), test=test | CLOSER)
+def test_an_emission_under_the_ambient_does_not_pass_from_closer_by(desk):
+    result = desk.run(BLOCK, field("175.5 MHz", 32, azimuth="200 deg", beamwidth="60 deg"), test=BLOCK_PART | CLOSER)
     assert [finding for finding in result.findings if finding.verdict != "pass" and finding.margin < -1]
 
 

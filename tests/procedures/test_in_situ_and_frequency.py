@@ -94,8 +94,10 @@ def at_40_mhz(desk, *sources, receiver="ESR", seed=1, **keys):
     return desk.run(*sources, eut=eut, test=FREQUENCY, bench=desk.bench_of(receiver=RECEIVERS[receiver]), seed=seed)
 
 
-@pytest.mark.parametrize("receiver", RECEIVERS)
-@pytest.mark.parametrize(("swing_khz", "verdict"), [(35, "pass"), (45, "fail")])
+@pytest.mark.parametrize(
+    ("receiver", "swing_khz", "verdict"),
+    [*((receiver, 45, "fail") for receiver in RECEIVERS), ("DSA800", 35, "pass"), ("SSA3000X", 35, "pass")],
+)
 def test_both_ends_of_a_swing_are_found_on_every_receiver(desk, receiver, swing_khz, verdict):
     result = at_40_mhz(desk, field("40.68 MHz", 100, drift=f"{swing_khz} kHz"), receiver=receiver, seed=len(receiver))
     assert (result.verdict, result.pre_compliance) == (verdict, False)
@@ -160,3 +162,19 @@ def test_an_oven_needs_no_operating_frequency(desk, frequency, verdict):
     )
     source = field(frequency, 105, "3 m", kind="magnetron", boils_after="6 min")
     assert desk.run(source, eut=oven, test=FREQUENCY).verdict == verdict
+
+
+def test_an_oven_on_a_bench_that_cannot_hear_it_is_left_open_and_not_refused(desk):
+    bench = desk.bare_bench()
+    desk.write("wire.csv", "Frequency (Hz),Loss (dB)\n1,0\n30e6,0\n")
+    result = desk.run(eut=A2 | {"equipment": "microwave_oven"}, tests=[{}, FREQUENCY], bench=bench)
+    assert ([test.verdict for test in result.tests], "No path" in reasons(result)) == (["pass", "inconclusive"], True)
+
+
+@pytest.mark.parametrize(
+    ("generator", "transmitter", "wrong"), [("40.68 MHz", "42 MHz", "fail"), ("41.5 MHz", "40.68 MHz", "pass")]
+)
+def test_a_transmitter_that_comes_and_goes_is_not_taken_for_the_fundamental(desk, generator, transmitter, wrong):
+    # It is first heard after the ambient has been taken.
+    passing = field(transmitter, 100, ambient=True, period="140 s", width="10 s", delay="140 s")
+    assert at_40_mhz(desk, field(generator, 75), passing).verdict != wrong

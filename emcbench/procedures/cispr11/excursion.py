@@ -78,6 +78,11 @@ class Excursion:
         return bool(self.seen) and self._outside(*self.extent)
 
     @property
+    def comes_and_goes(self) -> bool:
+        """Whether what decides the verdict was missing from some rounds, as a passing transmitter would be."""
+        return 0 < len(self._times_outside or self.seen) < len(self.rounds)
+
+    @property
     def trace(self) -> Trace:
         """The narrower hold, if it shows everything."""
         near = not self.seen or (self._near.span[0] < self.extent[0] and self.extent[1] < self._near.span[1])
@@ -97,6 +102,8 @@ class Excursion:
 
     @property
     def doubt(self) -> str | None:
+        if self.left_the_band and self._ambient_is_outside:
+            return "A transmitter outside the band comes and goes with the EUT off too. Keep it out, and measure again."
         if self.left_the_band:
             return (
                 None
@@ -126,8 +133,8 @@ class Excursion:
         """Whether the verdict would be the opposite if that line were the fundamental."""
         if not self.left_the_band:
             return not other.inside
-        (low_hz, high_hz), reach_hz = self.extent, 2 * self._wide.step_hz
-        return other.inside and not low_hz - reach_hz <= other.frequency_hz <= high_hz + reach_hz
+        been_hz, reach_hz = (*self.extent, self.line.frequency_hz), 2 * self._wide.step_hz
+        return other.inside and not min(been_hz) - reach_hz <= other.frequency_hz <= max(been_hz) + reach_hz
 
     def refined(self, seconds: float) -> Range:
         """The extent. An edge that only the wide sweep has seen is looked at again through the narrow filter."""
@@ -166,6 +173,17 @@ class Excursion:
         """It was outside twice, or from the moment that it was switched on."""
         outside = self._times_outside
         return len(outside) > 1 or (outside == [self.rounds[0].ended_s] and self._came_in)
+
+    @property
+    def _ambient_is_outside(self) -> bool:
+        """Whether the ambient, as it is known by now, could have been each edge that lies outside the band."""
+
+        def explains(hz: float) -> bool:
+            window = self._near if self._near.span[0] <= hz <= self._near.span[1] else self._wide
+            level = self.line.pick_up.ambient(window).highest_near(hz, window.bandwidth_hz + window.step_hz)
+            return level > self._wide_top - FADED_DB
+
+        return all(explains(hz) for hz in self.extent if self._outside(hz, hz))
 
     @property
     def _came_in(self) -> bool:

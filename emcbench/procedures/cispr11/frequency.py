@@ -39,6 +39,7 @@ SOURCE = "CISPR 11 Table 1"
 AMBIENT, FINDING, WATCHING = "Ambient around the ISM band", "Finding the fundamental", "Operating frequency"
 PICK_UPS = ((Port.ENCLOSURE, Unit.DBUV_M), (Port.MAGNETIC, Unit.DBUA_M), (Port.MAINS, Unit.DBUV))
 LONG_S, SHORT_S, GLANCE_S = 15.0, 5.0, 1.0
+PATIENT_S = 150.0  # with the EUT off, for a transmitter that comes and goes
 CONNECTING_S = 45.0  # an estimate, for each pick-up
 CLOCK_DBUV_M = 50.0  # a clock may be as strong as this
 AHEAD_DB = 10.0  # by so much the fundamental is stronger than any other line
@@ -116,7 +117,7 @@ class OperatingFrequency(Procedure[FrequencySettings]):
             lines, turned = self._lines(pick_ups, condition.where)
             if lines:
                 excursion = self._watched(bench, lines[0], condition)
-                yield from self._judged(excursion, self._doubt(lines, excursion, turned=turned), condition.where)
+                yield from self._judged(bench, excursion, self._doubt(lines, excursion, turned=turned), condition.where)
             else:
                 yield self._unheard(condition.where)
 
@@ -219,13 +220,18 @@ class OperatingFrequency(Procedure[FrequencySettings]):
             excursion.add(Round(watched_s, *holds))
         return excursion
 
-    def _judged(self, excursion: Excursion, doubt: str | None, where: Where) -> Iterator[Outcome]:
+    def _judged(self, bench: Bench, excursion: Excursion, doubt: str | None, where: Where) -> Iterator[Outcome]:
         band, line, trace = self._band.range, excursion.line, excursion.trace
         if not excursion.seen:
             gone = f"The line near {format_hz(line.frequency_hz, 4)} was gone when it was to be measured."
             yield Note(NoteKind.GAP, f"{gone} Set cycle_time to the EUT's longest cycle, and measure again.")
             return
-        doubt, (low_hz, high_hz) = doubt or excursion.doubt, excursion.refined(self._hold_s(SHORT_S))
+        low_hz, high_hz = excursion.refined(self._hold_s(SHORT_S))
+        if excursion.comes_and_goes:
+            bench.request(SwitchEut(on=False))
+            line.pick_up.listen_to_ambient(wide_window(self._band), PATIENT_S)
+            line.pick_up.listen_to_ambient(near_window(self._band), PATIENT_S)
+        doubt = doubt or excursion.doubt
         for hz, edge_hz, margin_hz in ((low_hz, band[0], low_hz - band[0]), (high_hz, band[1], band[1] - high_hz)):
             finding = Finding(
                 check="frequency",
