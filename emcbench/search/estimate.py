@@ -18,7 +18,7 @@ from emcbench.search.terms import Terms
 
 AMBIENT, PRESCAN, WEIGHTED, FINALS = "Ambient", "Prescan", "Weighted scan", "Finals"
 CONNECTING_S = 80.0  # the path, and switching the EUT
-IN_DOUBT = 0.2  # of the band, for an ordinary EUT
+IN_DOUBT = 0.3  # of the band, for an ordinary EUT
 TUNING_S = 2.0
 
 

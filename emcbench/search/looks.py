@@ -1,6 +1,7 @@
 """Taking the looks of a prescan, and putting them together."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from emcbench.search.prescan.method import Method, Pass
 from emcbench.search.spectrum import Spectrum, Whereabouts
 
 AMPLIFIER_HOLD_S = 0.25
+NEIGHBOUR_DB = 1.5  # the filter's loss a quarter of its width away
 
 Look = tuple[Array, Trace | None]  # the peak on the grid, and what a wider filter showed
 
@@ -64,7 +66,14 @@ def _look(geometry: Geometry, method: Method, grid: Grid, passes: Sequence[Pass]
         return _look(geometry, method, grid, passes)
     own = [grid.highest(trace) for trace in traces if trace.bandwidth_hz == grid.bandwidth_hz]
     wide = [trace for trace in traces if trace.bandwidth_hz != grid.bandwidth_hz]
-    return np.max(own, axis=0).astype(np.float32), highest_of(wide) if wide else None
+    return np.max(own, axis=0).astype(np.float32), _within_its_span(highest_of(wide)) if wide else None
+
+
+def _within_its_span(wide: Trace) -> Trace:
+    """The end points of a sweep reach beyond its span. What lies inside shows at their neighbours too."""
+    level = wide.level.copy()
+    level[[0, -1]] = np.minimum(level[[0, -1]], level[[1, -2]] + NEIGHBOUR_DB)
+    return replace(wide, level=level)
 
 
 def _spectrum(

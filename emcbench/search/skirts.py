@@ -13,6 +13,7 @@ from emcbench.core.units import amplitude, format_hz
 from emcbench.drivers.roles import IMPULSE_BANDWIDTH
 from emcbench.limits.limit import Limit
 from emcbench.search.candidate import Gauge
+from emcbench.search.finals import Final, hz_of
 from emcbench.search.geometry.base import Geometry, Pace
 from emcbench.search.peaks import filter_loss_db
 
@@ -48,6 +49,17 @@ class Skirts:
     bound: Callable[[float, Detector], float]
     band: str
     _scans: dict[Range, Trace] = field(default_factory=dict)
+
+    def across(self, final: Final) -> Trace | None:
+        """Around a failing final beside an exempt band, on its own detector. On peak, impulses can hide a skirt."""
+        finding, meter, hz = final.finding, self.gauge.meter, hz_of(final.finding)
+        beside = any(abs(hz - edge_hz) <= meter.bandwidth_hz for band in self.limit.exempt for edge_hz in band)
+        if not (beside and finding.verdict is Verdict.FAIL and finding.detector):
+            return None
+        self.geometry.go(final.position)
+        axis = np.unique((hz + meter.bandwidth_hz / 2 * np.arange(-3, 4)).clip(*self.limit.span))
+        levels = [meter.at_most(at_hz, finding.detector, final.candidate.rhythm.dwell_s) for at_hz in axis]
+        return Trace(axis, np.array(levels), None, finding.detector, meter.bandwidth_hz)
 
     def beside_band(self, finding: Finding, edge_hz: float) -> Finding:
         """Judge what lies outside the band from a narrow scan. That can prove a pass, and nothing else."""

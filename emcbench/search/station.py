@@ -140,7 +140,10 @@ class Station:
             finding = final.finding
             if not any(other.candidate is final.candidate for other in finals[: finals.index(final)]):
                 outcomes += geometry.plots(final.candidate, finding)
-            if edge_hz := terms.exempt_edge(finding, self._prescan.trace(), terms.tuned):
+            edge_hz = terms.exempt_edge(finding, self._prescan.trace(), terms.tuned)
+            if not edge_hz and (across := skirts.across(final)):
+                edge_hz = terms.exempt_edge(finding, across, terms.tuned)
+            if edge_hz:
                 outcomes += [skirts.beside_band(finding, edge_hz), Note(NoteKind.RULING, terms.rulings["skirt"])]
             elif finding.verdict is Verdict.FAIL:
                 failing.append(final)

@@ -6,7 +6,6 @@ WATCH_S = 15.0  # for a reading that wavers (CISPR 16-2-1)
 LEAST_FINAL_S = 1.0  # for an unknown signal on quasi-peak or CISPR average
 LEAST_PRESCAN_S = 0.001
 CYCLE_RESERVE = 1.1
-BRIDGED_HZ = 20e6  # a time-domain scan takes no longer with such a gap in it
 
 
 @dataclass(frozen=True)

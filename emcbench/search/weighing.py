@@ -26,7 +26,6 @@ from emcbench.search.prescan.swept import LONGEST_PASS_S, slow
 from emcbench.search.references import STEADY_WITHIN_DB, References, Views
 from emcbench.search.rhythm import Rhythm
 from emcbench.search.spectrum import Spectrum, Whereabouts, Yardstick
-from emcbench.search.timing import BRIDGED_HZ
 
 Levels = dict[Detector, Array]
 
@@ -37,6 +36,7 @@ WINDOWS = (4.0, 60.0)  # of the smoothing, in lengths of an impulse
 SMOOTHED_UNDER_DB = 12.0  # the limit, is where the window should leave the impulses
 LEAST_SPAN = 25  # bandwidths to each side, so that an analyzer's fewest points are no finer than the grid
 VANISHED_DB = 3.0
+BRIDGED_HZ = 20e6  # a time-domain scan takes no longer with such a gap in it
 REFERENCE_S = 1.5  # an estimate
 
 

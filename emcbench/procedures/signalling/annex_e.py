@@ -1,4 +1,4 @@
-"""Measuring beside a strong carrier: the checks of EN 50065-1 Annex E for overload and noise, and the carrier's skirt."""
+"""Measuring beside a strong carrier: its skirt, and the checks of EN 50065-1 Annex E for overload and noise."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

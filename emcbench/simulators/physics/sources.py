@@ -171,7 +171,7 @@ class Noise(Broadband):
     noisy = True
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix:
-        widths = bandwidth_hz / cispr_bandwidths(tuned_hz, bandwidth_hz)
+        widths = bandwidth_hz / cispr_bandwidths(self.own_hz(tuned_hz), bandwidth_hz)
         return Mix.of_noise((self.amplitude * gain) ** 2 * widths * self.share(tuned_hz, bandwidth_hz, 2 * SHAPE))
 
     def crests(self, start_hz: float, stop_hz: float) -> tuple[Array, Array]:
@@ -200,7 +200,7 @@ class Impulses(Broadband):
         return hz, np.full(hz.shape, self.amplitude)
 
     def in_filter(self, tuned_hz: Array, bandwidth_hz: float, gain: Array) -> Mix | Train:
-        line = self._line_amplitude(cispr_bandwidths(tuned_hz, bandwidth_hz)) * gain
+        line = self._line_amplitude(cispr_bandwidths(self.own_hz(tuned_hz), bandwidth_hz)) * gain
         if self.beat(bandwidth_hz):
             lines_in_filter = IMPULSE_BANDWIDTH * bandwidth_hz / self.rate_hz
             return Train(line * lines_in_filter * self.share(tuned_hz, bandwidth_hz, SHAPE), self.times, bandwidth_hz)
