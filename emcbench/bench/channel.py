@@ -9,13 +9,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from emcbench.bench.compression import BACK_OFF_DB, Amplifier, in_phase_dbuv
+from emcbench.bench.compression import BACK_OFF_DB, Amplifier, Drive, in_phase_dbuv
 from emcbench.bench.linearity import LinearityCheck, Probe, SweptProbe
 from emcbench.bench.operator import Request
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.record import Acquisition
 from emcbench.bench.session import Bench
-from emcbench.bench.zones import rejoined, split, zones_of
+from emcbench.bench.zones import rejoined, split, zone_at, zones_of
 from emcbench.core.ports import Line
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Where
@@ -52,7 +52,7 @@ class Channel:
         self.desensitised = 0  # how often the attenuation was raised or the path changed; neither is undone
         self._steps: defaultdict[int, int]  # which input each zone has come to
         self._unchecked: int  # calls since the amplifiers were checked
-        self._headroom_db: float  # the least that those checks have found
+        self._drives: dict[Amplifier, Drive]  # the hardest that those checks have found
         self._use(path)
 
     @property
@@ -102,7 +102,7 @@ class Channel:
         """Repeat it on the fallback path if a part of this one is overdriven."""
         readings = self._unloaded(request)
         if amplifier := self._overdriven(request, readings):
-            self._fall_back(amplifier)
+            self.fall_back(amplifier)
             return self.measure(request)
         axis, correction_db = readings.frequency_hz, self._corrections_db(readings.frequency_hz)[0]
         return {
@@ -116,19 +116,20 @@ class Channel:
         Call it at every position. While nothing has come near, it looks at every few only.
         """
         self._unchecked += 1
-        if self._headroom_db < NEAR_COMPRESSION_DB or self._unchecked >= CHECKED_EVERY:
+        near = any(drive.headroom_db < NEAR_COMPRESSION_DB for drive in self._drives.values())
+        if near or self._unchecked >= CHECKED_EVERY:
             self._unchecked = 0
             for amplifier in self._amplifiers:
-                headroom_db = amplifier.headroom_db(self.receiver.abilities, self._timed, min(hold_s, self.longest_s))
-                self._headroom_db = min(self._headroom_db, headroom_db)
-                if headroom_db < 0:
-                    self._fall_back(amplifier)
+                drive = amplifier.drive(self.receiver.abilities, self._timed, min(hold_s, self.longest_s))
+                self._drives[amplifier] = min(self._drives.get(amplifier, drive), drive, key=lambda d: d.headroom_db)
+                if drive.headroom_db < 0:
+                    self.fall_back(amplifier)
                     return self.check_amplifiers(hold_s)
         return None
 
     def expect_change(self) -> None:
         """The EUT has been switched, so what was seen of its strongest signals no longer counts."""
-        self._unchecked, self._headroom_db = CHECKED_EVERY, math.inf
+        self._unchecked, self._drives = CHECKED_EVERY, {}
         self._linearity: LinearityCheck | None = None
 
     def check_impulses(self, spectrum: Trace) -> None:
@@ -137,14 +138,29 @@ class Channel:
         for amplifier, correction_db in zip(self._amplifiers, partial, strict=True):
             at_input = spectrum.level - whole + correction_db
             if in_phase_dbuv(spectrum.frequency_hz, at_input, spectrum.bandwidth_hz or 0.0) > amplifier.most_dbuv:
-                return self._fall_back(amplifier)
+                return self.fall_back(amplifier)
         return None
 
+    def products_at(self, frequency_hz: float) -> Iterator[tuple[Amplifier, float]]:
+        """The most that each amplifier could make at a frequency, as a corrected reading."""
+        whole, *partial = self._corrections_db(np.array([frequency_hz]))
+        for amplifier, correction_db in zip(self._amplifiers, partial, strict=True):
+            if (drive := self._drives.get(amplifier)) and drive.mixes_to(frequency_hz):
+                yield amplifier, drive.product_dbuv + float(whole[0] - correction_db[0])
+
+    def desensitise(self, frequency_hz: float) -> bool:
+        """Take the next setting of the input in a frequency's zone from now on, if there is one."""
+        zone = zone_at(frequency_hz)
+        if possible := self._steps[zone] + 1 < len(self._inputs):
+            self._steps[zone] += 1
+            self.desensitised += 1
+        return possible
+
     @contextmanager
-    def less_sensitive(self) -> Iterator[float]:
+    def less_sensitive(self, frequency_hz: float | None = None) -> Iterator[float]:
         """For a while, with the next setting of the input. It gives the attenuation that is added, which may be 0."""
         steps, desensitised = self._steps.copy(), self.desensitised
-        present = max(steps.values(), default=0)
+        present = max(steps.values(), default=0) if frequency_hz is None else steps[zone_at(frequency_hz)]
         following = min(present + 1, len(self._inputs) - 1)
         self._steps = defaultdict(lambda: following)
         try:
@@ -171,7 +187,7 @@ class Channel:
             self.desensitised += 1
         return rejoined([self._unloaded(piece) for piece in pieces])
 
-    def _fall_back(self, amplifier: Amplifier) -> None:
+    def fall_back(self, amplifier: Amplifier) -> None:
         if self.path.entry.fallback is None:
             raise InvalidReadingError(
                 f"The level at {amplifier.name} comes within {BACK_OFF_DB:g} dB of its compression. "

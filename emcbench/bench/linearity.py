@@ -5,7 +5,7 @@ behind more attenuation.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 from emcbench.core.clock import Clock
@@ -19,6 +19,7 @@ CREST_DB = 13.0  # of the highest of many samples of noise
 STRONG_DBUV = 70.0  # at the mixer; a single line under this compresses nothing
 STRONG_IMPULSE_DBUV = 50.0  # likewise in the wide filter, for an impulse that reaches some 50 MHz
 PREAMPLIFIER_DB = 20.0
+SAME_SIGNAL = 1.01  # as a ratio of frequencies
 WIDE = 100  # bandwidths
 LOOK_POINTS, LOOK_S, DWELL_S = 500, 0.001, 0.11
 LOOK_EVERY_S, LOW_LOOK_EVERY_S = 10.0, 300.0
@@ -41,6 +42,7 @@ class LinearityCheck:
     def __init__(self, can: Abilities, measure: Callable[[Measurement, Input], Readings], clock: Clock) -> None:
         self._can, self._measure, self._clock = can, measure, clock
         self._strongest: dict[float, tuple[float, float, Probe]] = {}  # by filter: when it was seen, and its level
+        self._linear: dict[Hashable, float] = {}  # the highest peak of each signal that has stood the check
 
     def fails(self, request: Measurement, setting: Input, readings: Readings) -> bool:
         """At the highest point of the readings, and at the strongest signal that the analyzer can tune to."""
@@ -53,11 +55,17 @@ class LinearityCheck:
             self._look_around(setting)
         elif levels.max() + to_mixer_db < STRONG_DBUV:
             return False  # the scan before it has been checked
-        probes = [probe for _, level, probe in self._strongest.values() if level + to_mixer_db > STRONG_DBUV]
+        probes = [(probe, level) for _, level, probe in self._strongest.values() if level + to_mixer_db > STRONG_DBUV]
         as_an_impulse_db = 20 * math.log10(WIDE_FILTER_HZ / request.bandwidth_hz)
         if levels.max() + to_mixer_db > min(STRONG_DBUV, STRONG_IMPULSE_DBUV - as_an_impulse_db):
-            probes.insert(0, self._probe(hz, request.bandwidth_hz / 2, dwell_s, request.bandwidth_hz))
-        return any(self._rises(probe, setting) for probe in probes)
+            probes.insert(0, (self._probe(hz, request.bandwidth_hz / 2, dwell_s, request.bandwidth_hz), levels.max()))
+        for probe, level in probes:
+            signal = round(math.log(probe.start_hz, SAME_SIGNAL)), probe.bandwidth_hz, request.bandwidth_hz, setting
+            if level > self._linear.get(signal, -math.inf) + ALLOWED_DB:
+                if self._rises(probe, setting):
+                    return True
+                self._linear[signal] = level if Detector.PEAK in readings.levels else -math.inf
+        return False
 
     def _look_around(self, setting: Input) -> None:
         (low_hz, high_hz), now_s = self._can.range_hz, self._clock.now()

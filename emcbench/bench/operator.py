@@ -135,9 +135,12 @@ class SetHeight(Request):
 @dataclass(frozen=True)
 class SetPolarization(Request):
     polarization: Polarization
+    loop_deg: float | None = None
 
     @property
     def prompt(self) -> str:
+        if self.loop_deg is not None:
+            return f"Turn the loop to {self.loop_deg:.0f}°, clockwise from facing the EUT as seen from above."
         loop = {
             Polarization.COAXIAL: "Turn the loop to face the EUT.",
             Polarization.COPLANAR: "Turn the loop edge on to the EUT.",

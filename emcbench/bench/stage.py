@@ -64,28 +64,33 @@ class Stage:
         self.first_deg = turntable.keys.lowest if turntable else 0.0  # a full turn goes from here
         self.last_deg = turntable.keys.highest if turntable else 360.0
         self.polarization: Polarization | None = None  # as last set
+        self.loop_deg: float | None = None
 
     def reachable(self, azimuth_deg: float) -> float:
         """The same direction, within the first full turn of the table's travel."""
         return self.first_deg + (azimuth_deg - self.first_deg) % 360
 
     def go(
-        self, azimuth_deg: float | None = None, height_m: float | None = None, polarization: Polarization | None = None
+        self,
+        azimuth_deg: float | None = None,
+        height_m: float | None = None,
+        polarization: Polarization | None = None,
+        loop_deg: float | None = None,
     ) -> None:
         """Table and mast move at the same time."""
         if azimuth_deg is not None:
             self.turntable.start(azimuth_deg)
         if polarization is not None:
-            self._polarize(polarization)
+            self._polarize(polarization, loop_deg)
         if height_m is not None:
             self.mast.start(height_m)
         self.turntable.wait()
         self.mast.wait()
 
-    def _polarize(self, polarization: Polarization) -> None:
-        self.polarization, keys = polarization, self._mast.keys if self._mast else None
+    def _polarize(self, polarization: Polarization, loop_deg: float | None) -> None:
+        self.polarization, self.loop_deg, keys = polarization, loop_deg, self._mast.keys if self._mast else None
         linear = polarization in POLARIZATIONS
         if self._mast and isinstance(keys, MastKeys) and keys.polarization_time and linear:
             self._mast.polarize(polarization)
         else:
-            self._bench.request(SetPolarization(polarization))
+            self._bench.request(SetPolarization(polarization, loop_deg))

@@ -17,12 +17,16 @@ EDGES_HZ = (30e6, 100e6, 230e6, 500e6, 1e9, 8e9)
 NARROWEST_PIECE = 20  # bandwidths
 
 
+def zone_at(frequency_hz: float) -> int:
+    return bisect.bisect_right(EDGES_HZ, frequency_hz)
+
+
 def zones_of(request: Measurement) -> range:
     """A single frequency on an edge is in both zones."""
     if isinstance(request, Scan | Sweep):
-        return range(bisect.bisect_right(EDGES_HZ, request.start_hz), bisect.bisect_left(EDGES_HZ, request.stop_hz) + 1)
+        return range(zone_at(request.start_hz), bisect.bisect_left(EDGES_HZ, request.stop_hz) + 1)
     hz = request.frequency_hz
-    return range(bisect.bisect_left(EDGES_HZ, hz), bisect.bisect_right(EDGES_HZ, hz) + 1)
+    return range(bisect.bisect_left(EDGES_HZ, hz), zone_at(hz) + 1)
 
 
 def split(request: Measurement) -> Sequence[Measurement]:

@@ -178,6 +178,7 @@ def place(where: Where) -> str:
         "distance_m": "at {:.4g} m",
         "polarization": "{}",
         "loop": "loop {}",
+        "loop_deg": "turned to {:.0f}°",
         "operating_mode": "{}",
         "clamp_m": "clamp at {:.2f} m",
         "supply": "{:g} × rated voltage",

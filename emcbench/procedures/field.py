@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import ClassVar, Self, TypeVar
 
 from pydantic import model_validator
@@ -9,12 +10,14 @@ from pydantic import model_validator
 from emcbench.bench.definition import Use
 from emcbench.bench.operator import SetUpSite
 from emcbench.bench.setup import Setup
+from emcbench.core.errors import InputError
 from emcbench.core.ports import POLARIZATIONS, Port, Site
 from emcbench.core.schema import Angle, Length, Several
 from emcbench.limits.limit import Limit
 from emcbench.procedures.emission import SearchTest, SpanKeys
 from emcbench.search.geometry.ground import HEIGHTS_M, prescan_heights
 from emcbench.search.geometry.patterns import NARROWEST_LOBE_DEG
+from emcbench.search.geometry.rise import OverAbsorbers, OverGround, Rise
 from emcbench.search.geometry.turntable import Heights, Turntable
 from emcbench.search.search import Search
 from emcbench.search.terms import RADIATED_WINDOW_DB
@@ -39,7 +42,7 @@ class ElectricFieldKeys(FieldKeys):
     eut_height: Length = 2.0
     """Of the highest part that can radiate."""
     antenna_height: Length = 1.0
-    """Where it is not scanned: in a FAR, and above 1 GHz."""
+    """Where it is not scanned: in a FAR, and above 1 GHz. For IT equipment it replaces the height scan there."""
     prescan_heights: Several[Length] = ()
     """Of the antenna. Without it three at 3 m, else two, for each polarisation."""
 
@@ -69,14 +72,14 @@ class FieldTest(SearchTest[F]):
         """Of the prescan, for each polarisation."""
 
     @property
-    def eut_height_m(self) -> float | None:
+    def rise(self) -> Rise | None:
         """None unless the antenna is scanned in height."""
         return None
 
     def searches(self, setup: Setup) -> Sequence[Search]:
         """Where the limit has a second detector, that is the second chance of an emission that fails on the first."""
         site, limit = SetUpSite(self.settings.site, self.distance_m), self.measured
-        return self.on_site(setup, limit, site, self.heights, self.eut_height_m, second_chance=len(limit.detectors) > 1)
+        return self.on_site(setup, limit, site, self.heights, self.rise, second_chance=len(limit.detectors) > 1)
 
     def on_site(
         self,
@@ -84,19 +87,17 @@ class FieldTest(SearchTest[F]):
         limit: Limit,
         site: SetUpSite,
         heights: Heights,
-        eut_height_m: float | None,
+        rise: Rise | None,
         use: Use | None = None,
         second_chance: bool = False,
     ) -> list[Search]:
         """One for each antenna's share of the band."""
         eut, fixed_m = self.settings, next(iter(heights.values()))[0]
-        need = self.need(
-            limit, self.port, turns=True, heights_m=HEIGHTS_M if eut_height_m else (fixed_m, fixed_m), use=use
-        )
+        need = self.need(limit, self.port, turns=True, heights_m=HEIGHTS_M if rise else (fixed_m, fixed_m), use=use)
         searches = []
         for path, span in (shares := setup.paths_for(need)):
             table = setup.travel_of(path)[0]
-            turntable = Turntable(site, heights, eut_height_m, eut.azimuth_step, table.speed if table else None)
+            turntable = Turntable(site, heights, rise, eut.azimuth_step, table.speed if table else None)
             several = len(shares) > 1 or len(self.measured_parts) > 1
             terms = self.terms(
                 limit.within(*span), window_db=RADIATED_WINDOW_DB, second_chance=second_chance, one_of_several=several
@@ -111,8 +112,8 @@ class ElectricFieldTest(FieldTest[E]):
     port = Port.ENCLOSURE
 
     @property
-    def eut_height_m(self) -> float | None:
-        return self.settings.eut_height if self.settings.site.has_ground_plane else None
+    def rise(self) -> Rise | None:
+        return OverGround(self.distance_m, self.settings.eut_height) if self.settings.site.has_ground_plane else None
 
     @property
     def heights(self) -> Heights:
@@ -120,15 +121,23 @@ class ElectricFieldTest(FieldTest[E]):
         given = tuple(sorted(eut.prescan_heights)) if eut.site.has_ground_plane else (eut.antenna_height,)
         return {polarization: given or prescan_heights(self.distance_m, polarization) for polarization in POLARIZATIONS}
 
-    def searches_on_each_detector(self, setup: Setup, above_1_ghz_m: float) -> list[Search]:
-        """For each part of the limit. Above 1 GHz the floor is covered, and the antenna stays at one height."""
+    def searches_on_each_detector(self, setup: Setup, above_1_ghz_m: float, *, scanned: bool = False) -> list[Search]:
+        """For each part of the limit. Above 1 GHz the floor is covered, and the height is fixed unless `scanned`."""
         searches = []
         for limit in self.measured_parts:
             if limit.span[0] < 1e9:
                 site = SetUpSite(self.settings.site, self.distance_m)
-                searches += self.on_site(setup, limit, site, self.heights, self.eut_height_m)
+                searches += self.on_site(setup, limit, site, self.heights, self.rise)
             else:
-                site = SetUpSite(Site.ABSORBERS, above_1_ghz_m)
-                heights = dict.fromkeys(self.heights, (self.settings.antenna_height,))
-                searches += self.on_site(setup, limit, site, heights, None, Use.FULL_BAND)
+                searches += self._over_absorbers(setup, limit, above_1_ghz_m, scanned)
         return searches
+
+    def _over_absorbers(self, setup: Setup, limit: Limit, distance_m: float, scanned: bool) -> list[Search]:
+        """A mast that does not reach from 1 to 4 m keeps the antenna at one height, and the report says so."""
+        site, rise = SetUpSite(Site.ABSORBERS, distance_m), OverAbsorbers(distance_m)
+        if scanned:
+            with suppress(InputError):
+                heights = dict.fromkeys(POLARIZATIONS, rise.prescan_heights())
+                return self.on_site(setup, limit, site, heights, rise, Use.FULL_BAND)
+        heights = dict.fromkeys(POLARIZATIONS, (self.settings.antenna_height,))
+        return self.on_site(setup, limit, site, heights, None, Use.FULL_BAND)

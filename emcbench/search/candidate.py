@@ -24,6 +24,7 @@ class Lobe:
     look: int
     position: Position
     pattern: Profile = (np.empty(0), np.empty(0))
+    one_of_many: bool = False  # that the prescan could not tell apart; it stands for all of its polarisation
 
 
 @dataclass(eq=False, kw_only=True)

@@ -27,7 +27,8 @@ SUSPECT_RANGE, GRASS = 1.5, 6  # so many separate sightings within such a ratio 
 MOST_LISTENED, MOST_LOST = 24, 3
 ERRATIC_S, SIGHTED_S = 10.0, 1.0
 CLEAR_DB, UNEXPLAINED_DB, AGAIN_WITHIN_DB, HARMLESS_DB = 1.0, 2.0, 6.0, 6.0
-MANY_LOBES = 3
+CREST_DB, LASTING_S = 15.0, 0.2  # neither a line nor noise has its peak so far over its average
+FAST = Rhythm(0.02)
 LOCATING_S = 60.0
 
 
@@ -38,7 +39,6 @@ class Doubt:
     span: Range
     rhythm: Rhythm | None = None
     line_hz: float | None = None  # if it is one line
-    fine: bool = False  # its lobes are narrower than the prescan's step
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,10 @@ class Examination:
     def _doubt(self, seen: Sighting, heard: Heard) -> Doubt | None:
         grid, method, rhythm = self.spectrum.grid, self.gauge.method, heard.rhythm
         if rhythm.steady:
-            return Doubt(seen.span, rhythm, fine=True) if seen.oddities >= MANY_LOBES else None
+            mean = self.gauge.meter.envelope(heard.frequency_hz, LASTING_S, seen.trace.bandwidth_hz, Detector.AVERAGE)
+            if not seen.oddities or np.median(mean) > heard.peak - CREST_DB:
+                return None  # it is always there, and only has narrow lobes
+            rhythm = FAST  # pulses too frequent for a long capture to tell apart
         if not self.geometry.brief_looks and not seen.oddities and rhythm.wait_s <= method.timing.cycle_s:
             return None  # a burst of the declared cycle that could matter is in doubt already
         hz, level, span = heard.frequency_hz, heard.peak, seen.span

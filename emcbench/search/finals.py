@@ -10,6 +10,7 @@ from emcbench.core.trace import Detector
 from emcbench.core.units import amplitude, format_duration, format_hz
 from emcbench.drivers.roles import Spot
 from emcbench.search.candidate import Candidate, Gauge
+from emcbench.search.distortion import doubt_of_its_source
 from emcbench.search.doubts import Doubt
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.looks import check_amplifiers
@@ -25,6 +26,7 @@ AS_ITS_PEAK_DB = 0.7
 SHORTFALL_DB = 1.5
 HEARD_WITHIN_DB = 5.0
 CORNER_NEAR_DB = 3.0
+LONGEST_PRODUCT_S = 2.0  # a line with a slower rhythm is not tried for being the path's own
 SLOW_READINGS_S = {False: 3600.0, True: 7200.0}  # in all, by whether anything moves
 SETTLE = "Set cycle_time to the EUT's longest cycle, let the EUT settle, and measure again."
 
@@ -76,6 +78,10 @@ class Finals:
                 )
             return
         findings = [self._settled(candidate, hz, d, heard) for hz in self._frequencies(candidate) for d in self._at(hz)]
+        line = not (candidate.broad or candidate.followed) and candidate.rhythm.dwell_s <= LONGEST_PRODUCT_S
+        if line and (worst := min(findings, key=lambda finding: finding.margin)).verdict is Verdict.FAIL:
+            doubt = doubt_of_its_source(self._meter, worst, candidate.rhythm.dwell_s)
+            findings = [f.in_doubt(doubt) if doubt and f.verdict is Verdict.FAIL else f for f in findings]
         self._raise_doubts(candidate, findings, heard)
         yield from (Final(finding, candidate, candidate.position, heard) for finding in findings)
 

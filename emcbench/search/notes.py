@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from emcbench.bench.paths import SignalPath
 from emcbench.core.results import Note, NoteKind, place
-from emcbench.core.units import format_hz, format_range, format_seconds
+from emcbench.core.trace import Trace
+from emcbench.core.units import Unit, format_hz, format_range, format_seconds
 from emcbench.search.doubts import Sighting
 from emcbench.search.finals import SETTLE, Final, hz_of
 from emcbench.search.geometry.base import Geometry
@@ -11,6 +13,7 @@ from emcbench.search.prescan.method import Method
 from emcbench.search.spectrum import Spectrum, Yardstick
 
 QUIET_DB = 6.0
+MAY_CLIP_DBUV = 115.0
 RARER = 2.0  # than the declared cycle
 
 
@@ -30,6 +33,7 @@ def of_a_search(
         yield Note(
             NoteKind.WARNING, f"Nothing on {at} rises above the ambient. Check that the EUT ran and was connected."
         )
+    yield from _of_a_limiter(geometry.channel.path, prescan.trace())
     heard = [final for final in finals if not final.heard.once]
     rarest = max(heard, key=lambda final: final.candidate.rhythm.wait_s, default=None)
     if rarest and (wait_s := rarest.candidate.rhythm.wait_s) > max(RARER * method.timing.cycle_s, 0.5):
@@ -44,3 +48,15 @@ def of_a_search(
     if can.most_samples and not can.time_domain:
         missed.append("short, rare pulses that lie under higher broadband impulses")
     yield Note(NoteKind.REMARK, f"From {format_range(*method.span)} the search could have missed {'; '.join(missed)}.")
+
+
+def _of_a_limiter(path: SignalPath, peak: Trace) -> Iterator[Note]:
+    """The search watches the level at every part with a `compression`. A limiter without one is known by its name."""
+    for part in path.transducers if path.unit is Unit.DBUV and peak.level.max() > MAY_CLIP_DBUV else ():
+        if "limiter" in part.name.casefold() and part.compression_dbuv is None:
+            yield Note(
+                NoteKind.WARNING,
+                f"A peak of {peak.level.max():.0f} dBµV at {format_hz(peak.frequency_hz[peak.level.argmax()], 3)} may "
+                f"make {part.name} clip, which adds harmonics and lowers other readings. Give it the key compression "
+                "in the bench, from its data sheet.",
+            )

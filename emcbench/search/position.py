@@ -14,6 +14,7 @@ class Position:
     height_m: float | None = None
     polarization: Polarization | None = None
     clamp_m: float | None = None
+    loop_deg: float | None = None  # of a loop that neither faces the EUT nor is edge on
 
     @property
     def where(self) -> Where:
@@ -21,6 +22,7 @@ class Position:
             "azimuth_deg": None if self.azimuth_deg is None else round(self.azimuth_deg, 1) % 360,
             "height_m": None if self.height_m is None else round(self.height_m, 2),
             "polarization" if self.polarization in POLARIZATIONS else "loop": self.polarization,
+            "loop_deg": self.loop_deg,
             "clamp_m": self.clamp_m,
         }
         return {key: value for key, value in keys.items() if value is not None}

@@ -21,6 +21,7 @@ NEAR_DB = 3.0
 RIVAL_NEAR_DB = 6.0
 AS_ITS_PEAK_DB = 1.0
 VANISHED_DB = 3.0
+NOISE_CREST_DB = 4.0
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,10 @@ class Reduction:
         rivals &= peaks_[np.arange(len(indices)), indices] > np.maximum(stick.ceiling, stick.quiet + 1)[indices]
         masked = bool(self.geometry.moves and stick.is_masked(spectrum.highest())[emission.index])
         positions, shift = spectrum.positions(emission.index), limit[emission.index]
-        for lobe in self.geometry.lobes(positions, excess + shift, rivals & (not masked)):
+        # Noise reads less on a weighted detector than its ceiling on peak.
+        floor = float(np.maximum(stick.ceiling, stick.quiet)[emission.index])
+        floor -= NOISE_CREST_DB * (emission.detector is not Detector.PEAK)
+        for lobe in self.geometry.lobes(positions, excess + shift, rivals & (not masked), floor):
             index, peak = int(indices[lobe.look]), peaks_[lobe.look].astype(np.float64)
             seen = Trace(grid.frequency_hz, peak, None, Detector.PEAK, grid.bandwidth_hz)
             own = replace(seen, level=levels[lobe.look].astype(np.float64))

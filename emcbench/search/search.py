@@ -17,6 +17,7 @@ from emcbench.core.errors import EmcbenchError
 from emcbench.core.results import Note, NoteKind
 from emcbench.search.attribution import Attribution
 from emcbench.search.conditions import Condition
+from emcbench.search.distortion import OwnProductError
 from emcbench.search.estimate import steps_of
 from emcbench.search.finals import SlowReadings
 from emcbench.search.geometry.base import Geometry
@@ -58,12 +59,22 @@ class Search:
             for condition in self.conditions:
                 condition.bring_about(bench)
                 for station in stations:
-                    yield from _search(station, condition)
+                    yield from _search_linearly(station, condition)
                     yield from station.findings(attribution)
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
             for station in stations:
                 yield from station.unreported()
+
+
+def _search_linearly(station: Station, condition: Condition) -> Iterator[Outcome]:
+    """It ends, since each new start is on a less sensitive input or path."""
+    while True:
+        try:
+            yield from _search(station, condition)
+            return
+        except OwnProductError as product:
+            yield Note(NoteKind.REMARK, str(product))
 
 
 def _search(station: Station, condition: Condition) -> Generator[Outcome, None, None]:

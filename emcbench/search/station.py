@@ -14,6 +14,7 @@ from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
 from emcbench.core.trace import Detector
 from emcbench.search import ambient, estimate, looks, notes, plots
 from emcbench.search.attribution import Attribution
+from emcbench.search.batches import batch_size, hear_rhythms
 from emcbench.search.candidate import Candidate, Gauge
 from emcbench.search.conditions import Condition
 from emcbench.search.doubts import Doubt, Examination
@@ -31,7 +32,6 @@ from emcbench.search.weighing import Weigher
 
 Outcome = Finding | Note | Plot
 
-BATCH = {False: 48, True: 16}  # candidates, by whether each must be maximised; after a clear failure, no more follow
 CLEARLY_DB = 3.0
 RIDING_DB = 3.0  # a line this far under the noise's ceiling lifts the peak over it
 FIELDS = (Port.ENCLOSURE, Port.MAGNETIC)
@@ -58,6 +58,7 @@ class Station:
 
     def prescan(self, condition: Condition) -> Iterator[Outcome]:
         geometry, self._condition, self._weighed = self._geometry, condition, list[Spectrum]()
+        self._finals = []
         self._enter(estimate.PRESCAN, condition.where)
         for self._prescan in looks.prescan(geometry, self._gauge.method, self._grid):  # noqa: B020
             yield from self._plots(condition, self._prescan, [])
@@ -113,14 +114,17 @@ class Station:
 
     def maximised(self, worst_first: Sequence[Candidate]) -> Iterator[Candidate]:
         """In batches, each in the order of travel. Once the test has clearly failed, the rest need no final."""
-        size, each_s = BATCH[self._geometry.moves], estimate.final_s(self._geometry, self._gauge.method, self._terms)
+        each_s = estimate.final_s(self._geometry, self._gauge.method, self._terms)
         self._enter(estimate.FINALS, self._condition.where, len(worst_first) * each_s)
-        ordered = sorted(worst_first, key=lambda candidate: candidate.masked)
-        for first in range(0, len(ordered), size):
-            if first and self._clearly_failed:
-                self._left += [candidate for candidate in ordered[first:] if candidate.excess_db > 0]
+        waiting = sorted(worst_first, key=lambda candidate: candidate.masked)
+        while waiting:
+            size = batch_size(waiting, self._geometry, self._gauge)
+            batch, waiting = waiting[:size], waiting[size:]
+            hear_rhythms(batch, self._geometry, self._gauge)
+            yield from self._geometry.maximised(batch, self._gauge)
+            if self._clearly_failed:
+                self._left += [candidate for candidate in waiting if candidate.excess_db > 0]
                 return
-            yield from self._geometry.maximised(ordered[first : first + size], self._gauge)
 
     def final(self, candidate: Candidate) -> None:
         self._finals += self._settler.of(candidate)

@@ -17,8 +17,9 @@ from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector, Mask, Trace
 from emcbench.drivers.roles import IMPULSE_BANDWIDTH, Scan, Sweep
 from emcbench.search.candidate import Gauge
-from emcbench.search.doubts import Doubt
+from emcbench.search.doubts import BROAD, Doubt
 from emcbench.search.geometry.base import Geometry, Pace
+from emcbench.search.grid import Grid
 from emcbench.search.looks import check_amplifiers
 from emcbench.search.peaks import filter_loss_db
 from emcbench.search.position import Position
@@ -37,6 +38,8 @@ SMOOTHED_UNDER_DB = 12.0  # the limit, is where the window should leave the impu
 LEAST_SPAN = 25  # bandwidths to each side, so that an analyzer's fewest points are no finer than the grid
 VANISHED_DB = 3.0
 BRIDGED_HZ = 20e6  # a time-domain scan takes no longer with such a gap in it
+WORTH_A_STOP_S = 5.0
+MOST_PARTS = 4
 REFERENCE_S = 1.5  # an estimate
 
 
@@ -57,7 +60,7 @@ class Weigher:
         """A look that is left out keeps its peak as the bound."""
         geometry, grid, peaks = self.geometry, spectrum.grid, spectrum.levels[Detector.PEAK]
         spans, path = ranges.merged(doubt.span for doubt in doubts), geometry.channel.path
-        inside = grid.mask(spans)
+        inside, pace = grid.mask(spans), self.pace(doubts)
         earlier = spectrum.positions(int(np.flatnonzero(inside).mean()))
         self.rhythms += [(doubt.span, doubt.rhythm) for doubt in doubts if doubt.rhythm]
 
@@ -66,17 +69,17 @@ class Weigher:
             return np.asarray(peaks[near if any(near) else slice(None)].max(axis=0), dtype=np.float64)
 
         def left_open(here: Position) -> list[Doubt]:
-            if not geometry.moves:
+            if not geometry.brief_looks:
                 return list(doubts)
             over = prior(here) > self._open_from
-            return [d for d in doubts if d.rhythm or not geometry.brief_looks or over[grid.points(d.span)].any()]
+            return [part for doubt in doubts for part in ([doubt] if doubt.rhythm else _parts(doubt, grid, over))]
 
         def take(here: Position) -> Levels:
             check_amplifiers(geometry, self.gauge.method)
-            return self.at(doubts if self.exact else left_open(here), prior(here))
+            return self.at(left_open(here) if pace.dwell_s == math.inf else doubts, prior(here))
 
         looks: list[tuple[Whereabouts, Levels]] = []
-        for turn in geometry.tour(self.pace(doubts), take, lambda here: bool(left_open(here))):
+        for turn in geometry.tour(pace, take, lambda here: bool(left_open(here))):
             if geometry.channel.path is not path:  # an amplifier was compressed
                 return self.tour(spectrum, doubts)
             looks += turn
@@ -92,17 +95,19 @@ class Weigher:
         return Spectrum(grid, [at for at, _ in looks], levels, shares, spans=spans, exact=self.exact)
 
     def pace(self, doubts: Sequence[Doubt]) -> Pace:
-        meter, fine = self.gauge.meter, any(doubt.fine for doubt in doubts)
+        """Where the table stops for each look, those that the prescan has settled are left out."""
+        meter = self.gauge.meter
         if self.exact:
             scans = self._scans(doubts)
-            return Pace(self.gauge.method.seconds_for(scans), max(scan.dwell_s for scan in scans), fine)
+            seconds = self.gauge.method.seconds_for(scans)
+            return Pace(seconds, math.inf if seconds > WORTH_A_STOP_S else max(scan.dwell_s for scan in scans))
         dwells_s = [doubt.rhythm.dwell_s for doubt in doubts if doubt.rhythm and doubt.line_hz]
         seconds = sum(meter.seconds_for(detector, dwell_s) for dwell_s in dwells_s for detector in self._detectors)
         if spans := ranges.merged(doubt.span for doubt in doubts if not doubt.line_hz):
             brief, pass_s = self.geometry.brief_looks, sum(self._slow(span, 1.0).least_sweep_s for span in spans)
             count = sum(math.log(stop / start, 1.2) + 1 for start, stop in spans) * len(self._detectors[1:])
             seconds += min(pass_s, SLOW_PASS_S[brief]) + min(pass_s, SMOOTHED_S[brief]) + REFERENCE_S * count
-        return Pace(seconds, math.inf if spans else max(dwells_s), fine)
+        return Pace(seconds, math.inf if spans else max(dwells_s))
 
     def at(self, doubts: Sequence[Doubt], prior: Array) -> Levels:
         """Where everything stands now. `prior` is the peak of the prescan, which stays the bound elsewhere."""
@@ -221,3 +226,11 @@ class Weigher:
 
     def _smoothing_db(self, window_s: float) -> float:
         return 20 * math.log10(max(window_s * IMPULSE_BANDWIDTH * self.yardstick.grid.bandwidth_hz, 1.0))
+
+
+def _parts(doubt: Doubt, grid: Grid, over: Mask) -> list[Doubt]:
+    """Those in which some point is over."""
+    points = grid.points(doubt.span)
+    hz, width_hz = grid.frequency_hz[points][over[points]], grid.bandwidth_hz
+    spans = ranges.clipped(ranges.around(hz, BROAD / 2 * width_hz, BROAD * width_hz), *doubt.span)
+    return [Doubt(span) for span in (spans if len(spans) <= MOST_PARTS else [(spans[0][0], spans[-1][1])])]

@@ -40,7 +40,7 @@ class Place:
     slide: Motor
     site: Site
     distance_m: float
-    loop: Polarization
+    loop_deg: float  # from facing the EUT
     reflected: float  # the share of the EUT's field that a wall sends back
 
     def entering(self, emitter: Emitter, signal: Signal, port: Port, line: Line, crest_m: float) -> Signal | None:
@@ -61,7 +61,7 @@ class Place:
         radiator = emitter.radiator(self.distance_m)
         if port is Port.ENCLOSURE:
             return self._electric(radiator, signal)
-        return self._turned(radiator, signal.through(lambda hz: radiator.magnetic(hz, self.distance_m, self.loop)))
+        return self._turned(radiator, signal.through(lambda hz: radiator.magnetic(hz, self.distance_m, self.loop_deg)))
 
     def across(self, antenna: TransmitAntenna, signal: Signal) -> Signal:
         """From a transmit antenna."""
@@ -74,15 +74,18 @@ class Place:
 
     def _electric(self, radiator: Radiator, signal: Signal) -> Signal:
         ground, distance_m, top_hz = self.site.has_ground_plane, self.distance_m, signal.source.span[1]
+        beamed = radiator.elevation_deg is not None and not ground
 
         def field(frequency_hz: Array, time_s: Array) -> Array:
             azimuth_deg, antenna_m, tilt = (motor.during(time_s) for motor in (self.turntable, self.mast, self.tilt))
             level = radiator.electric(frequency_hz, azimuth_deg, distance_m, antenna_m if ground else None, tilt)
+            if beamed:
+                level = level * radiator.tilted(distance_m, antenna_m)
             if self.reflected:
                 return level * off_the_wall(frequency_hz, distance_m, antenna_m - radiator.height_m, self.reflected)
             return level
 
-        step_m = radiator.step_m(top_hz, distance_m) if ground or self.reflected else math.inf
+        step_m = radiator.step_m(top_hz, distance_m) if ground or beamed or self.reflected else math.inf
         pace = _pace((self.turntable, radiator.step_deg(top_hz)), (self.mast, step_m), (self.tilt, TILT_STEP))
         return signal.varied(field, pace, (1.5 + self.reflected) * max(radiator.distance_m / distance_m, 1) ** 2)
 

@@ -47,7 +47,9 @@ class Emitter:
     def radiator(self, measured_at_m: float) -> Radiator:
         entry = self.entry
         keys = entry.distance or measured_at_m, entry.height or 1.0, entry.polarization, entry.azimuth or 0.0
-        return Extended(*keys, entry.beamwidth, self.dipoles) if self.dipoles else Radiator(*keys, entry.beamwidth)
+        if self.dipoles:
+            return Extended(*keys, entry.beamwidth, self.dipoles)
+        return Radiator(*keys, entry.beamwidth, elevation_deg=entry.elevation, loop_deg=entry.loop_angle)
 
     def signals(self, warming_since_s: float) -> list[Signal]:
         """As they leave the EUT."""

@@ -79,6 +79,7 @@ _NEEDS = {
     "random": ("period", "rate"),
     "scatter": ("random",),
     "edges": ("period",),
+    "elevation": ("beamwidth",),
     "corner": ("slope",),
     "fading": ("ambient",),
     "warm_up.drift": ("frequency",),
@@ -88,6 +89,8 @@ _EXCLUDES = {
     "spread": ("drift", "edges", "phase_noise"),
     "modulation": ("spread", "edges", "phase_noise", *_MOVING),
     "edges": _MOVING,
+    "elevation": ("size",),
+    "loop_angle": ("polarization",),
     "pushing": ("random",),
     "ambient": ("size", "warm_up"),
 }
@@ -120,6 +123,8 @@ class SourceEntry(Model):
     height: Length | None = None
     azimuth: Angle | None = None
     beamwidth: Angle | None = None
+    elevation: Angle | None = None
+    loop_angle: Angle | None = None
     size: Length | None = None
     warm_up: WarmUp | None = None
     spread: Share | None = None
@@ -187,7 +192,9 @@ class SourceEntry(Model):
 
     @model_validator(mode="after")
     def _effects_fit(self) -> Self:
-        given = {key for key in self.model_fields_set if getattr(self, key) not in (None, False)}
+        given = {
+            key for key in self.model_fields_set if (value := getattr(self, key)) is not None and value is not False
+        }
         given |= {"period"} if self.kind is Kind.MAGNETRON else set()
         given |= {f"warm_up.{key}" for key in ("drift", "wander") if self.warm_up and getattr(self.warm_up, key)}
         for key in sorted(given):
@@ -195,8 +202,9 @@ class SourceEntry(Model):
                 raise ValueError(f"{key} needs {' or '.join(_NEEDS[key])}. Add that, or remove {key}.")
             if clash := sorted(given & set(_EXCLUDES.get(key, ()))):
                 raise ValueError(f"{key} does not go with {' or '.join(clash)}. Remove one of them.")
-        if self.size and self.port is not Port.ENCLOSURE:
-            raise ValueError('Only a source with port = "enclosure" takes size. Remove that.')
+        for key, port in (("size", Port.ENCLOSURE), ("elevation", Port.ENCLOSURE), ("loop_angle", Port.MAGNETIC)):
+            if getattr(self, key) is not None and self.port is not port:
+                raise ValueError(f'Only a source with port = "{port}" takes {key}. Remove that.')
         if self.deviation and self.modulation is not Modulation.FM:
             raise ValueError('deviation needs modulation = "fm". Correct one of them.')
         first_hz = self.frequency or self.start or 0.0
@@ -212,6 +220,8 @@ class SourceEntry(Model):
             self.spread_rate or SPREAD_RATE_HZ
         ):
             raise ValueError("spread_rate is too low for so wide a swing. Raise it, or lower spread or stop.")
+        require("elevation", self.elevation, -60, 60, "-60 deg to 60 deg")
+        require("loop_angle", self.loop_angle, 0, 180, "0 deg to 180 deg")
         require("size", self.size, 0.01, 10, "1 cm to 10 m")
         require("scatter", self.scatter, 0, 60, "0 dB to 60 dB")
         require("duty", self.duty, 0.01, 0.99, "1 % to 99 %")

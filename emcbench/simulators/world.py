@@ -67,7 +67,7 @@ class World:
         self._warming_since_s = 0.0
         self._leaving: dict[Emitter, list[Signal]] = {}  # since then
         self._heated_s = 0.0  # of an oven's water, until it was last switched on
-        self._hand, self._loop = False, Polarization.COAXIAL
+        self._hand, self._loop_deg = False, 0.0
         self._site, self._distance_m = Site.SAC, 10.0
         self._mode: str | None = None
         self._paths = {path.instrument: name for name, path in reversed(bench.keys.paths.items())}
@@ -124,7 +124,7 @@ class World:
             case operator.SetHeight():
                 self.mast.put(now_s, request.height_m)
             case operator.SetPolarization(Polarization.COAXIAL | Polarization.COPLANAR):
-                self._loop = request.polarization
+                self._loop_deg = request.loop_deg or 90.0 * (request.polarization is Polarization.COPLANAR)
             case operator.SetPolarization():
                 self.tilt.put(now_s, float(request.polarization is Polarization.VERTICAL))
 
@@ -164,7 +164,7 @@ class World:
             name = self._paths.get(instrument, "")
             path, line = self.bench.keys.paths.get(name, _NO_PATH), self._lines.get(name)
             axes = self.turntable, self.mast, self.tilt, self.slide
-            place = Place(*axes, self._site, self._distance_m, self._loop, self.defects.reflected)
+            place = Place(*axes, self._site, self._distance_m, self._loop_deg, self.defects.reflected)
             entering = (
                 [signal for one in self._emitters for signal in self._entering(one, place, path.port, line)]
                 if line

@@ -10,7 +10,7 @@ from emcbench.bench.operator import PlaceAntenna, SetHeight, SetPolarization
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
-from emcbench.core.ports import POLARIZATIONS, Polarization, Port
+from emcbench.core.ports import Port
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Angle, Length, Several
 from emcbench.core.trace import Trace
@@ -23,7 +23,7 @@ from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, w
 from emcbench.procedures.cispr11.radiated import LOOP_FOOT_M, U_CISPR_GROUND_PLANE_DB
 from emcbench.procedures.emission import SearchTest
 from emcbench.search.geometry.base import Geometry
-from emcbench.search.geometry.fixed import direction
+from emcbench.search.geometry.fixed import LoopInPlace, direction
 from emcbench.search.search import Search
 from emcbench.search.terms import RADIATED_WINDOW_DB
 
@@ -131,10 +131,7 @@ class InSitu(EmissionTest[InSituSettings], SearchTest[InSituSettings]):
 
     def _directions(self, part: Part) -> list[Geometry]:
         """Clause 10, at the distances of 6.4.2."""
-        height_m, polarizations = ANTENNA_HEIGHT_M, POLARIZATIONS
-        if part.limit.unit is Unit.DBUA_M:
-            height_m, polarizations = LOOP_FOOT_M, (Polarization.COAXIAL, Polarization.COPLANAR)
         places = zip(self.settings.directions, part.distances_m, strict=True)
-        return [
-            one for azimuth_deg, metres in places for one in direction(azimuth_deg, metres, height_m, polarizations)
-        ]
+        if part.limit.unit is Unit.DBUA_M:
+            return [LoopInPlace(azimuth_deg, metres, LOOP_FOOT_M) for azimuth_deg, metres in places]
+        return [one for azimuth_deg, metres in places for one in direction(azimuth_deg, metres, ANTENNA_HEIGHT_M)]

@@ -50,7 +50,8 @@ class Radiated(IteTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
             )
 
     def searches(self, setup: Setup) -> Sequence[Search]:
-        return self.searches_on_each_detector(setup, self.rules.distance_above_1_ghz(self.distance_m))
+        scanned = "antenna_height" not in self.settings.model_fields_set
+        return self.searches_on_each_detector(setup, self.rules.distance_above_1_ghz(self.distance_m), scanned=scanned)
 
 
 class Cispr32Radiated(Radiated):

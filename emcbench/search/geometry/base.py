@@ -29,7 +29,6 @@ class Pace:
 
     seconds: float
     dwell_s: float
-    fine: bool = False  # its lobes are too narrow for the prescan's step
 
 
 def everywhere(_: Position) -> bool:
@@ -71,8 +70,7 @@ class Geometry:
 
     def tour(self, pace: Pace, take: Take[T], wanted: Wanted = everywhere) -> Iterator[list[tuple[Whereabouts, T]]]:
         """A look from every position of the prescan that is wanted, a turn at a time."""
-        self.go(here := Position())
-        yield [(lambda _: here, take(here))]
+        yield self._at_each([Position()], take, everywhere)
 
     def tour_s(self, pace: Pace) -> float:
         return pace.seconds
@@ -96,7 +94,7 @@ class Geometry:
         """For each frequency, how many looks do not fit the pattern of an emission that is always there."""
         return np.zeros(ceiling.shape)
 
-    def lobes(self, positions: Sequence[Position], levels: Array, rivals: Mask) -> list[Lobe]:
+    def lobes(self, positions: Sequence[Position], levels: Array, rivals: Mask, floor: float) -> list[Lobe]:
         """The highest, and those of the rival looks that lead to another maximum."""
         return [Lobe(best := int(levels.argmax()), positions[best])]
 
@@ -112,3 +110,10 @@ class Geometry:
     def plots(self, candidate: Candidate, finding: Finding) -> Iterator[Plot]:
         """How its maximum was found."""
         return iter(())
+
+    def _at_each(self, stops: Sequence[Position], take: Take[T], wanted: Wanted) -> list[tuple[Whereabouts, T]]:
+        def look(here: Position) -> tuple[Whereabouts, T]:
+            self.go(here)
+            return lambda _: here, take(here)
+
+        return [look(here) for here in stops if wanted(here)]

@@ -64,12 +64,8 @@ class Clamp(Geometry):
         return [Position(clamp_m=0.0)]
 
     def tour(self, pace: Pace, take: Take[T], wanted: Wanted = everywhere) -> Iterator[list[tuple[Whereabouts, T]]]:
-        def look(here: Position) -> tuple[Whereabouts, T]:
-            self.go(here)
-            return lambda _: here, take(here)
-
         stops = [Position(clamp_m=metres) for metres in PRESCAN_M]
-        yield [look(here) for here in self.in_travel_order(stops, lambda here: here) if wanted(here)]
+        yield self._at_each(self.in_travel_order(stops, lambda here: here), take, wanted)
 
     def tour_s(self, pace: Pace) -> float:
         return len(PRESCAN_M) * (pace.seconds + MOVE_S)

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emcbench.bench.stage import Stage
-from emcbench.search.candidate import Candidate, Gauge, Profile
+from emcbench.search.candidate import Candidate
+from emcbench.search.geometry import survey
 from emcbench.search.geometry.ground import HEIGHTS_M
 from emcbench.search.geometry.patterns import best_of, is_flat, reaches
-from emcbench.search.geometry.traverse import Traverse
+from emcbench.search.geometry.readings import Profiler
 from emcbench.search.position import Position
 
-WINDOW_DEG = 8.0  # to each side of the prescan's estimate
 FINE_STEP_DEG = 4.0
+WINDOW_STEPS = 2  # to each side of the estimate
 SHARED_DB = 7.0
 CLEAR_OF_NOISE_DB = 3.0
 STILL_RISING_DB = 0.3
@@ -25,104 +25,88 @@ STILL_RISING_DB = 0.3
 
 @dataclass
 class Maximiser:
-    """`height_step_m` gives the step of a height scan by frequency; None where the height is fixed.
+    """`height_step_m` gives the step of a height scan by frequency; None where the height is fixed."""
 
-    `mark` tells the record where the next reading is taken.
-    """
-
-    gauge: Gauge
-    stage: Stage
-    mark: Callable[[Position], None]
+    profiler: Profiler
     prescan_step_deg: float
     height_step_m: Callable[[float], float] | None
 
+    def __post_init__(self) -> None:
+        self._stage = self.profiler.stage
+
     def tour(self, candidates: Sequence[Candidate]) -> Iterator[Candidate]:
         """Yield each candidate once its position is known."""
-        waiting = [candidate for candidate in candidates if not candidate.masked]
-        for candidate in candidates:
-            candidate.position = replace(candidate.position, azimuth_deg=self._azimuth_of(candidate))
-        for candidate in candidates:
+        surveyed = [candidate for candidate in candidates if candidate.lobe.one_of_many and not candidate.masked]
+        others = [candidate for candidate in candidates if candidate not in surveyed]
+        waiting = [candidate for candidate in others if not candidate.masked]
+        for candidate in others:
+            candidate.position = self._reachable(candidate.position)
+        for candidate in others:
             if self.height_step_m and candidate in waiting:
                 group = self._with_companions(candidate, waiting)
                 waiting = [other for other in waiting if other not in group]
                 self._scan_height(group)
             if not candidate.masked and not is_flat(candidate.lobe, self.prescan_step_deg):
-                self._refine_azimuth(candidate)
+                self._refine_azimuth(candidate, FINE_STEP_DEG)
+            yield candidate
+        for candidate, tops in survey.Survey(self.profiler, self.height_step_m).tops(surveyed).items():
+            _, candidate.position, candidate.profiles = max(
+                ((self._climb(candidate, top), candidate.position, dict(candidate.profiles)) for top in tops),
+                key=lambda reached: reached[0],
+            )
             yield candidate
 
-    def _azimuth_of(self, candidate: Candidate) -> float:
-        return self.stage.reachable(candidate.position.azimuth_deg or 0.0)
+    def _reachable(self, position: Position) -> Position:
+        return replace(position, azimuth_deg=self._stage.reachable(position.azimuth_deg or 0.0))
+
+    def _climb(self, candidate: Candidate, start: Position) -> float:
+        candidate.position = self._reachable(start)
+        if self.height_step_m:
+            self._scan_height([candidate])
+        return self._refine_azimuth(candidate, survey.step_deg(candidate.frequency_hz) / 1.5)
 
     def _scan_height(self, group: Sequence[Candidate]) -> None:
         """At the azimuth of the first."""
-        stage, leader = self.stage, group[0]
-        start, stop = sorted(HEIGHTS_M, key=lambda metres: abs(metres - stage.mast.position()))
-        stage.go(leader.position.azimuth_deg, start, leader.position.polarization)
-        profiles = self._profiles(self._height_traverse(group), True, start, stop, group)
+        profiles = self.profiler.in_height(group[0].position, HEIGHTS_M, self._step_m(group), group)
         for candidate, profile in zip(group, profiles, strict=True):
-            candidate.profiles["height_m"], candidate.shared = profile, candidate is not leader
-            height_m = float(np.clip(best_of(profile, 1.2 * self._height_traverse([candidate]).step), *HEIGHTS_M))
+            candidate.profiles["height_m"], candidate.shared = profile, candidate is not group[0]
+            height_m = float(np.clip(best_of(profile, 1.2 * self._step_m([candidate])), *HEIGHTS_M))
             candidate.position = replace(candidate.position, height_m=height_m)
 
-    def _profiles(
-        self, traverse: Traverse, in_height: bool, start: float, stop: float, group: Sequence[Candidate]
-    ) -> list[Profile]:
-        """Each candidate's level along an axis, read in turn."""
-        stage, bench = self.stage, self.gauge.meter.channel.bench
-        axis, other = (
-            (stage.mast, stage.turntable.position()) if in_height else (stage.turntable, stage.mast.position())
-        )
-
-        def take() -> list[float]:
-            here = (other, axis.position()) if in_height else (axis.position(), other)
-            self.mark(Position(*here, group[0].position.polarization))
-            return [self.gauge.level(candidate) for candidate in group]
-
-        bench.make_time_for(traverse.takes_s(abs(stop - start), axis.speed))
-        samples = traverse.run(axis, start, stop, bench.schedule, take)
-        seconds = np.array([self.gauge.seconds_for(candidate) for candidate in group])
-        dwells_s = np.minimum([candidate.rhythm.dwell_s for candidate in group], seconds)
-        profiles = []
-        for index, share in enumerate((seconds.cumsum() - dwells_s / 2) / seconds.sum()):
-            x = np.array([sample.position(share) for sample in samples])
-            profiles.append((np.sort(x), np.array([sample.value[index] for sample in samples])[x.argsort()]))
-        return profiles
-
-    def _traverse(self, step: float, group: Sequence[Candidate]) -> Traverse:
-        seconds = [self.gauge.seconds_for(candidate) for candidate in group]
-        return Traverse(step, sum(seconds), max(seconds))
-
-    def _height_traverse(self, group: Sequence[Candidate]) -> Traverse:
+    def _step_m(self, group: Sequence[Candidate]) -> float:
         assert self.height_step_m is not None
-        return self._traverse(self.height_step_m(max(candidate.frequency_hz for candidate in group)), group)
+        return self.height_step_m(max(candidate.frequency_hz for candidate in group))
 
     def _with_companions(self, leader: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
         """Those that can be seen well from the leader's azimuth, as long as the mast need not stop for them."""
-        group, speed = [leader], self.stage.mast.speed
-        moving = self._height_traverse(group).on_the_move(speed)
+
+        def on_the_move(group: Sequence[Candidate]) -> bool:
+            return self.profiler.traverse(self._step_m(group), group).on_the_move(self._stage.mast.speed)
+
+        group, moving = [leader], on_the_move([leader])
         for other in others:
             if other is not leader and other.position.polarization is leader.position.polarization:
                 down_db = min(SHARED_DB, other.peak - other.floor - CLEAR_OF_NOISE_DB)
-                seen = reaches(other.lobe, self._azimuth_of(leader), down_db)
-                if seen and (not moving or self._height_traverse([*group, other]).on_the_move(speed)):
+                seen = reaches(other.lobe, leader.position.azimuth_deg or 0.0, down_db)
+                if seen and (not moving or on_the_move([*group, other])):
                     group.append(other)
         return group
 
-    def _refine_azimuth(self, candidate: Candidate) -> None:
-        """Sweep a window across the lobe, and the next window too if the level still rises at the end of it."""
-        stage, centre_deg, found = self.stage, self._azimuth_of(candidate), []
+    def _refine_azimuth(self, candidate: Candidate, step_deg: float) -> float:
+        """Sweep a window across the lobe, and the next too if the level still rises at its end. It gives the most."""
+        stage, centre_deg, found = self._stage, candidate.position.azimuth_deg or 0.0, []
+        window_deg = WINDOW_STEPS * step_deg
         for _ in range(3):
-            window = max(centre_deg - WINDOW_DEG, stage.first_deg), min(centre_deg + WINDOW_DEG, stage.last_deg)
-            start, stop = sorted(window, key=lambda deg: abs(deg - stage.turntable.position()))
-            stage.go(start, candidate.position.height_m, candidate.position.polarization)
-            ((x, level),) = self._profiles(self._traverse(FINE_STEP_DEG, [candidate]), False, start, stop, [candidate])
+            window = max(centre_deg - window_deg, stage.first_deg), min(centre_deg + window_deg, stage.last_deg)
+            ((x, level),) = self.profiler.in_azimuth(candidate.position, window, step_deg, [candidate])
             found.append((x, level))
             end = 0 if level[0] > level[-1] else -1
-            inward = np.interp(x[end] + (FINE_STEP_DEG if end == 0 else -FINE_STEP_DEG), x, level)
+            inward = np.interp(x[end] + (step_deg if end == 0 else -step_deg), x, level)
             if level[end] < level.max() - 0.05 or level[end] - inward < STILL_RISING_DB:
                 break
-            centre_deg = stage.reachable(x[end] + (-WINDOW_DEG if end == 0 else WINDOW_DEG) * 0.9)
+            centre_deg = stage.reachable(x[end] + (-window_deg if end == 0 else window_deg) * 0.9)
         x, level = np.concatenate([x for x, _ in found]), np.concatenate([level for _, level in found])
         profile = candidate.profiles["azimuth_deg"] = np.sort(x), level[x.argsort()]
-        azimuth_deg = float(np.clip(best_of(profile, WINDOW_DEG), stage.first_deg, stage.last_deg))
+        azimuth_deg = float(np.clip(best_of(profile, window_deg), stage.first_deg, stage.last_deg))
         candidate.position = replace(candidate.position, azimuth_deg=azimuth_deg)
+        return float(level.max())

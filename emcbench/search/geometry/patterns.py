@@ -7,11 +7,13 @@ import numpy as np
 
 from emcbench.core.trace import Array, Indices, Mask
 from emcbench.search.candidate import Lobe, Profile
+from emcbench.search.peaks import peaks
 from emcbench.search.position import Position
 
 NARROWEST_LOBE_DEG = 20.0
 LOBE_DB = 3.0
 SAME_LOBE_DB = 2.0
+MANY, MANY_WITHIN_DB = 4, 10.0
 SPIKE_DB, HOLE_DB, BEND_DB = 6.0, 8.0, 3.0
 
 
@@ -53,10 +55,11 @@ def is_flat(lobe: Lobe, within_deg: float) -> bool:
     return bool(beside.min() > level_at(lobe, top_deg) - 1.0)
 
 
-def lobes_in(positions: Sequence[Position], levels: Array, rivals: Mask, step_deg: float) -> list[Lobe]:
-    found = []
+def lobes_in(positions: Sequence[Position], levels: Array, rivals: Mask, floor: float, step_deg: float) -> list[Lobe]:
+    found, rough = [], set()
     for looks, azimuth_deg in turns_of(positions):
         level = levels[looks].astype(np.float64)
+        rough |= {positions[looks[0]].polarization} if _is_rough(level, floor) else set()
         tops = (level >= np.roll(level, 1)) & (level >= np.roll(level, -1))
         for top in np.flatnonzero(tops & (rivals[looks] | (level == levels.max()))):
             beside_deg, _ = top_of(away_deg(azimuth_deg, azimuth_deg[top]), level, int(top), 1.1 * step_deg)
@@ -65,8 +68,15 @@ def lobes_in(positions: Sequence[Position], levels: Array, rivals: Mask, step_de
     kept: list[Lobe] = []
     for lobe in sorted(found, key=lambda lobe: -levels[lobe.look]):
         if not any(_is_part_of(lobe, other, step_deg) for other in kept):
-            kept.append(lobe)
+            kept.append(replace(lobe, one_of_many=lobe.position.polarization in rough))
     return kept
+
+
+def _is_rough(level: Array, floor: float) -> bool:
+    """Whether a turn shows many lobes that are clear of the noise, and near the highest."""
+    lowest = max(floor + LOBE_DB, level.max() - MANY_WITHIN_DB)
+    opened = np.roll(level.clip(floor), -int(level.argmin()))
+    return len(peaks(np.append(opened, opened[0]), SAME_LOBE_DB, lowest)) >= MANY
 
 
 def _is_part_of(lobe: Lobe, other: Lobe, step_deg: float) -> bool:
@@ -74,7 +84,7 @@ def _is_part_of(lobe: Lobe, other: Lobe, step_deg: float) -> bool:
     azimuth_deg = lobe.position.azimuth_deg or 0.0
     if lobe.position.polarization is not other.position.polarization:
         return False
-    if abs(away_deg(azimuth_deg, other.position.azimuth_deg or 0.0)) < 0.75 * step_deg:
+    if other.one_of_many or abs(away_deg(azimuth_deg, other.position.azimuth_deg or 0.0)) < 0.75 * step_deg:
         return True
     other_deg = other.position.azimuth_deg or 0.0
     return reaches(other, azimuth_deg, LOBE_DB) and reaches(lobe, other_deg, SAME_LOBE_DB)

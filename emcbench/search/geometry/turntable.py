@@ -12,26 +12,27 @@ from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.bench.stage import Stage
 from emcbench.core.plots import Axis, Plot, Series, Style
-from emcbench.core.ports import Polarization
+from emcbench.core.ports import Polarization, Site
 from emcbench.core.results import Finding, Where
 from emcbench.core.trace import Array, Mask
 from emcbench.search.candidate import Candidate, Gauge, Lobe
-from emcbench.search.geometry import ground, patterns
+from emcbench.search.geometry import loop, patterns
 from emcbench.search.geometry.base import Geometry, Pace, T, Take, Wanted, everywhere
 from emcbench.search.geometry.maximise import Maximiser
+from emcbench.search.geometry.readings import Profiler
+from emcbench.search.geometry.rise import Rise
 from emcbench.search.geometry.traverse import Sample, Traverse
 from emcbench.search.plots import against
 from emcbench.search.position import Position
 from emcbench.search.spectrum import Whereabouts
 
-FINE_STEP_DEG = 5.0
 SET_UP_S = 60.0
 
 Heights = Mapping[Polarization, Sequence[float]]
 
 
 class Turntable(Geometry):
-    """`heights` are those of the prescan. `eut_height_m` is None where the antenna's height is fixed.
+    """`heights` are those of the prescan. `rise` is None where the antenna's height is fixed.
 
     `speed` is the table's, or None if it is turned by hand.
     """
@@ -39,11 +40,11 @@ class Turntable(Geometry):
     moves = brief_looks = True
 
     def __init__(
-        self, site: SetUpSite, heights: Heights, eut_height_m: float | None, step_deg: float, speed: float | None
+        self, site: SetUpSite, heights: Heights, rise: Rise | None, step_deg: float, speed: float | None
     ) -> None:
         super().__init__({"distance_m": site.distance_m}, arrival_s=SET_UP_S / 2)
-        self._site, self._heights, self._eut_height_m = site, heights, eut_height_m
-        self._step_deg, self._speed = step_deg, speed
+        self._site, self._heights, self._rise = site, heights, rise
+        self._step_deg, self._speed, self._is_loop = step_deg, speed, loop.LOOPS[0] in heights
 
     @property
     def name(self) -> Where:
@@ -58,11 +59,12 @@ class Turntable(Geometry):
         stage, azimuth_deg = self._stage, position.azimuth_deg
         if azimuth_deg is not None and not stage.first_deg <= azimuth_deg <= stage.last_deg:
             azimuth_deg = stage.reachable(azimuth_deg)
-        stage.go(azimuth_deg, position.height_m, position.polarization)
+        stage.go(azimuth_deg, position.height_m, position.polarization, position.loop_deg)
         self._mark(position)
 
     def position(self) -> Position:
-        return Position(self._stage.turntable.position(), self._stage.mast.position(), self._stage.polarization)
+        stage = self._stage
+        return Position(stage.turntable.position(), stage.mast.position(), stage.polarization, loop_deg=stage.loop_deg)
 
     def vantage_points(self) -> list[Position]:
         return [Position(None, heights_m[-1], polarization) for polarization, heights_m in self._heights.items()]
@@ -83,18 +85,22 @@ class Turntable(Geometry):
 
     def maximising_s(self) -> float:
         by_hand = self._speed is None
-        return (120.0 if by_hand else 15.0) + (self._eut_height_m is not None) * (200.0 if by_hand else 20.0)
+        return (
+            (120.0 if by_hand else 15.0)
+            + bool(self._rise) * (200.0 if by_hand else 20.0)
+            + self._is_loop * loop.TURNING_S
+        )
 
     def allowance_db(self, frequency_hz: Array) -> Array:
         allowance_db = np.full(frequency_hz.shape, patterns.azimuth_loss_db(self._step_deg))
-        if (top_m := self._eut_height_m) is not None:
-            distance_m = self._site.distance_m
-            losses = [ground.height_loss_db(frequency_hz, distance_m, *pair, top_m) for pair in self._heights.items()]
-            allowance_db += np.max(losses, axis=0)
-        return allowance_db
+        if self._rise:
+            allowance_db += np.max([self._rise.loss_db(frequency_hz, *pair) for pair in self._heights.items()], axis=0)
+        return np.asarray(allowance_db + self._is_loop * loop.ALLOWANCE_DB)
 
     def blind_spots(self) -> list[str]:
-        return [f"a single lobe narrower than {patterns.NARROWEST_LOBE_DEG:g}°"]
+        fixed = ["a beam that passes over the antenna, whose height was not scanned"]
+        narrow = f"a single lobe narrower than {patterns.NARROWEST_LOBE_DEG:g}°"
+        return [narrow, *(fixed if self._site.site is Site.ABSORBERS and not self._rise else ())]
 
     def near(self, one: Position, other: Position) -> bool:
         alike = (one.height_m, one.polarization) == (other.height_m, other.polarization)
@@ -103,10 +109,8 @@ class Turntable(Geometry):
     def oddities(self, positions: Sequence[Position], levels: Array, ceiling: Array) -> Array:
         return patterns.oddities_in(positions, levels, ceiling, self._step_deg)
 
-    def lobes(self, positions: Sequence[Position], levels: Array, rivals: Mask) -> list[Lobe]:
-        turns = sum(map(len, self._heights.values()))
-        fine = len(positions) > 2 * turns * 360 / self._step_deg
-        return patterns.lobes_in(positions, levels, rivals, min(FINE_STEP_DEG if fine else np.inf, self._step_deg))
+    def lobes(self, positions: Sequence[Position], levels: Array, rivals: Mask, floor: float) -> list[Lobe]:
+        return patterns.lobes_in(positions, levels, rivals, floor, self._step_deg)
 
     def in_travel_order(self, items: Sequence[T], position: Callable[[T], Position]) -> list[T]:
         """By azimuth. Where the table need not turn, by polarisation and height."""
@@ -122,18 +126,20 @@ class Turntable(Geometry):
         return sorted(items, key=key)
 
     def maximised(self, candidates: Sequence[Candidate], gauge: Gauge) -> Iterator[Candidate]:
-        step_m = None
-        if self._eut_height_m is not None:
-            step_m = partial(ground.height_step_m, distance_m=self._site.distance_m, eut_height_m=self._eut_height_m)
-        maximiser = Maximiser(gauge, self._stage, self._mark, self._step_deg, step_m)
-        for candidate in maximiser.tour(self.in_travel_order(candidates, lambda candidate: candidate.position)):
-            self.go(candidate.position)
-            yield candidate
+        step_m = self._rise.step_m if self._rise else None
+        maximiser = Maximiser(Profiler(gauge, self._stage, self._mark), self._step_deg, step_m)
+        for group in loop.aimed(self, candidates, gauge) if self._is_loop else [candidates]:
+            for candidate in maximiser.tour(self.in_travel_order(group, lambda candidate: candidate.position)):
+                self.go(candidate.position)
+                yield candidate
 
     def plots(self, candidate: Candidate, finding: Finding) -> Iterator[Plot]:
         """Level against azimuth and against height, with the final marked."""
         label, detector, seen = candidate.detector.label.capitalize(), candidate.detector, candidate.lobe.position
         series = [Series(f"{label}, prescan at {seen.height_m:g} m", *candidate.lobe.pattern, detector=detector)]
+        if turn := candidate.profiles.get("turn"):
+            order = (turn[0] % 360).argsort()
+            series = [Series(f"{label}, finer turn", turn[0][order] % 360, turn[1][order], detector=detector)]
         if fine := candidate.profiles.get("azimuth_deg"):
             series.append(Series("Fine sweep", fine[0] % 360, fine[1], Style.POINTS))
         yield against(finding, Axis.AZIMUTH, series)
@@ -145,8 +151,7 @@ class Turntable(Geometry):
         super().go(position)
 
     def _traverse(self, pace: Pace) -> Traverse:
-        step_deg = min(FINE_STEP_DEG, self._step_deg) if pace.fine else self._step_deg
-        return Traverse(step_deg, pace.seconds, pace.dwell_s, closed=True)
+        return Traverse(self._step_deg, pace.seconds, pace.dwell_s, closed=True)
 
     def _turn(
         self, traverse: Traverse, at: Callable[[float], Position], take: Take[T], wanted: Wanted

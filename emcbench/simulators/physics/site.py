@@ -1,7 +1,7 @@
 """From a radiating source to the antenna: its pattern, the direct ray, and the one that the ground reflects."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -43,6 +43,9 @@ class Radiator:
     polarization: Polarization | None  # None: both alike
     azimuth_deg: float
     beamwidth_deg: float | None
+    _: KW_ONLY
+    elevation_deg: float | None = None  # of a beam that is narrow in height too
+    loop_deg: float | None = None  # of the loop that faces a linear magnetic field
 
     def pattern(self, azimuth_deg: Array) -> Array | float:
         if self.beamwidth_deg is None:
@@ -82,14 +85,24 @@ class Radiator:
         rays = _two_rays(frequency_hz, distance_m, self.height_m, antenna_m, vertical)
         return np.asarray(rays * (self.pattern(azimuth_deg) / best))
 
-    def magnetic(self, frequency_hz: Array, distance_m: float, loop: Polarization) -> Array:
+    def magnetic(self, frequency_hz: Array, distance_m: float, loop_deg: float) -> Array:
         """A small loop's field on its axis: as 1/r³ near it, and 1/r² from about a sixth of a wavelength."""
 
         def field(metres: float) -> Array:
             return np.asarray(np.hypot(1, 2 * np.pi * frequency_hz / LIGHT_M_S * metres) / metres**3)
 
-        strongest = Polarization.COPLANAR if self.polarization is Polarization.COPLANAR else Polarization.COAXIAL
-        return field(distance_m) / field(self.distance_m) * (1.0 if loop is strongest else EDGE_ON_LOOP)
+        best_deg, least = self.loop_deg, CROSS_POLAR
+        if best_deg is None:
+            best_deg, least = 90.0 * (self.polarization is Polarization.COPLANAR), EDGE_ON_LOOP
+        away = math.radians(loop_deg - best_deg)
+        return field(distance_m) / field(self.distance_m) * math.hypot(math.cos(away), least * math.sin(away))
+
+    def tilted(self, distance_m: float, antenna_m: Array) -> Array:
+        """The share of a beam with an elevation that reaches the antenna's height."""
+        assert self.elevation_deg is not None
+        assert self.beamwidth_deg is not None
+        away_deg = np.degrees(np.arctan2(antenna_m - self.height_m, distance_m)) - self.elevation_deg
+        return np.asarray(np.maximum(np.exp2(-2 * (away_deg / self.beamwidth_deg) ** 2), BACK_LOBE))
 
 
 @dataclass(frozen=True)
