@@ -1,6 +1,7 @@
-"""The virtual receiver against one that works on samples, on random mixtures: python -m benchmarks.judge [count]
+"""The virtual receiver against one that works on samples, on random mixtures: python -m benchmarks.judge
 
-Both read the same dwells. Noise differs between them, so the mean of several dwells is compared.
+Its arguments are how many mixtures, and the seed of the first. Both read the same dwells.
+Noise differs between them, so the mean of several dwells is compared.
 """
 
 import math
@@ -159,19 +160,20 @@ def bare_bench() -> BenchDefinition:
         return BenchDefinition.read(path)
 
 
-def report(errors: Reals) -> bool:
+def report(errors: Reals, first: int = 0) -> bool:
     """Whether 95 % lie within 0.5 dB and all within 1.5 dB, on each detector."""
     for name, column in zip(DETECTORS, errors.T, strict=True):
         print(
             f"{name:14} within 0.5 dB: {np.mean(np.abs(column) <= 0.5):6.1%}, mean {column.mean():+.2f} dB, "
-            f"from {column.min():+.2f} dB (seed {column.argmin()}) to {column.max():+.2f} dB (seed {column.argmax()})"
+            f"from {column.min():+.2f} dB (seed {first + column.argmin()}) "
+            f"to {column.max():+.2f} dB (seed {first + column.argmax()})"
         )
     return bool((np.mean(np.abs(errors) <= 0.5, axis=0) >= 0.95).all() and np.abs(errors).max() <= 1.5)
 
 
-def main(count: int = 300) -> int:
-    bench = bare_bench()
-    return not report(np.array([virtual(mixture(seed), bench) - sampled(mixture(seed), seed) for seed in range(count)]))
+def main(count: int = 300, first: int = 0) -> int:
+    bench, seeds = bare_bench(), range(first, first + count)
+    return not report(np.array([virtual(mixture(seed), bench) - sampled(mixture(seed), seed) for seed in seeds]), first)
 
 
 if __name__ == "__main__":

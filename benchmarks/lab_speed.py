@@ -24,8 +24,19 @@ PLAIN: list[Keys] = [
     {"kind": "noise", "start": "70 MHz", "stop": "180 MHz"},
     {"kind": "impulses", "start": "30 MHz", "stop": "200 MHz", "rate": "100 Hz"},
     {"kind": "tone", "frequency": "150 MHz", "period": "50 ms", "width": "5 ms"},
-    {"kind": "tone", "frequency": "200 MHz", "drift": "1 MHz"},
+    {"kind": "tone", "frequency": "210 MHz", "drift": "1 MHz"},
     *({"kind": "tone", "frequency": f"{mhz} MHz"} for mhz in (125, 333, 500, 625, 875)),
+]
+
+# The same sources with the keys of real emitters.
+WARMING = {"drift": "0.2 %", "rise": "1 dB", "time": "5 min"}
+HABITS: list[Keys] = [
+    {"spread": "1 %"},
+    {"size": "1 m", "resonances": [{"frequency": "100 MHz", "gain": "10 dB"}]},
+    {"random": True, "scatter": "6 dB"},
+    {"random": True},
+    {},
+    *({"warm_up": WARMING}, {"size": "1.5 m"}, {}, {"size": "1.5 m", "warm_up": WARMING}, {}),
 ]
 
 
@@ -53,7 +64,7 @@ def measurements(bench: BenchDefinition, sources: list[Keys]) -> dict[str, Calla
         return lambda: FRONT_END.measure(lab.world.feed_of("receiver").during(100, 1), looks, detectors, 10, False, rng)
 
     timed = {"spot on a line": spot(625e6), "spot on noise, impulses and bursts": spot(150e6)}
-    timed |= {"spot on a drifting line": spot(200e6), "time-domain scan, 32,000 points": spot(30e6, 32_000)}
+    timed |= {"spot on a drifting line": spot(210e6), "time-domain scan, 32,000 points": spot(30e6, 32_000)}
     for weighting in (Weighting.PEAK, Weighting.PLAIN_AVERAGE):
         timed[f"{weighting}: zero span, 1,000 points"] = hold(150e6, 150e6, 1000, weighting, 100)
         timed[f"{weighting}: hold of 601 points"] = hold(120e6, 156e6, 601, weighting, 100)
@@ -74,8 +85,10 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         (path := Path(folder) / "bench.toml").write_text(bench_text())
         bench = BenchDefinition.read(path)
+    real = measurements(bench, [keys | more for keys, more in zip(PLAIN, HABITS, strict=True)])
+    print(f"{'Ten radiating sources':50}{'plain':>10}{'real':>10}")
     for name, measure in measurements(bench, PLAIN).items():
-        print(f"{name:50}{milliseconds(measure):7.2f} ms")
+        print(f"{name:50}{milliseconds(measure):7.2f} ms{milliseconds(real[name]):7.2f} ms")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks import judge
 from tests.support import client, impulses, noise, tone
 
 # Tuned frequency, bandwidth, the calibration train's area at the input in µVs and its rate, the meter's time constant.
@@ -162,3 +163,9 @@ def test_a_scan_misses_what_is_off_while_it_passes(desk, dwell, share):
     receiver.write(f"FREQ:MODE SCAN;:SCAN:RANG 1;:SCAN1:STAR 2 MHz;STOP 8 MHz;TIME {dwell};:INIT2:CONT OFF;:INIT2;*WAI")
     levels = np.array(receiver.query_ascii_values("TRAC? TRACE1"))
     assert (levels > 40).mean() == pytest.approx(share, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", [2, 8, 21, 46, 48, 66, 84, 103])  # bursts, trains, drifts and spreads that overlap
+def test_a_mixture_reads_as_on_a_receiver_that_works_on_samples(seed):
+    mix = judge.mixture(seed)
+    assert judge.virtual(mix, judge.bare_bench()) == pytest.approx(judge.sampled(mix, seed), abs=0.7)

@@ -121,12 +121,11 @@ class Reception:
         found = sorted(
             (one for one in found if one.size > 0.03 * max(largest / 3, noise.size)), key=lambda one: -one.size
         )
-        involved = (
-            len(found) > 1
-            or noise.size > 0.15 * largest
-            or any(one.noise_power or (one.train and not one.train.beat.regular) for one in found)
-        )
-        return [noise, *found] if involved and 0 < len(found) <= MOST_INGREDIENTS else None
+        if len(found) == 1:  # alone, it takes noise or its own overlaps to matter
+            one, irregular_train = found[0], found[0].train and not found[0].train.beat.regular
+            if one.level or not (one.noise_power or irregular_train or noise.size > 0.15 * largest):
+                return None
+        return [noise, *found] if 0 < len(found) <= MOST_INGREDIENTS else None
 
     @cached_property
     def _course(self) -> Course | None:

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dtbtrs
 from scipy.ndimage import maximum_filter1d
 
 from emcbench.core.schema import Choice
@@ -94,12 +95,17 @@ def reading(pattern: Pattern, band: Band, weighting: Weighting, floor: Array, st
     return np.asarray(table[row, phase] * (1 - share) + table[row + 1, phase] * share)
 
 
+def low_passed(rows: Array, kept: float) -> Array:
+    """Each row through a lag that starts at zero, and keeps this share of its value in each step."""
+    # As a triangular system, since importing scipy.signal would add a second to every simulated run.
+    bands = np.full((2, rows.shape[1]), -kept, order="F")
+    return np.asarray(dtbtrs(bands, (1 - kept) * rows.T, uplo="L", diag="U")[0].T)
+
+
 def metered(driven: Array, step_s: float, meter_s: float) -> Array:
     """Each row through the critically damped meter, which starts at the mean of the first values."""
-    from scipy.signal import lfilter
-
     kept, before = math.exp(-step_s / meter_s), driven[:, : math.ceil(meter_s / step_s)].mean(axis=1, keepdims=True)
-    return np.asarray(before + lfilter([(1 - kept) ** 2], [1, -2 * kept, kept**2], driven - before))
+    return np.asarray(before + low_passed(low_passed(driven - before, kept), kept))
 
 
 def window_maxima(rows: Array, firsts: NDArray[np.intp], width: int) -> Array:

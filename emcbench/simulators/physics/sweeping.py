@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from emcbench.core.trace import Array
 from emcbench.simulators.physics import holding
 from emcbench.simulators.physics.bands import NOISE_BANDWIDTH, band_for
 from emcbench.simulators.physics.detection import readings
-from emcbench.simulators.physics.pulses import Weighting
+from emcbench.simulators.physics.pulses import Weighting, low_passed
 from emcbench.simulators.physics.scene import Scene
 from emcbench.simulators.physics.signals import Looks, Signal
 from emcbench.simulators.physics.sources import REACH, Lines
@@ -96,7 +95,8 @@ def video_filtered(
         times_s = start_s + (np.arange(points * each) + rng.random(points * each)) * step_s
         mix = _instant(signals, tuned_hz, times_s, sweeps.bandwidth_hz, np.repeat(density, each))
         video = np.log(mix.log_average()) if logarithmic else mix.average()
-        smoothed, _ = lfilter([1 - kept], [1, -kept], video, zi=[kept * video[: max(each, 200)].mean()])
+        before = video[: max(each, 200)].mean()
+        smoothed = before + low_passed(video[np.newaxis] - before, kept)
         held = np.maximum(held, smoothed.reshape(points, each).max(axis=1))
     return np.exp(held) if logarithmic else held
 
