@@ -40,6 +40,7 @@ from emcbench.simulators.signalling import SignallingEntry
 
 MOST_HARMONICS = 100_000
 MOST_SIDEBANDS = 200_000  # of one spread line
+MOST_SPREAD_HARMONICS, MOST_OVERLAPPING = 5000, 200
 LEAST_SPACING_HZ = 1e3
 LEVEL_RANGE_DB = (-100, 250)
 _TO_PORT_UNIT_DB = {
@@ -207,19 +208,28 @@ class SourceEntry(Model):
                 raise ValueError(f'Only a source with port = "{port}" takes {key}. Remove that.')
         if self.deviation and self.modulation is not Modulation.FM:
             raise ValueError('deviation needs modulation = "fm". Correct one of them.')
-        first_hz = self.frequency or self.start or 0.0
+        return self
+
+    @model_validator(mode="after")
+    def _spread_is_possible(self) -> Self:
+        if self.spread is None or self.frequency is None:
+            return self
+        rate_hz, top_hz = self.spread_rate or SPREAD_RATE_HZ, self.stop or self.frequency
         require("spread", self.spread, 1e-6, 0.2, "1 ppm to 20 %")
-        require(
-            "spread_rate",
-            self.spread_rate or (SPREAD_RATE_HZ if self.spread else None),
-            50,
-            first_hz / 2,
-            "50 Hz to half the frequency (by default it is 30 kHz, and a slower swing is a drift)",
-        )
-        if self.spread and (self.stop or first_hz) * self.spread > MOST_SIDEBANDS * (
-            self.spread_rate or SPREAD_RATE_HZ
-        ):
+        require("spread_rate (by default 30 kHz)", rate_hz, 50, self.frequency / 2, "50 Hz to half the frequency")
+        harmonics, sidebands = top_hz / self.frequency, top_hz * self.spread / rate_hz
+        if harmonics > MOST_SPREAD_HARMONICS or harmonics * self.spread > MOST_OVERLAPPING:
+            raise ValueError('With spread this comb is too dense. Lower stop, or describe it as kind = "noise".')
+        if sidebands > MOST_SIDEBANDS or (rate_hz > 200 and harmonics * sidebands > 25 * MOST_SIDEBANDS):
             raise ValueError("spread_rate is too low for so wide a swing. Raise it, or lower spread or stop.")
+        return self
+
+    @model_validator(mode="after")
+    def _effects_are_possible(self) -> Self:
+        first_hz = self.frequency or self.start or 0.0
+        require("slope", self.slope if self.start else None, -100, 60, "-100 dB to 60 dB")
+        if sum(max(resonance.gain, 0) for resonance in self.resonances or ()) > 200:
+            raise ValueError("The gains of the resonances add up to more than 200 dB. Lower them.")
         require("elevation", self.elevation, -60, 60, "-60 deg to 60 deg")
         require("loop_angle", self.loop_angle, 0, 180, "0 deg to 180 deg")
         require("size", self.size, 0.01, 10, "1 cm to 10 m")

@@ -173,6 +173,8 @@ def test_a_magnetron_is_pushed_below_its_frequency_and_pulled_to_either_side(des
         (tone("1 MHz", 50, phase_noise={"level": "10 dB", "corner": "1 kHz"}), "phase_noise"),
         (tone("1 MHz", 50, fading={"depth": "3 dB"}), "fading needs ambient"),
         (tone("1 MHz", 50, modulation="am", deviation="3 kHz"), "deviation"),
+        (tone("2 kHz", 50, kind="comb", stop="30 MHz", spread="5 %", spread_rate="100 Hz"), "too dense"),
+        (noise("1 Hz", "2 GHz", 50, slope="200 dB"), "slope"),
         (tone("1 MHz", 50, pulling="1 kHz"), "pulling"),
     ],
 )
