@@ -169,3 +169,13 @@ def test_a_scan_misses_what_is_off_while_it_passes(desk, dwell, share):
 def test_a_mixture_reads_as_on_a_receiver_that_works_on_samples(seed):
     mix = judge.mixture(seed)
     assert judge.virtual(mix, judge.bare_bench()) == pytest.approx(judge.sampled(mix, seed), abs=0.7)
+
+
+def test_no_point_of_a_scan_reads_more_on_quasi_peak_than_on_peak(desk):
+    bursts = tone("2 MHz", 52, period="20 ms", width="2 ms", edges="2 us")
+    sources = impulses("1 MHz", "9 MHz", "100 Hz", 40), bursts, noise("1 MHz", "9 MHz", 30), tone("3 MHz", 45)
+    receiver = client(desk.lab(*sources))
+    receiver.write("FREQ:MODE TDOM;:SCAN:RANG 1;:SCAN1:STAR 1 MHz;STOP 9 MHz;TIME 0.5;:DET2 QPE")
+    receiver.write("INIT2:CONT OFF;:INIT2;*WAI")
+    peak, quasi_peak = (np.array(receiver.query_ascii_values(f"TRAC? TRACE{n}")) for n in (1, 2))
+    assert (quasi_peak < peak).all()

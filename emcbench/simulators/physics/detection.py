@@ -208,7 +208,11 @@ class Reception:
                 # that gives its reading alone.
                 own = alone / np.maximum(top - alone, 1e-3 * top + 1e-30)
                 both = (above[at] * conductance[at] + top * own) / (conductance[at] + own)
-                above[at] = np.maximum(np.maximum(above[at], alone), both)
+                # Two that each keep it nearly full are on together at times, and it follows their beat.
+                full, least = np.minimum(alone / (top + 1e-30), 1) ** 2, np.minimum(above[at], alone)
+                beating = np.maximum(above[at], alone) + 0.8 * least * full * busy[at]
+                busy[at] = np.where(alone > above[at], full, busy[at])
+                above[at] = np.maximum(beating, both)
                 conductance[at] += own * (top > above[at])
                 continue
             share = np.minimum(alone / (top + 1e-30), 1)
@@ -243,6 +247,9 @@ class Reception:
             top, width_hz, beat = np.hypot(floor, content.peak), IMPULSE_BANDWIDTH * looks.bandwidth_hz, content.beat
             if weighting is Weighting.PLAIN_AVERAGE:
                 return floor + impulse_excess(floor, content.peak) * content.mean(start_s, looks.dwell_s, keying), top
+            if weighting is Weighting.QUASI_PEAK:  # it follows those impulses that are in phase with a line
+                lines = self.steady.strongest[pulsed.points]
+                top = np.sqrt(top**2 + 1.2 * content.peak * np.minimum(lines, floor))
             if irregular.untabled(beat, keying):
                 return followed(beat, keying, content.length_s, top), top
             if keying and keying.width_s < max(2 * band.discharge_s, pulses.MOST_IMPULSES * beat.period_s):

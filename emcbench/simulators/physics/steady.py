@@ -16,7 +16,7 @@ Points = slice | NDArray[np.intp]
 
 _MIXES = np.sin(np.linspace(0, np.pi / 2, 41))  # the noise's share of the r.m.s. value
 _RISES = np.linspace(1e-3, 1, 65)  # an impulse's share of itself and the floor
-_SHARPNESS = np.r_[np.geomspace(1e7, 0.05, 32), 0]  # powers of a cosine
+_SHARPNESS = np.r_[np.geomspace(1e7, 0.05, 24), 0]  # powers of a cosine
 _NORM = 2.3
 _BEATS = np.linspace(0, 1, 11)  # the weaker of two lines, as a share of the stronger
 _PHASES = np.exp(1j * np.pi * (np.arange(12) + 0.5) / 12)
@@ -166,7 +166,7 @@ def ripple_shape(duty: float, turns: Array) -> Array:
 @cache
 def _ripples() -> tuple[Array, Array, Array]:
     """Envelopes from rare pulses to a steady one: their heights, the share of the time of each, and their means."""
-    edges = np.r_[0, np.geomspace(1e-5, np.pi / 2, 90)]
+    edges = np.r_[0, np.geomspace(3e-5, np.pi / 2, 60)]
     heights, shares = np.cos((edges[1:] + edges[:-1]) / 2) ** _SHARPNESS[:, np.newaxis], np.diff(edges) / edges[-1]
     return heights, shares, heights @ shares
 
@@ -175,10 +175,13 @@ def _ripples() -> tuple[Array, Array, Array]:
 def _ripple_excess(band: Band | None) -> Array:
     """What a ripple adds to a floor, by its shape and its share: over its top on quasi-peak, else over its mean."""
     (heights, shares, means), rise = _ripples(), _RISES[::4, np.newaxis]
-    envelopes = together(1 - rise, rise * heights[:, np.newaxis])
     if band is None:
+        envelopes = together(1 - rise, rise * heights[:, np.newaxis])
         return np.asarray((envelopes @ shares - (1 - rise.T)) / rise.T / means[:, np.newaxis])
-    level = rectifier_of(band).steady(envelopes.reshape(-1, len(shares)), shares).reshape(len(heights), -1)
+    # The quasi-peak detector follows the crests of the beat with the floor.
+    envelopes = np.abs(1 - rise[..., np.newaxis] + (rise * heights[:, np.newaxis])[..., np.newaxis] * _PHASES[1::3])
+    weights = np.repeat(shares, envelopes.shape[-1]) / envelopes.shape[-1]
+    level = rectifier_of(band).steady(envelopes.reshape(-1, len(weights)), weights).reshape(len(heights), -1)
     return np.asarray(np.maximum(level - (1 - rise.T), 0) / rise.T)
 
 
