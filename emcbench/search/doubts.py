@@ -29,6 +29,7 @@ ERRATIC_S, SIGHTED_S = 10.0, 1.0
 CLEAR_DB, UNEXPLAINED_DB, AGAIN_WITHIN_DB, HARMLESS_DB = 1.0, 2.0, 6.0, 6.0
 CREST_DB, LASTING_S = 15.0, 0.2  # neither a line nor noise has its peak so far over its average
 FAST = Rhythm(0.02)
+BRIEF_S = 0.05  # a burst so short has its average far under its peak
 LOCATING_S = 60.0
 
 
@@ -166,8 +167,9 @@ class Examination:
             if not seen.oddities or np.median(mean) > heard.peak - CREST_DB:
                 return None  # it is always there, and only has narrow lobes
             rhythm = FAST  # pulses too frequent for a long capture to tell apart
-        if not self.geometry.brief_looks and not seen.oddities and rhythm.wait_s <= method.timing.cycle_s:
-            return None  # a burst of the declared cycle that could matter is in doubt already
+        brief = rhythm.stays_s < BRIEF_S and rhythm.wait_s <= method.timing.cycle_s
+        if brief and not self.geometry.brief_looks and not seen.oddities:
+            return None  # a brief burst of the declared cycle that could matter is in doubt already
         hz, level, span = heard.frequency_hz, heard.peak, seen.span
         wide_hz = seen.trace.bandwidth_hz or 0.0
         if wide_hz > grid.bandwidth_hz:

@@ -135,7 +135,8 @@ class Finals:
         if patient and heard is None and (moved_hz := moved_to(self.gauge, hz, at_least - 1, candidate.seen)):
             hz, candidate.followed = tunable(self._limit, moved_hz), True
             heard = listen(meter, hz, at_least - 1, seconds, WATCH_S)
-        if patient and candidate.excess_db > 0 and (heard is None or heard.once):
+        matters = candidate.excess_db > 0 or (heard is not None and heard.peak > self._lowest(hz))
+        if patient and matters and (heard is None or heard.once):
             heard = listen(meter, heard.frequency_hz if heard else hz, at_least, PATIENCE_S) or heard
         if heard is None or (heard.once and not patient):
             return None, -np.inf
@@ -203,7 +204,7 @@ class Finals:
         if scanned and weighed[detector] > finding.value + STEADY_DB:
             scan = meter.channel.judge(self._limit, weighed[detector], hz, detector, self.gauge.method.dwell_s)
             return replace(scan, remarks=finding.remarks)
-        if heard.once and finding.verdict is Verdict.PASS and heard.peak > limit and not scanned:
+        if heard.once and finding.verdict is Verdict.PASS and max(heard.peak, candidate.peak) > limit and not scanned:
             return finding.in_doubt(f"The emission at {format_hz(hz, 5)} comes too seldom to be measured. {SETTLE}")
         return finding
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from emcbench.bench.paths import SignalPath
 from emcbench.core.results import Note, NoteKind, place
 from emcbench.core.trace import Trace
@@ -28,7 +30,8 @@ def lost(seen: Sighting, yardstick: Yardstick) -> Note:
 def of_a_search(
     geometry: Geometry, method: Method, prescan: Spectrum, yardstick: Yardstick, finals: Sequence[Final]
 ) -> Iterator[Note]:
-    if "line" in geometry.where and not (prescan.highest() > yardstick.ambient.highest() + QUIET_DB).any():
+    risen = prescan.highest() > np.maximum(yardstick.quiet + QUIET_DB, yardstick.ceiling)
+    if "line" in geometry.where and not risen.any():
         at = place({**geometry.where, **geometry.state})
         yield Note(
             NoteKind.WARNING, f"Nothing on {at} rises above the ambient. Check that the EUT ran and was connected."

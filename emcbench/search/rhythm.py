@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emcbench.core.ranges import Range
-from emcbench.core.trace import Array
+from emcbench.core.trace import Array, Indices
 from emcbench.search.meter import Meter
 
 PATIENCE_S = 60.0
@@ -13,6 +13,8 @@ LONGER = 4  # each attempt, than the one before
 ON_WITHIN_DB = 3.0
 RESERVE = 1.2
 LEAST_DWELL_S = 0.05
+PROOF = 4  # appearances, to tell a regular rhythm from a random one
+MEAN_GAPS = 3.5  # that a random emission is waited for; with the reserve, it then stays away once in 70 times
 BRIEF_SHARE = 0.06  # of a capture: a gap this short needs no second one to be believed
 
 
@@ -62,7 +64,7 @@ def listen(
     while True:
         for hz in places_hz:
             if (envelope := meter.envelope(hz, seconds, bandwidth_hz)).max() >= at_least:
-                if rhythm := rhythm_of(envelope, seconds):
+                if rhythm := rhythm_of(envelope, seconds, last=seconds >= patience_s):
                     return Heard(hz, rhythm, float(envelope.max()))
                 once = hz, float(envelope.max())
                 break
@@ -72,15 +74,26 @@ def listen(
         places_hz = [once[0]] if once else [frequency_hz, *sides_hz]
 
 
-def rhythm_of(envelope: Array, seconds: float) -> Rhythm | None:
-    """None unless the capture is long enough to show it."""
-    sample_s = seconds / len(envelope)
+def rhythm_of(envelope: Array, seconds: float, *, last: bool) -> Rhythm | None:
+    """None unless the capture is long enough to show it. Of the `last` attempt, less is asked."""
+    sample_s, brief = seconds / len(envelope), BRIEF_SHARE * len(envelope)
     change = np.diff((envelope > envelope.max() - ON_WITHIN_DB).astype(int), prepend=0, append=0)
     starts, ends = np.flatnonzero(change > 0), np.flatnonzero(change < 0)
-    between, at_the_ends = (starts[1:] - ends[:-1]).max(initial=0), max(starts[0], len(envelope) - ends[-1])
-    if at_the_ends > max(1.5 * between, BRIEF_SHARE * len(envelope)):
-        return None
-    if not (gap := max(between, at_the_ends)):
+    gaps, at_the_ends = starts[1:] - ends[:-1], max(starts[0], len(envelope) - ends[-1])
+    if not (gap := max(gaps.max(initial=0), at_the_ends)):
         return Rhythm(0.0, seconds)
+    if gap > brief:
+        all_along = at_the_ends <= 1.5 * gaps.max(initial=0)
+        now_and_then = len(starts) > 2 and ends[-1] - starts[0] > len(envelope) / 3
+        if not ((all_along or now_and_then) if last else all_along and len(starts) >= PROOF):
+            return None
+    if not _is_regular(gaps):
+        gap = max(gap, min(MEAN_GAPS * gaps.mean(), PATIENCE_S / RESERVE / sample_s))
     # A peak sample shows whatever touched it, so a burst may be two samples shorter than it looks.
     return Rhythm(float((gap + 1) * sample_s), float(max(np.median(ends - starts) - 2, 0) * sample_s))
+
+
+def _is_regular(gaps: Indices) -> bool:
+    """A line that swings to and fro has two gaps in turn."""
+    earlier, later = (gaps[:-2], gaps[2:]) if len(gaps) > 2 else (gaps[:-1], gaps[1:])
+    return bool((np.abs(later - earlier) <= 2 + 0.05 * later).all())

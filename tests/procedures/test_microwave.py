@@ -1,5 +1,7 @@
 """Every branch of the decision trees above 1 GHz. Class B: 70 dBµV/m on peak, 60 on Log-AV."""
 
+from itertools import pairwise
+
 import pytest
 
 from emcbench.bench.operator import ChangeWater
@@ -24,8 +26,8 @@ def run(desk, eut, *sources, **options):
 
 
 def spans(result):
-    """Of the Log-AV sweeps, in MHz."""
-    return sorted((a["start_hz"] / 1e6, a["stop_hz"] / 1e6) for a in acquisitions(result) if a.get("video_hz") == 10)
+    """Of the Log-AV sweeps, in MHz. One that fails is repeated with the EUT off and on."""
+    return sorted({(a["start_hz"] / 1e6, a["stop_hz"] / 1e6) for a in acquisitions(result) if a.get("video_hz") == 10})
 
 
 def points(result):
@@ -179,9 +181,8 @@ def test_an_oven_warms_up_and_has_its_water_changed_before_it_boils(desk):
     operator = Witness(desk.lab(oven("5.1 min"), bench=desk.bench()))
     result = desk.run_in(operator.lab, desk.plan(OVEN, [TEST]), desk.bench(), operator)
     assert found(result, "log_average", verdict="fail")
-    assert (
-        3 <= sum(isinstance(request, ChangeWater) for request in operator.asked) <= 4
-    )  # warm-up, then 24 × 27 s and more
+    # After the warm-up, twice or thrice in 24 × 27 s and more, and when it is switched on again.
+    assert 4 <= sum(isinstance(request, ChangeWater) for request in operator.asked) <= 5
 
 
 def test_a_measurement_that_the_water_did_not_last_for_starts_again(desk, monkeypatch):
@@ -195,7 +196,8 @@ def test_a_measurement_that_the_water_did_not_last_for_starts_again(desk, monkey
 
     monkeypatch.setattr(lab.devices["analyzer"], "execute", late)
     taken = acquisitions(desk.run_in(lab, desk.plan(OVEN, [TEST]), desk.bench()))
-    assert [(a["azimuth_deg"], a["discarded"]) for a in taken[4:6]] == [(60, "water"), (60, "")]
+    ((spoilt, again),) = [(one, following) for one, following in pairwise(taken) if one["discarded"]]
+    assert (spoilt["discarded"], again) == ("water", spoilt | {"discarded": ""})
 
 
 def test_an_emission_that_has_stopped_does_not_pass_on_weighting(desk):

@@ -30,12 +30,11 @@ def test_every_bench_finds_the_same_field(desk, receiver, positioner):
 
 
 @pytest.mark.parametrize("name", ECONOMY)
-def test_a_plain_average_is_named_wherever_it_stands_in_and_cannot_pass(desk, name):
+def test_a_pass_with_a_stand_in_for_the_average_is_marked_as_pre_compliance(desk, name):
     result = desk.run(tone("1 MHz", 43), bench=desk.bench_of(receiver=RECEIVERS[name]))
-    assert (result.verdict, result.to_json()["pre_compliance"]) == ("inconclusive", True)
-    assert "Pre-compliance only: receiver takes a plain average for the CISPR average" in reasons(result)
+    assert (result.verdict, result.to_json()["pre_compliance"]) == ("pass", True)
     assert {(f.verdict, f.remarks[-1]) for f in found(result, "average")} == {
-        ("pass", "Pre-compliance, with a plain average.")
+        ("pass", "Pre-compliance, with an average worked out from zero-span samples.")
     }
     assert "Pre-compliance" in emcbench.check("plan.toml", bench="bench.toml")["tests"][0]["warnings"][-1]
 

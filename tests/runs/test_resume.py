@@ -48,7 +48,7 @@ def test_a_resumed_run_has_the_same_findings_and_repeats_no_acquisition(desk, at
     assert (resumed.verdict, outline(resumed)) == ("fail", outline(whole))
     assert acquisitions(resumed) == acquisitions(whole)
     assert sorted(path.name for path in resumed.folder.iterdir()) == ["result.json", "run.sqlite"]
-    assert "resumed" in read_run(resumed.folder).tests[0].result.noted("remark")[-1]
+    assert "resumed" in " ".join(read_run(resumed.folder).tests[0].result.noted("remark"))
 
 
 def test_a_run_can_be_resumed_again_and_again_and_then_replayed(desk):
@@ -82,7 +82,7 @@ def test_a_turn_of_the_table_restarts_whole_and_the_stage_is_set_up_anew(desk):
     assert resumed.findings[0].value == pytest.approx(whole.findings[0].value, abs=0.02)
     dropped = [one for one in acquisitions(resumed) if one["discarded"] == "interruption"]
     assert len({(one["height_m"], one["polarization"]) for one in dropped}) == 1
-    assert [text.split()[0] for text in prompts(resumed.folder)] == ["Radiated", "Set", "Connect", "Switch"]
+    assert [text.split()[0] for text in prompts(resumed.folder)][:4] == ["Radiated", "Set", "Connect", "Switch"]
 
 
 def test_an_oven_gets_new_water_and_warms_up_again(desk):

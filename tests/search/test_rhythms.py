@@ -1,0 +1,83 @@
+"""Emissions that come and go, or move, with no key to say so."""
+
+import numpy as np
+import pytest
+
+from emcbench.core.results import NoteKind
+from emcbench.search.rhythm import rhythm_of
+from tests.search.support import at, every_receiver, lobe, on, part, scanned_and_swept, verdicts
+from tests.support import acquisitions, found, tone, worst
+
+
+def capture(*starts, width=5):
+    envelope = np.zeros(600)
+    for start in starts:
+        envelope[start : start + width] = 30
+    return envelope
+
+
+def test_a_regular_rhythm_is_waited_out_once():
+    rhythm = rhythm_of(capture(*range(30, 600, 100)), 6.0, last=False)
+    assert 1.0 <= rhythm.dwell_s <= 1.25
+
+
+def test_a_random_rhythm_is_waited_for_several_times_its_mean():
+    assert rhythm_of(capture(20, 60, 210, 250, 400, 530), 6.0, last=False).dwell_s > 4 * 0.97
+
+
+@pytest.mark.parametrize(("starts", "last"), [((100, 400), False), ((100,), True), ((10, 30, 50), True)])
+def test_too_few_appearances_show_no_rhythm(starts, last):
+    assert rhythm_of(capture(*starts), 6.0, last=last) is None
+
+
+@every_receiver
+def test_a_burst_on_the_mains_every_5_s_fails(desk, receiver):
+    result = desk.run(tone("3.3 MHz", 72, period="5 s", width="300 ms"), bench=on(desk, receiver))
+    assert found(result, "average", 3.3e6, "fail")
+    assert "longer than cycle_time" in " ".join(result.tests[0].warnings)
+
+
+@scanned_and_swept
+def test_a_radiated_burst_every_3_s_is_maximised(desk, receiver):
+    burst = lobe("500 MHz", 40, 130, 45, "vertical", period="3 s", width="1 s")
+    final = at(desk.run(burst, test=part(450, 550), bench=on(desk, receiver)), 500, "fail")
+    assert final.value == pytest.approx(40, abs=0.5)
+
+
+@scanned_and_swept
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_random_bursts_that_break_only_the_average_limit_fail(desk, receiver, seed):
+    bursts = tone("1.673 MHz", 49.4, period="5 s", width="800 ms", random=True)
+    result = desk.run(bursts, test={"cycle_time": "5 s"}, bench=on(desk, receiver), seed=seed)
+    assert worst(result).value == pytest.approx(49.2, abs=0.4)
+
+
+@every_receiver
+def test_a_drifting_line_under_the_limit_passes_at_its_own_level(desk, receiver):
+    result = desk.run(tone("2 MHz", 44, drift="40 kHz"), bench=on(desk, receiver))
+    assert (result.verdict, result.lab_time_s < 40 * 60) == ("pass", True)
+    assert max(finding.value for finding in result.findings) == pytest.approx(44, abs=1)
+
+
+@scanned_and_swept
+def test_a_line_that_warms_up_is_followed(desk, receiver):
+    line = lobe("300 MHz", 39, 60, 60, warm_up={"drift": "1 %", "rise": "1 dB", "time": "5 min"})
+    result = desk.run(line, test=part(280, 320), bench=on(desk, receiver))
+    assert 37.9 < at(result, 301.5, "fail", 1.6e6).value < 39.3
+
+
+@scanned_and_swept
+def test_a_line_that_warms_up_under_the_limit_leaves_no_doubt(desk, receiver):
+    line = lobe("300 MHz", 35, 60, 60, warm_up={"drift": "1 %", "rise": "1 dB", "time": "5 min"})
+    assert verdicts(desk.run(line, test=part(280, 320), bench=on(desk, receiver))) == {"pass"}
+
+
+def test_a_long_declared_cycle_is_not_waited_out_while_a_steady_line_is_maximised(desk):
+    result = desk.run(lobe("500 MHz", 35, 77), test=part(495, 505, cycle_time="4 s"))
+    dwells_s = [one["dwell_s"] for one in acquisitions(result) if one["step"] == "Finals" and "dwell_s" in one]
+    assert (at(result, 500).value, np.median(dwells_s) < 0.2) == (pytest.approx(35, abs=0.3), True)
+
+
+@pytest.mark.parametrize(("receiver", "words"), [("ESR", "longer than 15 s"), ("FSW", "rarer than cycle_time")])
+def test_the_report_says_what_could_have_been_missed(desk, receiver, words):
+    assert words in " ".join(desk.run(bench=on(desk, receiver)).tests[0].noted(NoteKind.REMARK))
