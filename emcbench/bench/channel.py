@@ -35,6 +35,10 @@ class InvalidReadingError(Exception):
     """No valid reading can be had on this bench, so the test is inconclusive."""
 
 
+class OverloadError(InvalidReadingError):
+    pass
+
+
 class Channel:
     """`added_db` is added to every reading, besides the path's correction. `requests` are met before each."""
 
@@ -99,8 +103,14 @@ class Channel:
         return replace(finding, correction_db=correction_db, observed_s=observed_s)
 
     def measure(self, request: Measurement) -> Traces:
-        """Repeat it on the fallback path if a part of this one is overdriven."""
-        readings = self._unloaded(request)
+        """Repeat it on the fallback path if a part of this one is overdriven, or the instrument at any setting."""
+        try:
+            readings = self._unloaded(request)
+        except OverloadError:
+            if not (self._amplifiers and self.path.entry.fallback):
+                raise
+            self.fall_back(self._amplifiers[0])
+            return self.measure(request)
         if amplifier := self._overdriven(request, readings):
             self.fall_back(amplifier)
             return self.measure(request)
@@ -179,7 +189,7 @@ class Channel:
             if len(pieces) > 1:
                 break
             if step + 1 == len(self._inputs):
-                raise InvalidReadingError(
+                raise OverloadError(
                     f"The receiver is overloaded even with {self._inputs[step].attenuation_db:g} dB of attenuation. "
                     f"Add an attenuator or a filter to the path {self.path.name}."
                 )

@@ -17,8 +17,8 @@ from emcbench.limits.limit import Limit
 from emcbench.procedures.emission import SearchTest, SpanKeys
 from emcbench.search.geometry.ground import HEIGHTS_M, prescan_heights
 from emcbench.search.geometry.patterns import NARROWEST_LOBE_DEG
-from emcbench.search.geometry.rise import OverAbsorbers, OverGround, Rise
-from emcbench.search.geometry.turntable import Heights, Turntable
+from emcbench.search.geometry.rise import Heights, OverAbsorbers, OverGround, Rise
+from emcbench.search.geometry.turntable import Turntable
 from emcbench.search.search import Search
 from emcbench.search.terms import RADIATED_WINDOW_DB
 

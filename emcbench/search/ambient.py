@@ -8,9 +8,10 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.core.trace import Array, Trace
 from emcbench.core.units import format_hz
 from emcbench.search.peaks import scallop_db
-from emcbench.search.spectrum import noise_floor
+from emcbench.search.spectrum import noise_ceiling, noise_floor
 
 CLEARANCE_DB = 6.0
+RIDING_DB = 3.0  # a line this far under the noise's ceiling lifts the peak over it
 
 
 def at_most(ambient: Trace, frequency_hz: float) -> float:
@@ -35,6 +36,11 @@ def site_warnings(ambient: Trace, limit: Array, clearance_db: float = CLEARANCE_
             f"With the EUT off, peaks come within {clearance_db:g} dB of the limit, most of all near "
             f"{format_hz(ambient.frequency_hz[excess.argmax()], 3)}. The EUT passes there only if the sum does.",
         )
+
+
+def needed_db(ambient: Trace, allowance_db: Array) -> Array:
+    """Between the noise floor and the limit, for an emission at the limit to show in the worst look."""
+    return np.maximum(allowance_db + noise_ceiling(ambient) - RIDING_DB - noise_floor(ambient), CLEARANCE_DB)
 
 
 def floor_gaps(ambient: Trace, limit: Array, needed_db: Array | float, remedy: str = "") -> Iterator[Note]:

@@ -26,6 +26,7 @@ AS_ITS_PEAK_DB = 0.7
 SHORTFALL_DB = 1.5
 HEARD_WITHIN_DB = 5.0
 CORNER_NEAR_DB = 3.0
+SWINGING_S = 0.5
 LONGEST_PRODUCT_S = 2.0  # a line with a slower rhythm is not tried for being the path's own
 SLOW_READINGS_S = {False: 3600.0, True: 7200.0}  # in all, by whether anything moves
 SETTLE = "Set cycle_time to the EUT's longest cycle, let the EUT settle, and measure again."
@@ -234,7 +235,12 @@ class Finals:
 
     def _raise_doubts(self, candidate: Candidate, findings: Sequence[Finding], heard: Heard) -> None:
         """The maximum on peak speaks for another detector only where that reads as much."""
-        if not self.geometry.moves or candidate.expected or candidate.followed:
+        if candidate.expected or candidate.followed:
+            return
+        if not self.geometry.moves:  # a line that swings reads most where it turns, which its peaks do not show
+            swings = candidate.broad and heard.rhythm.wait_s > SWINGING_S and not heard.once
+            near = heard.peak > self._lowest(candidate.frequency_hz) - NEAR_LIMIT_DB
+            self.doubts += [Doubt(candidate.span, heard.rhythm)] * (swings and near)
             return
         if self.yardstick.second_chance and all(
             f.verdict is Verdict.PASS for f in findings if f.detector is self._limit.detectors[0]

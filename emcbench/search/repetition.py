@@ -16,6 +16,7 @@ from emcbench.search.tuning import moved_to
 from emcbench.search.watching import STEADY_DB, WAVERS
 
 BACK_WITHIN_DB = 3.0
+BESIDE, BETWEEN_POINTS_DB = 3, 1.5  # bandwidths; and what a line between two points of a sweep reads low
 CARRIER_WITHIN_DB = 2.5  # of its average is the quasi-peak of an AM or FM transmitter
 LINE_WITHIN_DB = 3.0  # of its peak is the quasi-peak of a line that is added to one
 
@@ -90,6 +91,9 @@ class Repetition:
         for _ in range(round(PATIENCE_S / WATCH_S)):
             moved_hz = moved_to(self.gauge, self._hz, self.final.heard.peak - 2 * BACK_WITHIN_DB, self.quiet)
             if moved_hz and self.final.candidate.followed:
+                return True
+            beside = moved_hz and abs(moved_hz - self._hz) < BESIDE * meter.bandwidth_hz
+            if beside and self._read(self._dwell_s, hz=moved_hz) >= at_least - BETWEEN_POINTS_DB:
                 return True
             if self._read(max(WATCH_S, self._dwell_s)) >= at_least:
                 return True

@@ -53,11 +53,13 @@ class Skirts:
     def across(self, final: Final) -> Trace | None:
         """Around a failing final beside an exempt band, on its own detector. On peak, impulses can hide a skirt."""
         finding, meter, hz = final.finding, self.gauge.meter, hz_of(final.finding)
-        beside = any(abs(hz - edge_hz) <= meter.bandwidth_hz for band in self.limit.exempt for edge_hz in band)
-        if not (beside and finding.verdict is Verdict.FAIL and finding.detector):
+        width_hz = meter.bandwidth_hz
+        band = next((band for band in self.limit.exempt if band[0] - width_hz <= hz <= band[1] + width_hz), None)
+        if not (band and finding.verdict is Verdict.FAIL and finding.detector):
             return None
         self.geometry.go(final.position)
-        axis = np.unique((hz + meter.bandwidth_hz / 2 * np.arange(-3, 4)).clip(*self.limit.span))
+        axis, inside_hz = hz + width_hz / 2 * np.arange(-3, 4), min((band[1] - band[0]) / 2, width_hz / 4)
+        axis = np.unique(np.append(axis, np.clip(hz, band[0] + inside_hz, band[1] - inside_hz)).clip(*self.limit.span))
         levels = [meter.at_most(at_hz, finding.detector, final.candidate.rhythm.dwell_s) for at_hz in axis]
         return Trace(axis, np.array(levels), None, finding.detector, meter.bandwidth_hz)
 

@@ -26,14 +26,13 @@ from emcbench.search.prescan import method_for
 from emcbench.search.reduction import Reduction
 from emcbench.search.repetition import Repetition
 from emcbench.search.skirts import Skirts
-from emcbench.search.spectrum import Spectrum, Yardstick, noise_floor
+from emcbench.search.spectrum import Spectrum, Yardstick
 from emcbench.search.terms import Terms
 from emcbench.search.weighing import Weigher
 
 Outcome = Finding | Note | Plot
 
 CLEARLY_DB = 3.0
-RIDING_DB = 3.0  # a line this far under the noise's ceiling lifts the peak over it
 FIELDS = (Port.ENCLOSURE, Port.MAGNETIC)
 
 
@@ -47,35 +46,38 @@ class Station:
         self._finals: list[Final] = []
         self._left: list[Candidate] = []  # with no final
 
-    def ambient(self, first: Condition) -> Iterator[Outcome]:
-        geometry, method, limit = self._geometry, self._gauge.method, self._terms.tuned
+    def ambient(self, first: Condition) -> Generator[Outcome, None, bool]:
+        """It says whether the noise leaves so little room that the prescan must be finer than it was."""
+        geometry, method, grid, terms = self._geometry, self._gauge.method, self._grid, self._terms
         self._enter(estimate.AMBIENT, {})
-        quiet = looks.ambient_of(geometry, method, self._grid)
-        allowance_db = geometry.allowance_db(self._grid.frequency_hz) + method.scallop_db
-        self._stick = Yardstick(self._grid, limit, quiet, allowance_db, self._terms.second_chance)
-        self._quiet_at = geometry.channel.desensitised
+        quiet, self._quiet_at = looks.ambient_of(geometry, method, grid), geometry.channel.desensitised
+        stick = Yardstick(grid, terms.tuned, quiet, grid.empty(), terms.second_chance)
+        room_db = stick.lowest - stick.ceiling + ambient.RIDING_DB - method.scallop_db
+        short = (geometry.allowance_db(grid.frequency_hz) > room_db).any()
+        finer = bool(short) and geometry.refine(grid.frequency_hz, room_db)
+        self._stick = replace(stick, allowance_db=geometry.allowance_db(grid.frequency_hz) + method.scallop_db)
         yield from self._plots(first, None, [])
+        return finer
 
     def prescan(self, condition: Condition) -> Iterator[Outcome]:
-        geometry, self._condition, self._weighed = self._geometry, condition, list[Spectrum]()
-        self._finals = []
+        geometry, self._condition, self._weighed, self._finals = self._geometry, condition, list[Spectrum](), []
         self._enter(estimate.PRESCAN, condition.where)
         for self._prescan in looks.prescan(geometry, self._gauge.method, self._grid):  # noqa: B020
             yield from self._plots(condition, self._prescan, [])
         if geometry.moves and geometry.channel.desensitised > self._quiet_at:  # the noise is no longer what it was
             self._bench.request(SwitchEut(on=False))
-            yield from self.ambient(condition)
+            finer = yield from self.ambient(condition)
             yield from self._plots(condition, self._prescan, [])
             condition.bring_about(self._bench)
             geometry.state = condition.where
+            if finer:
+                yield from self.prescan(condition)
+                return
         stick, quiet = self._stick, self._stick.ambient.trace()
         yield from ambient.site_warnings(quiet, stick.lowest)
         if geometry.moves:
-            needed_db = np.maximum(
-                stick.allowance_db + stick.ceiling - RIDING_DB - noise_floor(quiet), ambient.CLEARANCE_DB
-            )
-            finer = ", or search more finely with azimuth_step and prescan_heights" * geometry.brief_looks
-            yield from ambient.floor_gaps(quiet, stick.lowest, needed_db, finer)
+            remedy = ", or search more finely with azimuth_step and prescan_heights" * geometry.brief_looks
+            yield from ambient.floor_gaps(quiet, stick.lowest, ambient.needed_db(quiet, stick.allowance_db), remedy)
         self._weigher = Weigher(geometry, self._gauge, stick)
         self._settler = Finals(geometry, self._gauge, stick, self._weigher, self._slow)
 

@@ -54,10 +54,8 @@ def test_a_test_that_is_stopped_in_its_prescan_has_the_plots_so_far(desk):
     with pytest.raises(KeyboardInterrupt):
         emcbench.run(desk.plan(), simulate=desk.eut(tone("1 MHz", 50)), out="stopped", progress=progress)
     stopped = read_run(desk.folder / "stopped")
-    assert [
-        max(series.y.max() for series in plot.series if series.detector == "peak") > 49
-        for plot in stopped.tests[0].plots
-    ][0]
+    on_line_l = stopped.tests[0].plots[0]
+    assert any(series.y.max() == pytest.approx(50, abs=0.5) for series in on_line_l.series)
     assert (stopped.result.verdict, bool(reasons(stopped.result))) == ("inconclusive", True)
 
 

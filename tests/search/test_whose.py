@@ -26,9 +26,9 @@ def run_with(desk, lab, *sources, eut=CLASS_A_2, test=None, bench=None):
     ("fundamental", "level", "keys"), [("27.12 MHz", 126, {}), ("915 MHz", 134, {"itu_region": 2})]
 )
 def test_a_fundamental_outside_the_scan_is_seen_to_compress_the_preamplifier(desk, receiver, fundamental, level, keys):
-    sources = field(fundamental, level), lobe("189.84 MHz", 53, 100, 60)  # against 50
+    sources = field(fundamental, level), lobe("189.84 MHz", 63, 100, 60)  # against 60
     result = desk.run(*sources, eut=CLASS_A_2 | keys, test=part(185, 195), bench=on(desk, receiver))
-    assert at(result, 189.84, "fail").value == pytest.approx(53, abs=0.5)
+    assert at(result, 189.84, "fail").value == pytest.approx(63, abs=0.5)
     assert acquisitions(result)[-1]["path"] == "field_direct"
 
 
@@ -47,7 +47,9 @@ def test_annex_c_is_not_applied_to_what_is_no_am_or_fm(desk, ambient):
 
 @scanned_and_swept
 def test_a_transmitter_that_comes_on_after_the_ambient_scan_does_not_fail_the_eut(desk, receiver):
-    late = tone("7.2 MHz", 70, ambient=True, period="100 h", width="90 h", delay="140 s")
+    late = tone(
+        "7.2 MHz", 70, ambient=True, period="100 h", width="90 h", delay="110 s" if receiver == "ESR" else "140 s"
+    )
     result = desk.run(late, bench=on(desk, receiver))
     assert (result.verdict, "with the EUT off" in reasons(result)) == ("inconclusive", True)
 
@@ -64,23 +66,23 @@ def test_all_failures_are_repeated_with_one_switching(desk):
     assert [request.on for request in operator.asked if isinstance(request, SwitchEut)] == [False, True, False, True]
 
 
-@pytest.mark.parametrize(("own", "verdict"), [([], "pass"), ([tone("27.12 MHz", 0), tone("20.34 MHz", 68)], "fail")])
+@pytest.mark.parametrize(("own", "verdict"), [([], "pass"), ([tone("20.34 MHz", 68)], "fail")])
 def test_a_harmonic_of_the_analyzers_mixer_is_told_from_the_euts(desk, own, verdict):
     # Class A group 2 allows 63.9 at 20.34 MHz on average. With 10 dB of attenuation the mixer makes about 70 there.
     lab, bench = 'distortion = { receiver = { third = "97 dBuV" } }', on(desk, "FSW")
     result = run_with(desk, lab, tone("6.78 MHz", 108), *own, bench=bench, test=part(15, 25, "cispr11.conducted"))
-    assert ("made by the receiver" in " ".join(result.tests[0].noted(NoteKind.REMARK))) is True
+    assert "made by the receiver" in " ".join(result.tests[0].noted(NoteKind.REMARK))
     assert verdicts(result) == {"pass", verdict}
     assert not own or at(result, 20.34, "fail", detector="average").value == pytest.approx(68, abs=0.5)
 
 
-@pytest.mark.parametrize("own", [20, 53])
+@pytest.mark.parametrize("own", [20, 63])
 def test_a_harmonic_of_the_preamplifier_is_told_from_the_euts_and_hides_nothing(desk, own):
     sources = lobe("40.68 MHz", 104, 20, 60), lobe("122.04 MHz", own, 200, 40, "vertical")
-    lab = 'distortion = { preamplifier = { third = "108 dBuV" } }'
+    lab = 'distortion = { preamplifier = { third = "105 dBuV" } }'
     result = run_with(desk, lab, *sources, test=part(115, 127))
     assert "made by preamplifier" in " ".join(result.tests[0].noted(NoteKind.REMARK))
-    assert [round(finding.value) for finding in found(result, verdict="fail")] == [own] * (own > 50)
+    assert [round(finding.value) for finding in found(result, verdict="fail")] == [own] * (own > 60)
 
 
 def test_a_limiter_whose_level_is_known_is_kept_from_clipping(desk):

@@ -16,7 +16,7 @@ from emcbench.procedures.cispr11 import checklists
 from emcbench.procedures.cispr11.closer import CloserSettings, CloserTest
 from emcbench.procedures.cispr11.loads import welder_omissions
 from emcbench.procedures.field import ElectricFieldKeys, ElectricFieldTest
-from emcbench.search.geometry.turntable import Heights
+from emcbench.search.geometry.rise import Heights
 
 U_CISPR_GROUND_PLANE_DB, U_CISPR_FAR_DB = 6.3, 5.3
 LOOP_FOOT_M = 1.0  # 7.3.4.1

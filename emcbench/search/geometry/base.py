@@ -83,6 +83,10 @@ class Geometry:
         """How far under its maximum the best look may read an emission."""
         return np.zeros(frequency_hz.shape)
 
+    def refine(self, frequency_hz: Array, most_db: Array) -> bool:
+        """Look from more positions from now on, if that brings the allowance down to this."""
+        return False
+
     def blind_spots(self) -> list[str]:
         return []
 

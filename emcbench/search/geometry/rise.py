@@ -1,7 +1,7 @@
 """How an emission's level can change with the antenna's height, where that is scanned."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,6 +12,8 @@ from emcbench.core.trace import Array
 from emcbench.search.geometry import ground
 from emcbench.search.geometry.patterns import NARROWEST_LOBE_DEG, azimuth_loss_db
 
+Heights = Mapping[Polarization, Sequence[float]]
+
 
 class Rise(Protocol):
     def loss_db(self, frequency_hz: Array, polarization: Polarization, heights_m: Sequence[float]) -> Array:
@@ -19,6 +21,18 @@ class Rise(Protocol):
 
     def step_m(self, frequency_hz: float) -> float:
         """Of a height scan that finds the top."""
+
+
+def with_one_more(rise: Rise, heights: Heights, frequency_hz: Array, most_db: Array) -> Heights:
+    """For each polarisation, with the height that leaves the least loss over what is allowed."""
+
+    def best(polarization: Polarization) -> list[float]:
+        tried = (
+            sorted({*heights[polarization], metres}) for metres in np.geomspace(*ground.HEIGHTS_M, 12).round(1).tolist()
+        )
+        return min(tried, key=lambda heights_m: (rise.loss_db(frequency_hz, polarization, heights_m) - most_db).max())
+
+    return {polarization: best(polarization) for polarization in heights}
 
 
 @dataclass(frozen=True)

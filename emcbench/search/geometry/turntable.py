@@ -1,8 +1,9 @@
 """A test site: the EUT on a turntable, and an antenna that is turned and, over a ground plane, raised."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.bench.stage import Stage
 from emcbench.core.plots import Axis, Plot, Series, Style
-from emcbench.core.ports import Polarization, Site
+from emcbench.core.ports import Site
 from emcbench.core.results import Finding, Where
 from emcbench.core.trace import Array, Mask
 from emcbench.search.candidate import Candidate, Gauge, Lobe
@@ -20,15 +21,14 @@ from emcbench.search.geometry import loop, patterns
 from emcbench.search.geometry.base import Geometry, Pace, T, Take, Wanted, everywhere
 from emcbench.search.geometry.maximise import Maximiser
 from emcbench.search.geometry.readings import Profiler
-from emcbench.search.geometry.rise import Rise
+from emcbench.search.geometry.rise import Heights, Rise, with_one_more
 from emcbench.search.geometry.traverse import Sample, Traverse
 from emcbench.search.plots import against
 from emcbench.search.position import Position
 from emcbench.search.spectrum import Whereabouts
 
 SET_UP_S = 60.0
-
-Heights = Mapping[Polarization, Sequence[float]]
+FINER = 1.5
 
 
 class Turntable(Geometry):
@@ -92,10 +92,15 @@ class Turntable(Geometry):
         )
 
     def allowance_db(self, frequency_hz: Array) -> Array:
-        allowance_db = np.full(frequency_hz.shape, patterns.azimuth_loss_db(self._step_deg))
-        if self._rise:
-            allowance_db += np.max([self._rise.loss_db(frequency_hz, *pair) for pair in self._heights.items()], axis=0)
-        return np.asarray(allowance_db + self._is_loop * loop.ALLOWANCE_DB)
+        return self._allowance_db(frequency_hz, self._step_deg, self._heights)
+
+    def refine(self, frequency_hz: Array, most_db: Array) -> bool:
+        more = [with_one_more(self._rise, self._heights, frequency_hz, most_db)] if self._rise else []
+        for step_deg, heights in product((self._step_deg, self._step_deg / FINER), (self._heights, *more)):
+            if (self._allowance_db(frequency_hz, step_deg, heights) <= most_db).all():
+                self._step_deg, self._heights = step_deg, heights
+                return True
+        return False
 
     def blind_spots(self) -> list[str]:
         fixed = ["a beam that passes over the antenna, whose height was not scanned"]
@@ -146,6 +151,12 @@ class Turntable(Geometry):
         if by_height := candidate.profiles.get("height_m"):
             label += ", in a shared scan" if candidate.shared else ""
             yield against(finding, Axis.LINEAR, [Series(label, *by_height, detector=detector)])
+
+    def _allowance_db(self, frequency_hz: Array, step_deg: float, heights: Heights) -> Array:
+        allowance_db = np.full(frequency_hz.shape, patterns.azimuth_loss_db(step_deg))
+        if self._rise:
+            allowance_db += np.max([self._rise.loss_db(frequency_hz, *pair) for pair in heights.items()], axis=0)
+        return np.asarray(allowance_db + self._is_loop * loop.ALLOWANCE_DB)
 
     def _mark(self, position: Position) -> None:
         super().go(position)
