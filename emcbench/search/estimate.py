@@ -1,6 +1,8 @@
 """How long a search should take, before anything is known of the EUT."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from emcbench.bench.schedule import Step
@@ -8,17 +10,19 @@ from emcbench.core.trace import Detector
 from emcbench.drivers.roles import Receiver, Scan, Spot
 from emcbench.search.conditions import Condition
 from emcbench.search.geometry.base import Geometry
+from emcbench.search.grid import SUB_RANGE
 from emcbench.search.looks import pace_of
 from emcbench.search.meter import SLOW_S
 from emcbench.search.peaks import RECORDED
 from emcbench.search.prescan import method_for
 from emcbench.search.prescan.method import Method
-from emcbench.search.prescan.swept import LONGEST_PASS_S
+from emcbench.search.prescan.swept import LONGEST_PASS_S, slow
 from emcbench.search.terms import Terms
+from emcbench.search.weighing import REFERENCE_S, SMOOTHED_S
 
 AMBIENT, PRESCAN, WEIGHTED, FINALS = "Ambient", "Prescan", "Weighted scan", "Finals"
 CONNECTING_S = 80.0  # the path, and switching the EUT
-IN_DOUBT = 0.3  # of the band, for an ordinary EUT
+IN_DOUBT = 0.2  # of the band, for an ordinary EUT
 TUNING_S = 2.0
 
 
@@ -70,7 +74,10 @@ def _weighing_s(geometry: Geometry, method: Method, terms: Terms) -> float:
     if can.time_domain or not can.most_samples:
         dwell_s = max(method.dwell_s, terms.timing.final_s)
         return method.receiver.seconds_for(Scan(*part_hz, width_hz / 4, width_hz, dwell_s, terms.tuned.detectors))
-    return 1.5 * min(terms.timing.glance_s * (part_hz[1] - start_hz) / width_hz, LONGEST_PASS_S)
+    sweep = replace(slow(method.hold(part_hz, 0.0), terms.timing.glance_s), also=(Detector.AVERAGE,))
+    passes = method.receiver.seconds_for(sweep) / sweep.least_sweep_s  # some analyzers sweep once for each detector
+    references = math.log(stop_hz / start_hz, SUB_RANGE) * len(terms.tuned.detectors)
+    return passes * (min(sweep.least_sweep_s, LONGEST_PASS_S) + SMOOTHED_S[False] + references * REFERENCE_S)
 
 
 def _longer_prescan(geometry: Geometry) -> str:

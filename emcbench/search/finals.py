@@ -14,6 +14,7 @@ from emcbench.search.distortion import doubt_of_its_source
 from emcbench.search.doubts import Doubt
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.looks import check_amplifiers
+from emcbench.search.peaks import peaks
 from emcbench.search.position import Position
 from emcbench.search.rhythm import PATIENCE_S, Heard, listen
 from emcbench.search.spectrum import GUARD_DB, Yardstick
@@ -26,6 +27,7 @@ AS_ITS_PEAK_DB = 0.7
 SHORTFALL_DB = 1.5
 HEARD_WITHIN_DB = 5.0
 CORNER_NEAR_DB = 3.0
+UNEVEN_DB, MOST_TOPS = 2.5, 5
 SWINGING_S = 0.5
 LONGEST_PRODUCT_S = 2.0  # a line with a slower rhythm is not tried for being the path's own
 SLOW_READINGS_S = {False: 3600.0, True: 7200.0}  # in all, by whether anything moves
@@ -153,22 +155,38 @@ class Finals:
 
     def _frequencies(self, candidate: Candidate) -> list[float]:
         """Its own, the worst of its sub-range from here, and a step of the limit beside it."""
-        grid, found_hz, meter = self.yardstick.grid, [candidate.frequency_hz], self._meter
+        found_hz, meter = [candidate.frequency_hz], self._meter
         if candidate.broad and candidate.expected and self.geometry.moves and candidate.excess_db > 0:
-            bounds, points = (
-                self.weigher.at([Doubt(candidate.span, candidate.rhythm)], grid.empty()),
-                grid.points(candidate.span),
-            )
-            excess = np.max([bounds[d][points] - limit[points] for d, limit in self.yardstick.limits.items()], axis=0)
-            own_db = excess[min(max(grid.index(found_hz[0]) - points.start, 0), len(excess) - 1)]
-            if excess.max() > own_db + STEADY_DB:
-                found_hz.append(tunable(self._limit, float(grid.frequency_hz[points][excess.argmax()])))
+            found_hz += self._worse_in_its_span(candidate)
         for corner_hz in (tunable(self._limit, hz) for hz in self._limit.corners):
             if corner_hz not in found_hz and any(abs(corner_hz - hz) < 1.5 * meter.bandwidth_hz for hz in found_hz):
                 lower = min(self._lowest(corner_hz), self._lowest(found_hz[0]) - 0.1) == self._lowest(corner_hz)
                 peak = meter.read(corner_hz, Detector.PEAK, candidate.rhythm.dwell_s) if lower else -np.inf
                 found_hz += [corner_hz] * bool(peak > self._lowest(corner_hz) - CORNER_NEAR_DB)
         return found_hz
+
+    def _worse_in_its_span(self, candidate: Candidate) -> list[float]:
+        """Noise makes the bounds of a hump uneven, so each of their tops is read on the candidate's own detector."""
+        grid, meter, detector, dwell_s = self.yardstick.grid, self._meter, candidate.detector, candidate.rhythm.dwell_s
+        bounds, points = (
+            self.weigher.at([Doubt(candidate.span, candidate.rhythm)], grid.empty()),
+            grid.points(candidate.span),
+        )
+        excess = np.max([bounds[d][points] - limit[points] for d, limit in self.yardstick.limits.items()], axis=0)
+        axis, own_db = (
+            grid.frequency_hz[points],
+            excess[np.abs(grid.frequency_hz[points] - candidate.frequency_hz).argmin()],
+        )
+        found_hz = [float(axis[excess.argmax()])] * bool(excess.max() > own_db + STEADY_DB)
+        if not self.weigher.exact and dwell_s < SWINGING_S and excess.max() > -NEAR_LIMIT_DB:
+            tops_hz = [
+                candidate.frequency_hz,
+                *axis[peaks(excess, STEADY_DB, excess.max() - UNEVEN_DB)[:MOST_TOPS]].tolist(),
+            ]
+            read = [refined(meter, self._limit, tunable(self._limit, hz), detector, dwell_s) for hz in tops_hz]
+            over_db = [level - self._lowest(hz) for hz, level in read]
+            found_hz += [read[int(np.argmax(over_db))][0]] * (max(over_db) > over_db[0] + STEADY_DB / 2)
+        return [tunable(self._limit, hz) for hz in found_hz]
 
     def _lowest(self, frequency_hz: float) -> float:
         return self._limit.at(frequency_hz, self._limit.lowest_at(frequency_hz)) or 0.0

@@ -39,6 +39,7 @@ LEAST_SPAN = 25  # bandwidths to each side, so that an analyzer's fewest points 
 VANISHED_DB = 3.0
 BRIDGED_HZ = 20e6  # a time-domain scan takes no longer with such a gap in it
 WORTH_A_STOP_S = 5.0
+FEW_POINTS = 1000
 MOST_PARTS = 4
 REFERENCE_S = 1.5  # an estimate
 
@@ -203,16 +204,22 @@ class Weigher:
         """The plain average over a short window, in maximum hold: it takes impulses away, and leaves bursts."""
         grid, stick = self.yardstick.grid, self.yardstick
         spans = ranges.merged(grid.around(span, LEAST_SPAN * grid.bandwidth_hz) for span in grid.stretches(unsteady))
-        points = sum(stop - start for start, stop in spans) / grid.step_hz
+        points = sum(map(self._points_of, spans))
         over_db = np.percentile((peak - stick.for_bursts)[unsteady], 90) + SMOOTHED_UNDER_DB
         lengths = min(10 ** (over_db / 20), WINDOWS[1], 4 * seconds / SWEEPS[0] / points * grid.bandwidth_hz)
         window_s = max(lengths, WINDOWS[0]) / grid.bandwidth_hz
         count = int(np.clip(seconds / (window_s * points), *SWEEPS))
         views.smoothed_db = self._smoothing_db(window_s)
         for span in spans:
-            sweep_s = window_s * (span[1] - span[0]) / grid.step_hz
+            sweep_s = window_s * self._points_of(span)
             sweep = replace(self.gauge.method.hold(span, 0.0, sweeps=count), least_sweep_s=sweep_s)
             views.smoothed = np.maximum(views.smoothed, grid.highest(self._swept(sweep, views)))
+
+    def _points_of(self, span: Range) -> float:
+        """That share a sweep's time. An analyzer with few points always takes them all."""
+        points = (span[1] - span[0]) / self.yardstick.grid.step_hz
+        most = self.gauge.meter.channel.receiver.abilities.most_samples
+        return math.ceil(points / most) * most if most < FEW_POINTS else points
 
     def _slow(self, span: Range, share: float) -> Sweep:
         return slow(self.gauge.method.hold(span, 0.0), share * self.gauge.meter.timing.glance_s)
