@@ -165,7 +165,7 @@ def test_a_scan_misses_what_is_off_while_it_passes(desk, dwell, share):
     assert (levels > 40).mean() == pytest.approx(share, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", [2, 21, 48, 66, 103])  # bursts, trains, drifts and spreads that overlap
+@pytest.mark.parametrize("seed", [2, 21, 48, 66, 103, 449])  # bursts, trains, drifts and spreads that overlap
 def test_a_mixture_reads_as_on_a_receiver_that_works_on_samples(seed):
     mix = judge.mixture(seed)
     assert judge.virtual(mix, judge.bare_bench()) == pytest.approx(judge.sampled(mix, seed), abs=0.7)

@@ -189,6 +189,7 @@ class Reception:
         smoothed_s = looks.dwell_s if plain else 4 * looks.band.meter_s
         # A meter's highest in a long dwell lies above its mean.
         lift = 0.0 if plain else math.sqrt(math.log(1 + looks.dwell_s / (2 * looks.band.meter_s)))
+        lift *= 0.55 if weighting is Weighting.QUASI_PEAK else 1  # its capacitor evens the crests out further
         deviations = lift + rng.standard_normal(level.shape) / math.hypot(1, lift / 2)
         scatter = noisy.scatter(looks.bandwidth_hz * smoothed_s, deviations)
         # The quasi-peak rests on the few highest crests.
@@ -271,11 +272,7 @@ class Reception:
             return floor + (top - floor) * on_s / looks.dwell_s, top
         # A burst that is over before the filter has risen comes out with the shape of an impulse.
         brief = keying.width_s * IMPULSE_BANDWIDTH * looks.bandwidth_hz < BRIEF and keying.period_s > 2 * keying.width_s
-        pattern = (
-            Pattern.impulses(keying.period_s, 1 / keying.width_s)
-            if brief
-            else Pattern.keyed(keying.period_s, keying.width_s)
-        )
+        pattern = Pattern.filtered(keying.period_s, keying.width_s, IMPULSE_BANDWIDTH * looks.bandwidth_hz)
 
         def keyed(top: Array) -> Array:
             if irregular.untabled(keying):

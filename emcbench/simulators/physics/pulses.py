@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 from scipy.ndimage import maximum_filter1d
+from scipy.special import erf
 
 from emcbench.core.schema import Choice
 from emcbench.core.trace import Array
@@ -54,6 +55,20 @@ class Pattern:
         ]
         heights = np.diff(areas) / (2 * impulse_bandwidth_hz * stair_s)
         return cls((*[stair_s] * _STAIRS, period_s - length_s), (*heights.tolist(), 0.0))
+
+    @classmethod
+    @lru_cache(maxsize=256)
+    def filtered(cls, period_s: float, width_s: float, impulse_bandwidth_hz: float) -> "Pattern":
+        """A burst whose area over its top is `width_s` behind the filter. A short one is rounded there."""
+        lengths, filtered = np.geomspace(0.01, 6, 60), width_s * impulse_bandwidth_hz
+        length = float(np.interp(filtered, lengths / erf(math.sqrt(math.pi) / 2 * lengths), lengths))
+        stair_s = (length + 2.4) / impulse_bandwidth_hz / (2 * _STAIRS - 1)
+        if filtered > 6 or 2 * _STAIRS * stair_s > period_s:
+            return cls.keyed(period_s, width_s)
+        away = np.arange(1 - _STAIRS, _STAIRS) * stair_s * impulse_bandwidth_hz
+        heights = erf(math.sqrt(math.pi) * (away + length / 2)) - erf(math.sqrt(math.pi) * (away - length / 2))
+        seconds = [stair_s] * len(heights)
+        return cls((*seconds, period_s - sum(seconds)), (*(heights / heights.max()).tolist(), 0.0))
 
     @classmethod
     @lru_cache(maxsize=256)
