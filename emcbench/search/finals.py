@@ -13,35 +13,23 @@ from emcbench.search.candidate import Candidate, Gauge
 from emcbench.search.distortion import doubt_of_its_source
 from emcbench.search.doubts import Doubt
 from emcbench.search.geometry.base import Geometry
+from emcbench.search.listing import Final
+from emcbench.search.locating import HEARD_WITHIN_DB, Locator
 from emcbench.search.looks import check_amplifiers
 from emcbench.search.peaks import peaks
-from emcbench.search.position import Position
-from emcbench.search.rhythm import PATIENCE_S, Heard, listen
+from emcbench.search.rhythm import Heard
 from emcbench.search.spectrum import GUARD_DB, Yardstick
-from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
-from emcbench.search.tuning import moved_to, range_of, refined, tunable
+from emcbench.search.tuning import lowest_at, refined, tunable
 from emcbench.search.watching import NEAR_LIMIT_DB, STEADY_DB, far_from_the_limit, watched
 from emcbench.search.weighing import Weigher
 
 AS_ITS_PEAK_DB = 0.7
-SHORTFALL_DB = 1.5
-HEARD_WITHIN_DB = 5.0
 CORNER_NEAR_DB = 3.0
 UNEVEN_DB, MOST_TOPS = 2.5, 5
 SWINGING_S = 0.5
-LONGEST_PRODUCT_S = 2.0  # a line with a slower rhythm is not tried for being the path's own
+QUICK_S = 2.0  # with a longer dwell, readings that only refine a final are left out
 SLOW_READINGS_S = {False: 3600.0, True: 7200.0}  # in all, by whether anything moves
 SETTLE = "Set cycle_time to the EUT's longest cycle, let the EUT settle, and measure again."
-
-
-@dataclass(frozen=True, eq=False)
-class Final:
-    """A finding, with what it takes to repeat it."""
-
-    finding: Finding
-    candidate: Candidate
-    position: Position
-    heard: Heard
 
 
 @dataclass
@@ -67,7 +55,7 @@ class Finals:
     def of(self, candidate: Candidate) -> Iterator[Final]:
         """Everything stands at its maximum."""
         check_amplifiers(self.geometry, self.gauge.method)
-        if (heard := self._found(candidate)) is None:
+        if (heard := Locator(self.geometry, self.gauge, self._limit).heard(candidate)) is None:
             if candidate.excess_db > 0:
                 hz = format_hz(candidate.frequency_hz, 5)
                 finding = self.peak_finding(candidate).in_doubt(
@@ -81,7 +69,7 @@ class Finals:
                 )
             return
         findings = [self._settled(candidate, hz, d, heard) for hz in self._frequencies(candidate) for d in self._at(hz)]
-        line = not (candidate.broad or candidate.followed) and candidate.rhythm.dwell_s <= LONGEST_PRODUCT_S
+        line = not (candidate.broad or candidate.followed) and candidate.rhythm.dwell_s <= QUICK_S
         if line and (worst := min(findings, key=lambda finding: finding.margin)).verdict is Verdict.FAIL:
             doubt = doubt_of_its_source(self._meter, worst, candidate.rhythm.dwell_s)
             findings = [f.in_doubt(doubt) if doubt and f.verdict is Verdict.FAIL else f for f in findings]
@@ -99,60 +87,6 @@ class Finals:
     def _at(self, frequency_hz: float) -> list[Detector]:
         return [detector for detector in self._limit.detectors if self._limit.at(frequency_hz, detector) is not None]
 
-    def _found(self, candidate: Candidate) -> Heard | None:
-        """Tune to it and hear its rhythm. If it is not what the maximisation took it for, that is done again."""
-        geometry, assumed_s = self.geometry, candidate.rhythm.dwell_s
-        if not geometry.moves:
-            return self._tuned(candidate, patient=True)[0]
-        heard, level = self._tuned(candidate, patient=False)
-        if heard and heard.rhythm.dwell_s <= 1.5 * assumed_s and level >= candidate.level - SHORTFALL_DB:
-            return heard
-        best = heard, level, candidate.position, candidate.frequency_hz
-        if heard is None or level < candidate.level - SHORTFALL_DB:  # never settle for less than the prescan saw
-            geometry.go(candidate.lobe.position)
-            candidate.position = candidate.lobe.position
-            heard, level = self._tuned(candidate, patient=True)
-            best = (heard, level, candidate.position, candidate.frequency_hz) if level > best[1] else best
-        if best[0] and (candidate.shared or candidate.followed or candidate.rhythm.dwell_s > 1.5 * assumed_s):
-            candidate.position = candidate.lobe.position
-            next(geometry.maximised([candidate], self.gauge))
-            heard, level = self._tuned(candidate, patient=False)
-            best = (heard, level, candidate.position, candidate.frequency_hz) if level > best[1] else best
-        heard, _, candidate.position, frequency_hz = best
-        geometry.go(candidate.position)
-        if candidate.followed and heard:
-            return self._tuned(candidate, patient=True)[0]
-        candidate.frequency_hz = frequency_hz
-        return heard
-
-    def _tuned(self, candidate: Candidate, *, patient: bool) -> tuple[Heard | None, float]:
-        """Also its level there, on the detector that it is maximised on."""
-        meter, seconds = self._meter, max(LEAST_FINAL_S, 2.2 * candidate.rhythm.dwell_s)
-        if candidate.followed:
-            self.gauge.follow(candidate, 10 * meter.bandwidth_hz)
-        # The maximum on a weighted detector need not be that on peak.
-        own_place = candidate.detector is Detector.PEAK or candidate.position is candidate.lobe.position
-        at_least = (candidate.peak if own_place else min(candidate.level, candidate.peak)) - HEARD_WITHIN_DB
-        hz = tunable(self._limit, candidate.frequency_hz)
-        heard = listen(meter, hz, at_least, seconds, WATCH_S if patient else seconds, within=range_of(self._limit, hz))
-        if patient and heard is None and (moved_hz := moved_to(self.gauge, hz, at_least - 1, candidate.seen)):
-            hz, candidate.followed = tunable(self._limit, moved_hz), True
-            heard = listen(meter, hz, at_least - 1, seconds, WATCH_S)
-        matters = candidate.excess_db > 0 or (heard is not None and heard.peak > self._lowest(hz))
-        if patient and matters and (heard is None or heard.once):
-            heard = listen(meter, heard.frequency_hz if heard else hz, at_least, PATIENCE_S) or heard
-        if heard is None or (heard.once and not patient):
-            return None, -np.inf
-        if heard.rhythm.dwell_s > candidate.rhythm.dwell_s or not candidate.expected:
-            candidate.rhythm = heard.rhythm
-        dwell_s = candidate.rhythm.dwell_s
-        if heard.once:  # it is too rare to be tuned to more finely
-            candidate.frequency_hz = tunable(self._limit, heard.frequency_hz)
-            return heard, heard.peak
-        candidate.frequency_hz, level = refined(meter, self._limit, heard.frequency_hz, candidate.detector, dwell_s)
-        on_peak = candidate.detector is Detector.PEAK
-        return replace(heard, peak=max(heard.peak, level)), max(level, heard.peak) if on_peak else level
-
     def _frequencies(self, candidate: Candidate) -> list[float]:
         """Its own, the worst of its sub-range from here, and a step of the limit beside it."""
         found_hz, meter = [candidate.frequency_hz], self._meter
@@ -160,9 +94,11 @@ class Finals:
             found_hz += self._worse_in_its_span(candidate)
         for corner_hz in (tunable(self._limit, hz) for hz in self._limit.corners):
             if corner_hz not in found_hz and any(abs(corner_hz - hz) < 1.5 * meter.bandwidth_hz for hz in found_hz):
-                lower = min(self._lowest(corner_hz), self._lowest(found_hz[0]) - 0.1) == self._lowest(corner_hz)
+                lower = min(lowest_at(self._limit, corner_hz), lowest_at(self._limit, found_hz[0]) - 0.1) == lowest_at(
+                    self._limit, corner_hz
+                )
                 peak = meter.read(corner_hz, Detector.PEAK, candidate.rhythm.dwell_s) if lower else -np.inf
-                found_hz += [corner_hz] * bool(peak > self._lowest(corner_hz) - CORNER_NEAR_DB)
+                found_hz += [corner_hz] * bool(peak > lowest_at(self._limit, corner_hz) - CORNER_NEAR_DB)
         return found_hz
 
     def _worse_in_its_span(self, candidate: Candidate) -> list[float]:
@@ -178,18 +114,15 @@ class Finals:
             excess[np.abs(grid.frequency_hz[points] - candidate.frequency_hz).argmin()],
         )
         found_hz = [float(axis[excess.argmax()])] * bool(excess.max() > own_db + STEADY_DB)
-        if not self.weigher.exact and dwell_s < SWINGING_S and excess.max() > -NEAR_LIMIT_DB:
+        if not self.weigher.exact and dwell_s < QUICK_S and excess.max() > -NEAR_LIMIT_DB:
             tops_hz = [
                 candidate.frequency_hz,
                 *axis[peaks(excess, STEADY_DB, excess.max() - UNEVEN_DB)[:MOST_TOPS]].tolist(),
             ]
             read = [refined(meter, self._limit, tunable(self._limit, hz), detector, dwell_s) for hz in tops_hz]
-            over_db = [level - self._lowest(hz) for hz, level in read]
+            over_db = [level - lowest_at(self._limit, hz) for hz, level in read]
             found_hz += [read[int(np.argmax(over_db))][0]] * (max(over_db) > over_db[0] + STEADY_DB / 2)
         return [tunable(self._limit, hz) for hz in found_hz]
-
-    def _lowest(self, frequency_hz: float) -> float:
-        return self._limit.at(frequency_hz, self._limit.lowest_at(frequency_hz)) or 0.0
 
     def _settled(self, candidate: Candidate, hz: float, detector: Detector, heard: Heard) -> Finding:
         """What a weighted scan read from the same position is as valid as a final, and counts too."""
@@ -257,7 +190,7 @@ class Finals:
             return
         if not self.geometry.moves:  # a line that swings reads most where it turns, which its peaks do not show
             swings = candidate.broad and heard.rhythm.wait_s > SWINGING_S and not heard.once
-            near = heard.peak > self._lowest(candidate.frequency_hz) - NEAR_LIMIT_DB
+            near = heard.peak > lowest_at(self._limit, candidate.frequency_hz) - NEAR_LIMIT_DB
             self.doubts += [Doubt(candidate.span, heard.rhythm)] * (swings and near)
             return
         if self.yardstick.second_chance and all(
@@ -272,43 +205,3 @@ class Finals:
             self.doubts.append(Doubt(candidate.span, heard.rhythm, None if candidate.broad else candidate.frequency_hz))
         elif lower:
             self.doubts.append(Doubt(candidate.span))
-
-
-def distinct(finals: Sequence[Final], apart_hz: float) -> list[Final]:
-    """Where several candidates turned out to be one emission, its worst reading on each detector. By frequency."""
-    kept: list[Final] = []
-    for final in sorted(finals, key=lambda final: (final.finding.verdict is not Verdict.FAIL, final.finding.margin)):
-        twins = (k.finding for k in kept if k.finding.detector is final.finding.detector)
-        if all(abs(hz_of(twin) - hz_of(final.finding)) >= apart_hz for twin in twins):
-            kept.append(final)
-    order = list(Detector)
-    return sorted(
-        kept,
-        key=lambda final: (round(hz_of(final.finding) / apart_hz), order.index(final.finding.detector or order[0])),
-    )
-
-
-def deciding(finals: Sequence[Final], first: Detector, bandwidth_hz: float) -> Iterator[Final]:
-    """The reading on the first detector, unless it fails and there is a second (CISPR 11 Table 12, note a)."""
-
-    def beside(final: Final, *, second: bool) -> list[Finding]:
-        near = (f.finding for f in finals if abs(hz_of(f.finding) - hz_of(final.finding)) < 1.5 * bandwidth_hz)
-        return [finding for finding in near if (finding.limit_detector is not first) is second]
-
-    def over(final: Final) -> Finding | None:
-        return min((f for f in beside(final, second=False) if f.margin < 0), key=lambda f: f.margin, default=None)
-
-    for final in finals:
-        if final.finding.limit_detector is first:
-            if not (beside(final, second=True) and (over(final) or final.candidate.first_fails)):
-                yield final
-        elif failed := over(final):
-            remark = f"The quasi-peak, {failed.value:.1f}, is over {failed.limit:.1f}, so the average decides."
-            yield replace(final, finding=final.finding.remarked(remark))
-        elif final.candidate.first_fails:
-            remark = "The quasi-peak is over its limit in another position, so the average decides."
-            yield replace(final, finding=final.finding.remarked(remark))
-
-
-def hz_of(finding: Finding) -> float:
-    return finding.frequency_hz or 0.0

@@ -9,8 +9,9 @@ from emcbench.core.results import Note, NoteKind, place
 from emcbench.core.trace import Trace
 from emcbench.core.units import Unit, format_hz, format_range, format_seconds
 from emcbench.search.doubts import Sighting
-from emcbench.search.finals import SETTLE, Final, hz_of
+from emcbench.search.finals import SETTLE
 from emcbench.search.geometry.base import Geometry
+from emcbench.search.listing import Final, hz_of
 from emcbench.search.prescan.method import Method
 from emcbench.search.spectrum import Spectrum, Yardstick
 

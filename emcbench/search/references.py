@@ -126,7 +126,7 @@ class References:
         if broad:
             return read
         smoothed, beside = self._features[1, index], self.views.peak[max(index - 12, 0) : index + 13]
-        hidden = smoothed < peak - AGAIN_WITHIN_DB and np.sort(beside)[-8:].min() > peak - 2 * AGAIN_WITHIN_DB
+        hidden = np.sort(beside)[-8:].min() > peak - 2 * AGAIN_WITHIN_DB
         # The rhythm of a burst under higher impulses was not heard, so the reading may have missed it.
         return {
             d: min(max(level + BETWEEN_POINTS_DB, smoothed if hidden else level), peak) for d, level in read.items()

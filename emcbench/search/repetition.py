@@ -8,8 +8,8 @@ from emcbench.search import ambient
 from emcbench.search.attribution import Failure
 from emcbench.search.candidate import Gauge
 from emcbench.search.conditions import Condition
-from emcbench.search.finals import Final, hz_of
 from emcbench.search.geometry.base import Geometry
+from emcbench.search.listing import Final, hz_of
 from emcbench.search.rhythm import PATIENCE_S, listen
 from emcbench.search.timing import WATCH_S
 from emcbench.search.tuning import moved_to

@@ -13,8 +13,8 @@ from emcbench.core.units import amplitude, format_hz
 from emcbench.drivers.roles import IMPULSE_BANDWIDTH
 from emcbench.limits.limit import Limit
 from emcbench.search.candidate import Gauge
-from emcbench.search.finals import Final, hz_of
 from emcbench.search.geometry.base import Geometry, Pace
+from emcbench.search.listing import Final, hz_of
 from emcbench.search.peaks import filter_loss_db
 
 NARROWER_HZ = {9e3: 200.0, 120e3: 9e3}

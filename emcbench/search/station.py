@@ -18,9 +18,10 @@ from emcbench.search.batches import batch_size, hear_rhythms
 from emcbench.search.candidate import Candidate, Gauge
 from emcbench.search.conditions import Condition
 from emcbench.search.doubts import Doubt, Examination
-from emcbench.search.finals import Final, Finals, SlowReadings, deciding, distinct, hz_of
+from emcbench.search.finals import Finals, SlowReadings
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.grid import Grid
+from emcbench.search.listing import Final, deciding, distinct, hz_of
 from emcbench.search.meter import Meter
 from emcbench.search.prescan import method_for
 from emcbench.search.reduction import Reduction

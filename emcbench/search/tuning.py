@@ -60,3 +60,8 @@ def range_of(limit: Limit, frequency_hz: float) -> Range:
     """The nearest that has a limit, in whole hertz."""
     start_hz, stop_hz = min(limit.ranges, key=lambda span: max(span[0] - frequency_hz, frequency_hz - span[1]))
     return math.ceil(start_hz), max(math.floor(stop_hz), math.ceil(start_hz))
+
+
+def lowest_at(limit: Limit, frequency_hz: float) -> float:
+    """The lowest of its detectors' limits."""
+    return limit.at(frequency_hz, limit.lowest_at(frequency_hz)) or 0.0

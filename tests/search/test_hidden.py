@@ -66,3 +66,11 @@ def test_impulses_do_not_hide_that_a_reading_is_the_skirt_of_an_ism_carrier(desk
     # 80 kHz from the carrier the filter leaves 69.3 of it, against 68. The impulses read 83 − 26.
     sources = lobe("40.68 MHz", 80, 20, 90), hump("39 MHz", "42 MHz", "10 Hz", 83, **aimed(20, 90))
     assert not found(desk.run(*sources, eut={"group": 2, "class": "A"}, test=part(38, 43)), verdict="fail")
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_rare_burst_is_found_under_higher_impulses_on_a_swept_analyzer(desk, seed):
+    burst = lobe("103 MHz", 33, 220, 45, period="4 s", width="800 ms")
+    sources = hump("101.5 MHz", "104.5 MHz", "10 Hz", 50, **aimed(200, 150)), burst
+    result = desk.run(*sources, test=part(95, 110), bench=on(desk, "FSW"), seed=seed)
+    assert at(result, 103, "fail").value == pytest.approx(33, abs=1)

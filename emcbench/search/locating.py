@@ -1,0 +1,88 @@
+"""Finding a candidate again at its maximum: its frequency, its rhythm, and that it is as strong as it was."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emcbench.core.trace import Detector
+from emcbench.limits.limit import Limit
+from emcbench.search.candidate import Candidate, Gauge
+from emcbench.search.geometry.base import Geometry
+from emcbench.search.rhythm import PATIENCE_S, Heard, Rhythm, listen
+from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
+from emcbench.search.tuning import lowest_at, moved_to, range_of, refined, tunable
+
+SHORTFALL_DB = 1.5
+HIDDEN = Rhythm(WATCH_S / 3)  # of a burst whose own cannot be heard under higher impulses
+HEARD_WITHIN_DB = 5.0
+
+
+@dataclass(frozen=True)
+class Locator:
+    geometry: Geometry
+    gauge: Gauge
+    limit: Limit
+
+    def heard(self, candidate: Candidate) -> Heard | None:
+        """Tune to it and hear its rhythm. If it is not what the maximisation took it for, that is done again."""
+        geometry, assumed_s = self.geometry, candidate.rhythm.dwell_s
+        if not geometry.moves:
+            return self._tuned(candidate, patient=True)[0]
+        seen_hz, (heard, level) = candidate.frequency_hz, self._tuned(candidate, patient=False)
+        if heard and heard.rhythm.dwell_s <= 1.5 * assumed_s and level >= candidate.level - SHORTFALL_DB:
+            return heard
+        best = heard, level, candidate.position, candidate.frequency_hz
+        if heard is None or level < candidate.level - SHORTFALL_DB:  # never settle for less than the prescan saw
+            geometry.go(candidate.lobe.position)
+            candidate.position, candidate.frequency_hz = candidate.lobe.position, seen_hz
+            heard, level = self._tuned(candidate, patient=True)
+            if heard and self._comes_seldom(candidate, seen_hz, level):
+                candidate.frequency_hz, candidate.rhythm = seen_hz, HIDDEN
+                heard, level = self._tuned(candidate, patient=True)
+            best = (heard, level, candidate.position, candidate.frequency_hz) if level > best[1] else best
+        if best[0] and (candidate.shared or candidate.followed or candidate.rhythm.dwell_s > 1.5 * assumed_s):
+            candidate.position = candidate.lobe.position
+            next(geometry.maximised([candidate], self.gauge))
+            heard, level = self._tuned(candidate, patient=False)
+            best = (heard, level, candidate.position, candidate.frequency_hz) if level > best[1] else best
+        heard, _, candidate.position, frequency_hz = best
+        geometry.go(candidate.position)
+        if candidate.followed and heard:
+            return self._tuned(candidate, patient=True)[0]
+        candidate.frequency_hz = frequency_hz
+        return heard
+
+    def _comes_seldom(self, candidate: Candidate, hz: float, level: float) -> bool:
+        """Whether a long reading finds what was weighed, where a short one did not."""
+        short = candidate.excess_db > 0 and level < candidate.level - 2 * SHORTFALL_DB
+        if not short or candidate.detector is Detector.PEAK or candidate.rhythm.dwell_s >= HIDDEN.dwell_s:
+            return False
+        return self.gauge.meter.at_most(tunable(self.limit, hz), candidate.detector, WATCH_S) > level + SHORTFALL_DB
+
+    def _tuned(self, candidate: Candidate, *, patient: bool) -> tuple[Heard | None, float]:
+        """Also its level there, on the detector that it is maximised on."""
+        meter, seconds = self.gauge.meter, max(LEAST_FINAL_S, 2.2 * candidate.rhythm.dwell_s)
+        if candidate.followed:
+            self.gauge.follow(candidate, 10 * meter.bandwidth_hz)
+        # The maximum on a weighted detector need not be that on peak.
+        own_place = candidate.detector is Detector.PEAK or candidate.position is candidate.lobe.position
+        at_least = (candidate.peak if own_place else min(candidate.level, candidate.peak)) - HEARD_WITHIN_DB
+        hz = tunable(self.limit, candidate.frequency_hz)
+        heard = listen(meter, hz, at_least, seconds, WATCH_S if patient else seconds, within=range_of(self.limit, hz))
+        if patient and heard is None and (moved_hz := moved_to(self.gauge, hz, at_least - 1, candidate.seen)):
+            hz, candidate.followed = tunable(self.limit, moved_hz), True
+            heard = listen(meter, hz, at_least - 1, seconds, WATCH_S)
+        matters = candidate.excess_db > 0 or (heard is not None and heard.peak > lowest_at(self.limit, hz))
+        if patient and matters and (heard is None or heard.once):
+            heard = listen(meter, heard.frequency_hz if heard else hz, at_least, PATIENCE_S) or heard
+        if heard is None or (heard.once and not patient):
+            return None, -np.inf
+        if heard.rhythm.dwell_s > candidate.rhythm.dwell_s or not candidate.expected:
+            candidate.rhythm = heard.rhythm
+        dwell_s = candidate.rhythm.dwell_s
+        if heard.once:  # it is too rare to be tuned to more finely
+            candidate.frequency_hz = tunable(self.limit, heard.frequency_hz)
+            return heard, heard.peak
+        candidate.frequency_hz, level = refined(meter, self.limit, heard.frequency_hz, candidate.detector, dwell_s)
+        on_peak = candidate.detector is Detector.PEAK
+        return replace(heard, peak=max(heard.peak, level)), max(level, heard.peak) if on_peak else level
