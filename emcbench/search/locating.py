@@ -8,12 +8,11 @@ from emcbench.core.trace import Detector
 from emcbench.limits.limit import Limit
 from emcbench.search.candidate import Candidate, Gauge
 from emcbench.search.geometry.base import Geometry
-from emcbench.search.rhythm import PATIENCE_S, Heard, Rhythm, listen
+from emcbench.search.rhythm import PATIENCE_S, Heard, listen
 from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
 from emcbench.search.tuning import lowest_at, moved_to, range_of, refined, tunable
 
 SHORTFALL_DB = 1.5
-HIDDEN = Rhythm(WATCH_S / 3)  # of a burst whose own cannot be heard under higher impulses
 HEARD_WITHIN_DB = 5.0
 
 
@@ -36,9 +35,6 @@ class Locator:
             geometry.go(candidate.lobe.position)
             candidate.position, candidate.frequency_hz = candidate.lobe.position, seen_hz
             heard, level = self._tuned(candidate, patient=True)
-            if heard and self._comes_seldom(candidate, seen_hz, level):
-                candidate.frequency_hz, candidate.rhythm = seen_hz, HIDDEN
-                heard, level = self._tuned(candidate, patient=True)
             best = (heard, level, candidate.position, candidate.frequency_hz) if level > best[1] else best
         if best[0] and (candidate.shared or candidate.followed or candidate.rhythm.dwell_s > 1.5 * assumed_s):
             candidate.position = candidate.lobe.position
@@ -51,13 +47,6 @@ class Locator:
             return self._tuned(candidate, patient=True)[0]
         candidate.frequency_hz = frequency_hz
         return heard
-
-    def _comes_seldom(self, candidate: Candidate, hz: float, level: float) -> bool:
-        """Whether a long reading finds what was weighed, where a short one did not."""
-        short = candidate.excess_db > 0 and level < candidate.level - 2 * SHORTFALL_DB
-        if not short or candidate.detector is Detector.PEAK or candidate.rhythm.dwell_s >= HIDDEN.dwell_s:
-            return False
-        return self.gauge.meter.at_most(tunable(self.limit, hz), candidate.detector, WATCH_S) > level + SHORTFALL_DB
 
     def _tuned(self, candidate: Candidate, *, patient: bool) -> tuple[Heard | None, float]:
         """Also its level there, on the detector that it is maximised on."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emcbench.core.ranges import Range
-from emcbench.core.trace import Array, Indices
+from emcbench.core.trace import Array, Detector, Indices
 from emcbench.search.meter import Meter
 
 PATIENCE_S = 60.0
@@ -51,6 +51,7 @@ def listen(
     patience_s: float = PATIENCE_S,
     bandwidth_hz: float | None = None,
     within: Range | None = None,
+    detector: Detector = Detector.PEAK,
 ) -> Heard | None:
     """Listen ever longer, until a level has come and come again. None if it never comes.
 
@@ -63,7 +64,7 @@ def listen(
     seconds, once, places_hz = min(seconds, patience_s), None, [frequency_hz]
     while True:
         for hz in places_hz:
-            if (envelope := meter.envelope(hz, seconds, bandwidth_hz)).max() >= at_least:
+            if (envelope := meter.envelope(hz, seconds, bandwidth_hz, detector)).max() >= at_least:
                 if rhythm := rhythm_of(envelope, seconds, last=seconds >= patience_s):
                     return Heard(hz, rhythm, float(envelope.max()))
                 once = hz, float(envelope.max())

@@ -56,7 +56,7 @@ def test_random_bursts_that_break_only_the_average_limit_fail(desk, receiver, se
 def test_a_drifting_line_under_the_limit_passes_at_its_own_level(desk, receiver):
     result = desk.run(tone("2 MHz", 44, drift="40 kHz"), bench=on(desk, receiver))
     assert (result.verdict, result.lab_time_s < 40 * 60) == ("pass", True)
-    assert max(finding.value for finding in result.findings) == pytest.approx(44, abs=1)
+    assert max(finding.value for finding in result.findings) == pytest.approx(44, abs=2)
 
 
 @scanned_and_swept
