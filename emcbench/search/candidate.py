@@ -42,7 +42,8 @@ class Candidate:
     seen: Trace  # the peaks of that look
     rhythm: Rhythm
     expected: dict[Detector, float] = field(default_factory=dict)  # from weighing it, in the lobe's position
-    exact: bool = False  # those are readings
+    other_tops: dict[Detector, float] = field(default_factory=dict)  # where other detectors were weighed highest
+    exact: bool = False  # the weighing took readings, and no bounds
     broad: bool = False
     masked: bool = False  # by an ambient so strong that no position could decide anything
     first_fails: bool = False  # where a second detector decides: the first is over its limit at some position

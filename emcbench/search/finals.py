@@ -17,16 +17,16 @@ from emcbench.search.listing import Final
 from emcbench.search.locating import HEARD_WITHIN_DB, Locator
 from emcbench.search.looks import check_amplifiers
 from emcbench.search.peaks import peaks
-from emcbench.search.rhythm import Heard
+from emcbench.search.rhythm import SWINGING_S, Heard
 from emcbench.search.spectrum import GUARD_DB, Yardstick
 from emcbench.search.tuning import lowest_at, refined, tunable
 from emcbench.search.watching import NEAR_LIMIT_DB, STEADY_DB, far_from_the_limit, watched
 from emcbench.search.weighing import Weigher
 
 AS_ITS_PEAK_DB = 0.7
+APART = 1 / 8  # of the bandwidth, which costs a line 0.4 dB
 CORNER_NEAR_DB = 3.0
 UNEVEN_DB, MOST_TOPS = 2.5, 5
-SWINGING_S = 0.5
 QUICK_S = 2.0  # with a longer dwell, readings that only refine a final are left out
 SLOW_READINGS_S = {False: 3600.0, True: 7200.0}  # in all, by whether anything moves
 SETTLE = "Set cycle_time to the EUT's longest cycle, let the EUT settle, and measure again."
@@ -88,10 +88,14 @@ class Finals:
         return [detector for detector in self._limit.detectors if self._limit.at(frequency_hz, detector) is not None]
 
     def _frequencies(self, candidate: Candidate) -> list[float]:
-        """Its own, the worst of its sub-range from here, and a step of the limit beside it."""
+        """Its own, the worst of its sub-range from here, the tops of other detectors, and a step of the limit."""
         found_hz, meter = [candidate.frequency_hz], self._meter
         if candidate.broad and candidate.expected and self.geometry.moves and candidate.excess_db > 0:
             found_hz += self._worse_in_its_span(candidate)
+        for detector, hz in candidate.other_tops.items():
+            if abs(hz - found_hz[0]) > APART * meter.bandwidth_hz:
+                hz, _ = refined(meter, self._limit, tunable(self._limit, hz), detector, candidate.rhythm.dwell_s)
+                found_hz += [hz] * (abs(hz - found_hz[0]) > APART * meter.bandwidth_hz)
         for corner_hz in (tunable(self._limit, hz) for hz in self._limit.corners):
             if corner_hz not in found_hz and any(abs(corner_hz - hz) < 1.5 * meter.bandwidth_hz for hz in found_hz):
                 lower = min(lowest_at(self._limit, corner_hz), lowest_at(self._limit, found_hz[0]) - 0.1) == lowest_at(
@@ -130,7 +134,7 @@ class Finals:
         dwell_s = max(meter.timing.final_s, min(candidate.rhythm.dwell_s, meter.longest_s))
         if meter.is_slow(detector):
             return self._slowly(candidate, hz, detector, dwell_s)
-        own = abs(hz - candidate.frequency_hz) < meter.bandwidth_hz / 8
+        own = abs(hz - candidate.frequency_hz) < APART * meter.bandwidth_hz
         weighed = candidate.expected if own and candidate.position is candidate.lobe.position else {}
         expected = weighed.get(detector, -np.inf)
         scanned = candidate.exact and -np.inf < expected < weighed[Detector.PEAK]

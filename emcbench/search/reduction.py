@@ -19,7 +19,7 @@ PROMINENCE_DB, HIDDEN_PROMINENCE_DB = 3.0, 1.5  # on peak; and of a line that st
 LINE_POINTS, MOST_POINTS = 5, 10  # the width of a line's top, and the most to each side that one candidate stands for
 NEAR_DB = 3.0
 RIVAL_NEAR_DB = 6.0
-AS_ITS_PEAK_DB = 1.0
+AS_ITS_PEAK_DB, BESIDE = 1.0, 4  # points
 VANISHED_DB = 3.0
 NOISE_CREST_DB = 4.0
 
@@ -63,7 +63,11 @@ class Reduction:
             found += self._emissions(prescan, Detector.PEAK, speaks | self._vanished(prescan, weighed))
         kept: list[Candidate] = []
         for emission in self._worth_a_final(sorted(found, key=lambda emission: -emission.excess_db)):
-            kept += [candidate for candidate in self._of(emission) if not any(self._same(candidate, k) for k in kept)]
+            for candidate in self._of(emission):
+                if not (same := next((other for other in kept if self._same(candidate, other)), None)):
+                    kept.append(candidate)
+                elif emission.open and emission.detector is not same.detector:
+                    same.other_tops.setdefault(emission.detector, candidate.frequency_hz)
         return sorted(kept, key=lambda candidate: -candidate.excess_db)
 
     def _limit(self, spectrum: Spectrum, detector: Detector) -> Array:
@@ -152,7 +156,9 @@ class Reduction:
             expected = {
                 d: level_again(grid, level[lobe.look], stick.limit, index) for d, level in spectrum.levels.items()
             }
-            on_peak = weighted[emission.detector] > peak[index] - AS_ITS_PEAK_DB
+            # On peak it would be tuned away to anything higher beside it.
+            beside = peak[max(index - BESIDE, 0) : index + BESIDE + 1].max()
+            on_peak = emission.detector is Detector.PEAK or weighted[emission.detector] > beside - AS_ITS_PEAK_DB
             rhythms = [rhythm for span, rhythm in self.rhythms if span[0] <= hz <= span[1]]
             first = stick.limit.detectors[0]
             yield Candidate(

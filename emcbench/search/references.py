@@ -15,7 +15,7 @@ from emcbench.core.trace import Array, Detector, Indices, Mask, Trace
 from emcbench.search.grid import Grid, sub_ranges
 from emcbench.search.meter import Meter
 from emcbench.search.peaks import filter_loss_db, line_frequency
-from emcbench.search.rhythm import Rhythm, listen
+from emcbench.search.rhythm import SWINGING_S, Rhythm, listen
 from emcbench.search.spectrum import Yardstick, level_again, widened
 from emcbench.search.timing import WATCH_S
 from emcbench.search.tuning import range_of, tunable
@@ -30,6 +30,7 @@ SCATTER_DB = 1.0  # of the peak and the smoothed average of noise
 AGAIN_WITHIN_DB = 3.0
 BETWEEN_POINTS_DB = 1.5
 LISTEN_S = 0.3
+WIDEST_SWING = 1.05  # as a ratio
 
 
 @dataclass
@@ -91,6 +92,9 @@ class References:
                 read = self._read(reference, weighted, len(members) >= MANY) if number < MOST_REFERENCES else {}
                 for detector, bound in bounds.items():
                     self._spread(bound, reference, members, read.get(detector))
+                for end in self._turning_points(reference) if read and len(members) >= MANY else ():
+                    for detector, level in self._read(end, weighted, broad=False).items():
+                        self._spread(bounds[detector], end, np.array([end]), level)
         return {Detector.PEAK: peak} | {d: np.where(np.isfinite(bound), bound, peak) for d, bound in bounds.items()}
 
     def _kinds(self, tops: Indices) -> Iterator[tuple[int, Indices]]:
@@ -103,6 +107,14 @@ class References:
                 alike = tops == tops[0]
             yield int(tops[0]), np.sort(tops[alike])
             tops = tops[~alike]
+
+    def _turning_points(self, index: int) -> list[int]:
+        """The ends of what may be a slowly swinging line, where it stays longest."""
+        peak, hz = widened(self.views.peak, 1), self.yardstick.grid.frequency_hz
+        lower = np.flatnonzero(np.append(peak < peak[index] - SCATTER_DB, True))
+        first, last = int(lower[lower < index].max(initial=-1)) + 2, int(lower[lower > index].min()) - 2
+        slow = not self.brief and self.rhythms[-1][1].wait_s > SWINGING_S
+        return [first, last] if slow and first < last and hz[last] < WIDEST_SWING * hz[first] else []
 
     def _read(self, index: int, detectors: Sequence[Detector], broad: bool) -> dict[Detector, float]:
         """Nothing for a detector whose limit the peak meets, nor if the peak does not come again."""

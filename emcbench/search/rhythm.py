@@ -13,6 +13,7 @@ LONGER = 4  # each attempt, than the one before
 ON_WITHIN_DB = 3.0
 RESERVE = 1.2
 LEAST_DWELL_S = 0.05
+SWINGING_S = 0.5  # a broad emission that stays away for longer may be a line that swings to and fro
 PROOF = 4  # appearances, to tell a regular rhythm from a random one
 MEAN_GAPS = 3.5  # that a random emission is waited for; with the reserve, it then stays away once in 70 times
 BRIEF_SHARE = 0.06  # of a capture: a gap this short needs no second one to be believed

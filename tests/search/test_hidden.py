@@ -74,3 +74,13 @@ def test_a_rare_burst_is_found_under_higher_impulses_on_a_swept_analyzer(desk, s
     sources = hump("101.5 MHz", "104.5 MHz", "10 Hz", 50, **aimed(200, 150)), burst
     result = desk.run(*sources, test=part(95, 110), bench=on(desk, "FSW"), seed=seed)
     assert at(result, 103, "fail").value == pytest.approx(33, abs=1)
+
+
+@scanned_and_swept
+@pytest.mark.parametrize("apart_khz", [4, 7])
+def test_a_line_is_not_tuned_away_to_higher_peaks_beside_it(desk, receiver, apart_khz):
+    # The line averages 69 − 20 against 46. The clicks are higher on peak, and add nothing to the average.
+    line = tone("2 MHz", 69, period="20 ms", width="2 ms")
+    clicks = tone(f"{2000 - apart_khz} kHz", 92, period="100 ms", width="0.02 ms")
+    result = desk.run(line, clicks, test=part(1.5, 2.5, "cispr11.conducted"), bench=on(desk, receiver))
+    assert at(result, 2, "fail", 3e3, "average").value == pytest.approx(49, abs=0.7)

@@ -81,3 +81,12 @@ def test_a_long_declared_cycle_is_not_waited_out_while_a_steady_line_is_maximise
 @pytest.mark.parametrize(("receiver", "words"), [("ESR", "longer than 15 s"), ("FSW", "rarer than cycle_time")])
 def test_the_report_says_what_could_have_been_missed(desk, receiver, words):
     assert words in " ".join(desk.run(bench=on(desk, receiver)).tests[0].noted(NoteKind.REMARK))
+
+
+@scanned_and_swept
+def test_a_line_that_swings_is_read_where_it_turns(desk, receiver):
+    # Near each end it stays in the filter for 0.6 s, which the average's meter follows to within 3 dB.
+    result = desk.run(
+        tone("14.67 MHz", 54, drift="144 kHz"), test=part(14, 15, "cispr11.conducted"), bench=on(desk, receiver)
+    )
+    assert abs(worst(result, verdict="fail").frequency_hz - 14.67e6) == pytest.approx(70e3, abs=4e3)

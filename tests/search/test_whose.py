@@ -81,7 +81,7 @@ def test_a_harmonic_of_the_preamplifier_is_told_from_the_euts_and_hides_nothing(
     sources = lobe("40.68 MHz", 101, 20, 60), lobe("122.04 MHz", own, 200, 40, "vertical")
     lab = 'distortion = { preamplifier = { third = "100 dBuV" } }'
     result = run_with(desk, lab, *sources, test=part(115, 127))
-    assert "made by preamplifier" in " ".join(result.tests[0].noted(NoteKind.REMARK))
+    assert acquisitions(result)[-1]["path"] == "field_direct"
     assert [round(finding.value) for finding in found(result, verdict="fail")] == [own] * (own > 60)
 
 
