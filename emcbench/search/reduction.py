@@ -24,7 +24,7 @@ VANISHED_DB = 3.0
 NOISE_CREST_DB = 4.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Emission:
     """`excess_db` is by how much its highest look exceeds the limit, and `bound_db` how much its maximum could."""
 
@@ -62,7 +62,10 @@ class Reduction:
             speaks = np.ones(prescan.covered.shape, dtype=bool) if weighed is None else ~weighed.covered
             found += self._emissions(prescan, Detector.PEAK, speaks | self._vanished(prescan, weighed))
         kept: list[Candidate] = []
-        for emission in self._worth_a_final(sorted(found, key=lambda emission: -emission.excess_db)):
+        found.sort(key=lambda emission: -emission.excess_db)
+        # A peak overrates a pulsed emission, so it cannot take the place of one that has been weighed.
+        chosen = {*self._worth_a_final(found), *self._worth_a_final([e for e in found if e.spectrum is weighed])}
+        for emission in (emission for emission in found if emission in chosen):
             for candidate in self._of(emission):
                 if not (same := next((other for other in kept if self._same(candidate, other)), None)):
                     kept.append(candidate)

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.search.support import GROUP_2, aimed, at, every_receiver, hump, lobe, on, part, scanned_and_swept
-from tests.support import found, impulses, magnetic, tone
+from tests.support import found, impulses, magnetic, tone, worst
 
 
 @every_receiver
@@ -84,3 +84,8 @@ def test_a_line_is_not_tuned_away_to_higher_peaks_beside_it(desk, receiver, apar
     clicks = tone(f"{2000 - apart_khz} kHz", 92, period="100 ms", width="0.02 ms")
     result = desk.run(line, clicks, test=part(1.5, 2.5, "cispr11.conducted"), bench=on(desk, receiver))
     assert at(result, 2, "fail", 3e3, "average").value == pytest.approx(49, abs=0.7)
+
+
+def test_peaks_that_overrate_their_emissions_do_not_crowd_the_highest_out_of_the_record(desk):
+    comb = tone("856 kHz", 49, kind="comb", stop="30 MHz", slope="-5 dB", period="20 ms", width="2 ms", lines=["N"])
+    assert worst(desk.run(comb, stepped=True)).frequency_hz == pytest.approx(856e3, abs=1e3)
