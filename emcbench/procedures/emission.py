@@ -30,7 +30,7 @@ from emcbench.search.timing import Timing
 
 class OperatingKeys(Model):
     cycle_time: Duration = 0.1
-    """The longest repetition period of the emissions. Every dwell is at least 10 % longer."""
+    """The longest repetition period of the emissions. One that comes so often is found, and every final outlasts it."""
     operating_modes: Several[str] = ()
     """The test is repeated in each of these."""
     path: Several[str] = ()
