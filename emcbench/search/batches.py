@@ -16,6 +16,7 @@ from emcbench.search.timing import WATCH_S
 MOST = {False: 48, True: 16}  # by whether each must be maximised
 LONGEST_S = 900.0
 READINGS = 50  # of one maximisation
+NEAR = 5  # bandwidths; a sweep meets impulses only here and there
 LONG_DWELL_S = 0.3
 HEARD_WITHIN_DB, HIDDEN_DB = 3.0, 8.0
 
@@ -35,7 +36,10 @@ def hear_rhythms(candidates: Sequence[Candidate], geometry: Geometry, gauge: Gau
         return long and candidate.detector is Detector.PEAK
 
     def under_impulses(candidate: Candidate) -> bool:
-        return candidate.excess_db > 0 and candidate.level < candidate.peak - HIDDEN_DB
+        peak = candidate.seen.highest_near(candidate.frequency_hz, NEAR * gauge.meter.bandwidth_hz)
+        return (
+            candidate.excess_db > 0 and candidate.detector is not Detector.PEAK and candidate.level < peak - HIDDEN_DB
+        )
 
     unheard = [c for c in candidates if geometry.moves and not c.masked and (declared(c) or under_impulses(c))]
     for candidate in geometry.in_travel_order(unheard, lambda candidate: candidate.position):

@@ -23,9 +23,12 @@ class OwnProductError(Exception):
 def doubt_of_its_source(meter: Meter, finding: Finding, dwell_s: float) -> str | None:
     """Why a failing line cannot be told from a product. None if it is the EUT's, and it raises if it is not."""
     channel, hz = meter.channel, finding.frequency_hz or 0.0
+    # The average has the least noise, which more attenuation raises.
+    quieter = finding.detector is Detector.QUASI_PEAK and Detector.AVERAGE in channel.receiver.abilities.detectors
+    detector = Detector.AVERAGE if quieter else finding.detector or Detector.PEAK
 
     def level() -> float:
-        return meter.read(hz, Detector.AVERAGE, max(dwell_s, LEAST_DWELL_S))
+        return meter.read(hz, detector, max(dwell_s, LEAST_DWELL_S))
 
     def attenuated() -> float:
         with channel.less_sensitive(hz):

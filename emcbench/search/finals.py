@@ -13,18 +13,20 @@ from emcbench.search.candidate import Candidate, Gauge
 from emcbench.search.distortion import doubt_of_its_source
 from emcbench.search.doubts import Doubt
 from emcbench.search.geometry.base import Geometry
-from emcbench.search.listing import Final
+from emcbench.search.listing import Final, hz_of
 from emcbench.search.locating import HEARD_WITHIN_DB, Locator
 from emcbench.search.looks import check_amplifiers
 from emcbench.search.peaks import peaks
-from emcbench.search.rhythm import SWINGING_S, Heard
+from emcbench.search.rhythm import SWINGING_S, Heard, Rhythm, listen
 from emcbench.search.spectrum import GUARD_DB, Yardstick
+from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
 from emcbench.search.tuning import lowest_at, refined, tunable
-from emcbench.search.watching import NEAR_LIMIT_DB, STEADY_DB, far_from_the_limit, watched
+from emcbench.search.watching import NEAR_LIMIT_DB, STEADY_DB, far_from_the_limit, watched, wavers
 from emcbench.search.weighing import Weigher
 
 AS_ITS_PEAK_DB = 0.7
 APART = 1 / 8  # of the bandwidth, which costs a line 0.4 dB
+CREST_DB = 9.0  # the quasi-peak of what is always there is never so far under its peak
 CORNER_NEAR_DB = 3.0
 UNEVEN_DB, MOST_TOPS = 2.5, 5
 QUICK_S = 2.0  # with a longer dwell, readings that only refine a final are left out
@@ -73,7 +75,10 @@ class Finals:
         if line and (worst := min(findings, key=lambda finding: finding.margin)).verdict is Verdict.FAIL:
             doubt = doubt_of_its_source(self._meter, worst, candidate.rhythm.dwell_s)
             findings = [f.in_doubt(doubt) if doubt and f.verdict is Verdict.FAIL else f for f in findings]
-        self._raise_doubts(candidate, findings, heard)
+        if rhythm := self._slower_rhythm(candidate, findings, heard):
+            self.doubts.append(Doubt(candidate.span, rhythm, None if candidate.broad else candidate.frequency_hz))
+        else:
+            self._raise_doubts(candidate, findings, heard)
         yield from (Final(finding, candidate, candidate.position, heard) for finding in findings)
 
     def peak_finding(self, candidate: Candidate) -> Finding:
@@ -147,9 +152,12 @@ class Finals:
 
         def enough(first: Finding) -> bool:
             as_its_peak = heard.rhythm.steady and first.value > heard.peak - self._riding_db(candidate, first.value)
-            return as_its_peak or (heard.peak < limit - GUARD_DB and far_from_the_limit(first))
+            harmless = heard.peak + self.yardstick.allowance_db[self.yardstick.grid.index(hz)] < limit - GUARD_DB
+            return as_its_peak or (harmless and far_from_the_limit(first))
 
-        def is_away() -> bool:
+        def is_away(last: Finding) -> bool:
+            if own and heard.rhythm.steady and detector is not Detector.AVERAGE and last.value < heard.peak - CREST_DB:
+                return True
             return (
                 own
                 and meter.read(hz, Detector.PEAK, max(candidate.rhythm.dwell_s, heard.rhythm.dwell_s))
@@ -187,6 +195,19 @@ class Finals:
     def _riding_db(self, candidate: Candidate, level: float) -> float:
         """By how much the peak of a steady line may exceed its other readings: the noise rides on it."""
         return AS_ITS_PEAK_DB + 20 * float(np.log10(1 + 0.7 * amplitude(min(candidate.floor - level, 0.0))))
+
+    def _slower_rhythm(self, candidate: Candidate, findings: Sequence[Finding], heard: Heard) -> Rhythm | None:
+        """A final that had to be watched may be of an emission that the maximisation met only by chance."""
+        wavering = next((f for f in findings if f.verdict is Verdict.PASS and wavers(f)), None)
+        if not (wavering and self.geometry.moves and candidate.excess_db > 0 and candidate.rhythm.dwell_s < QUICK_S):
+            return None
+        detector = Detector.AVERAGE if wavering.value < heard.peak - CREST_DB else Detector.PEAK
+        again = listen(self._meter, hz_of(wavering), wavering.value - CREST_DB, WATCH_S, WATCH_S, detector=detector)
+        return (
+            again.rhythm
+            if again and again.rhythm.dwell_s > 2 * max(candidate.rhythm.dwell_s, LEAST_FINAL_S / 2)
+            else None
+        )
 
     def _raise_doubts(self, candidate: Candidate, findings: Sequence[Finding], heard: Heard) -> None:
         """The maximum on peak speaks for another detector only where that reads as much."""

@@ -13,6 +13,7 @@ from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
 from emcbench.search.tuning import lowest_at, moved_to, range_of, refined, tunable
 
 SHORTFALL_DB = 1.5
+JUMP_DB, JUMPS = 10.0, 3
 HEARD_WITHIN_DB = 5.0
 
 
@@ -27,7 +28,10 @@ class Locator:
         geometry, assumed_s = self.geometry, candidate.rhythm.dwell_s
         if not geometry.moves:
             return self._tuned(candidate, patient=True)[0]
-        seen_hz, (heard, level) = candidate.frequency_hz, self._tuned(candidate, patient=False)
+        seen_hz = candidate.frequency_hz
+        heard, level = self._tuned(
+            candidate, patient=False, least_s=WATCH_S if _came_and_went(candidate) else LEAST_FINAL_S
+        )
         if heard and heard.rhythm.dwell_s <= 1.5 * assumed_s and level >= candidate.level - SHORTFALL_DB:
             return heard
         best = heard, level, candidate.position, candidate.frequency_hz
@@ -48,9 +52,11 @@ class Locator:
         candidate.frequency_hz = frequency_hz
         return heard
 
-    def _tuned(self, candidate: Candidate, *, patient: bool) -> tuple[Heard | None, float]:
+    def _tuned(
+        self, candidate: Candidate, *, patient: bool, least_s: float = LEAST_FINAL_S
+    ) -> tuple[Heard | None, float]:
         """Also its level there, on the detector that it is maximised on."""
-        meter, seconds = self.gauge.meter, max(LEAST_FINAL_S, 2.2 * candidate.rhythm.dwell_s)
+        meter, seconds = self.gauge.meter, max(least_s, 2.2 * candidate.rhythm.dwell_s)
         if candidate.followed:
             self.gauge.follow(candidate, 10 * meter.bandwidth_hz)
         # The maximum on a weighted detector need not be that on peak.
@@ -75,3 +81,10 @@ class Locator:
         candidate.frequency_hz, level = refined(meter, self.limit, heard.frequency_hz, candidate.detector, dwell_s)
         on_peak = candidate.detector is Detector.PEAK
         return replace(heard, peak=max(heard.peak, level)), max(level, heard.peak) if on_peak else level
+
+
+def _came_and_went(candidate: Candidate) -> bool:
+    """While it was maximised. A short listen can fall wholly into one of its bursts."""
+    levels = [level for axis, (_, level) in candidate.profiles.items() if axis != "turn"]
+    jumps = sum(int((np.abs(np.diff(level.clip(candidate.floor - JUMP_DB))) > JUMP_DB).sum()) for level in levels)
+    return jumps >= JUMPS

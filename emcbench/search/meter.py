@@ -8,12 +8,13 @@ import numpy as np
 from emcbench.bench.channel import Channel
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.roles import Capture, Spot
-from emcbench.search.quasi_peak import quasi_peak_bound
+from emcbench.search.quasi_peak import is_unchanging, quasi_peak_bound
 from emcbench.search.timing import Timing
 
 SAMPLES = 601
 SPOTS = 40  # in place of the samples, where the instrument has no zero span
 SLOW_S = 60.0
+FINER = 10
 LEAST_WEIGHTED_S = 0.1
 PERIODS, LEAST_ENVELOPE_S = 3.0, 0.2
 
@@ -38,6 +39,8 @@ class Meter:
             return self.read(frequency_hz, detector, dwell_s)
         seconds = self._envelope_s(dwell_s)
         peaks, means = (self.envelope(frequency_hz, seconds, detector=own) for own in (Detector.PEAK, Detector.AVERAGE))
+        if seconds > 2 * LEAST_ENVELOPE_S and is_unchanging(peaks, means):  # shorter samples tell its impulses apart
+            return self.at_most(frequency_hz, detector, dwell_s / FINER)
         return quasi_peak_bound(peaks, means, seconds, self.bandwidth_hz)
 
     def seconds_for(self, detector: Detector, dwell_s: float) -> float:

@@ -13,6 +13,7 @@ from emcbench.core.trace import Array
 
 MOST_STEPS = 12
 SAFETY_DB = 0.2
+UNCHANGING_DB, POOLED = 4.0, 6  # samples, since one holds a few impulses more or fewer
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,12 @@ def quasi_peak_bound(peaks_db: Array, means_db: Array, seconds: float, bandwidth
     response = 1 / (1 + 2j * np.pi * np.fft.rfftfreq(len(voltages), sample_s) * rectifier.meter_s) ** 2
     meter = np.fft.irfft(np.fft.rfft(voltages) * response, len(voltages)).max() / rectifier.efficiency
     return min(20 * math.log10(meter) + SAFETY_DB, float(peaks_db.max()))
+
+
+def is_unchanging(peaks_db: Array, means_db: Array) -> bool:
+    """Whether every sample holds much the same, so that a shorter capture misses nothing."""
+    means = np.convolve(10 ** (means_db / 20), np.ones(POOLED), "valid")
+    return bool(np.ptp(peaks_db) < UNCHANGING_DB and 20 * np.log10(means.max() / means.min()) < UNCHANGING_DB / 2)
 
 
 def _whole_periods(peaks: Array) -> Array:

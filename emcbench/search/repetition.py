@@ -13,7 +13,7 @@ from emcbench.search.listing import Final, hz_of
 from emcbench.search.rhythm import PATIENCE_S, listen
 from emcbench.search.timing import WATCH_S
 from emcbench.search.tuning import moved_to
-from emcbench.search.watching import STEADY_DB, WAVERS
+from emcbench.search.watching import STEADY_DB, wavers
 
 BACK_WITHIN_DB = 3.0
 BESIDE, BETWEEN_POINTS_DB = 3, 1.5  # bandwidths; and what a line between two points of a sweep reads low
@@ -43,11 +43,9 @@ class Repetition:
     def _dwell_s(self) -> float:
         """Twice its rhythm, for one that comes at random."""
         timing = self.gauge.meter.timing
-        return max(timing.watch_s if self._wavered else timing.final_s, 2 * self.final.candidate.rhythm.dwell_s)
-
-    @property
-    def _wavered(self) -> bool:
-        return any(WAVERS in remark for remark in self.final.finding.remarks)
+        return max(
+            timing.watch_s if wavers(self.final.finding) else timing.final_s, 2 * self.final.candidate.rhythm.dwell_s
+        )
 
     def _read(self, dwell_s: float, detector: Detector | None = None, hz: float | None = None) -> float:
         return self.gauge.meter.at_most(
@@ -68,7 +66,7 @@ class Repetition:
     def _is_broadcast(self) -> bool:
         """A steady line of the EUT on an AM or FM transmitter. To anything else the annex's formula does not apply."""
         heard, finding, timing = self.final.heard, self.final.finding, self.gauge.meter.timing
-        line = heard.rhythm.steady and not self._wavered and heard.peak - finding.value < LINE_WITHIN_DB
+        line = heard.rhythm.steady and not wavers(self.final.finding) and heard.peak - finding.value < LINE_WITHIN_DB
         if not (
             self.by_antenna and line and not self.final.candidate.followed and ambient.is_carrier(self.quiet, self._hz)
         ):

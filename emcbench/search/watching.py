@@ -20,6 +20,10 @@ def far_from_the_limit(finding: Finding) -> bool:
     return abs(finding.margin) >= NEAR_LIMIT_DB
 
 
+def wavers(finding: Finding) -> bool:
+    return any(WAVERS in remark for remark in finding.remarks)
+
+
 def watched(
     meter: Meter,
     limit: Limit,
@@ -28,7 +32,7 @@ def watched(
     dwell_s: float,
     expected: float = -math.inf,
     enough: Callable[[Finding], bool] = far_from_the_limit,
-    is_away: Callable[[], bool] = lambda: False,
+    is_away: Callable[[Finding], bool] = lambda _: False,
 ) -> Finding:
     """The highest of the readings. `enough` says whether the first needs no second.
 
@@ -44,7 +48,9 @@ def watched(
     if not watch and not enough(first):
         readings.append(second := read(dwell_s))
         spread_db, margin_db = abs(second.value - first.value), abs(min(first.margin, second.margin))
-        watch = spread_db > (min(STEADY_DB, margin_db / 2) if margin_db < NEAR_LIMIT_DB else UNSTEADY_DB) or is_away()
+        watch = spread_db > (min(STEADY_DB, margin_db / 2) if margin_db < NEAR_LIMIT_DB else UNSTEADY_DB) or is_away(
+            second
+        )
     watch_s = min(max(meter.timing.watch_s, WATCHED_DWELLS * dwell_s), PATIENCE_S, meter.longest_s)
     if watch and watch_s > dwell_s:
         readings.append(read(watch_s))

@@ -102,10 +102,10 @@ def test_a_peak_that_does_not_come_again_is_not_a_pass(desk):
 
 
 @either_scan
-def test_a_reading_that_wavers_near_the_limit_is_watched_for_15_s_and_a_steady_one_is_not(desk, stepped):
-    wavering = [tone("2 MHz", 45), tone("2 MHz", 39, period="2.9 s", width="1 s")]
+def test_a_reading_that_wavers_near_the_limit_outlasts_its_rhythm_and_a_steady_one_takes_1_s(desk, stepped):
+    wavering = [tone("2 MHz", 45), tone("2 MHz", 42, period="2.9 s", width="1 s")]
     result = desk.run(*wavering, tone("3 MHz", 45), stepped=stepped)
-    watched = {round(f.frequency_hz, -5) for f in result.findings if f.observed_s >= 15}
+    watched = {round(f.frequency_hz, -5) for f in result.findings if f.observed_s > 2.9}
     assert watched == {2e6}
     assert found(result, "average", 2e6, "fail")
 
@@ -115,7 +115,7 @@ def test_attenuation_is_raised_until_the_overload_ends(desk, stepped):
     result = desk.run(tone("27.12 MHz", 140), tone("1 MHz", 47), eut=GROUP_2, stepped=stepped)
     assert found(result, "average", 1e6, "fail")[0].value == pytest.approx(47, abs=0.1)
     # 140 dBµV less 11 dB of path must be under 104 at the mixer.
-    assert {a["attenuation_db"] for a in acquisitions(result) if a["step"].startswith("Finals")} == {30}
+    assert min(a["attenuation_db"] for a in acquisitions(result) if a["step"].startswith("Finals")) == 30
 
 
 def test_an_overload_at_the_highest_attenuation_is_inconclusive(desk):

@@ -20,7 +20,7 @@ def test_the_antenna_goes_round_the_building_at_2_m(desk, distance, value, limit
 def test_a_quiet_installation_passes_on_every_direction_and_both_fields(desk):
     result = desk.run(eut=A2, test=IN_SITU | {"directions": 5})
     assert result.verdict == "pass"
-    assert len({(f.unit, *f.where.values()) for f in result.findings}) == 5 * 2 * 2
+    assert len({(f.unit, *f.where.values()) for f in result.findings}) == 5 * (2 + 1)  # two polarisations, and the loop
 
 
 def test_group_2_is_measured_at_the_distances_that_its_boundary_gives(desk):

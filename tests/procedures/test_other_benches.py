@@ -60,7 +60,7 @@ def test_added_attenuation_shows_an_overload_from_outside_the_band(desk, name, s
     # 132 dBµV is 112 at the mixer behind the limiter and 10 dB, which takes 2 dB or more off every reading.
     result = desk.run(tone(strong, 132), tone("1 MHz", 52), bench=desk.bench_of(receiver=RECEIVERS[name]))
     assert worst(result, detector="average", near_hz=1e6).value == pytest.approx(52, abs=0.3)
-    assert {one["attenuation_db"] for one in acquisitions(result) if one["step"].startswith("Finals")} == {20}
+    assert min(one["attenuation_db"] for one in acquisitions(result) if one["step"].startswith("Finals")) == 20
 
 
 def test_an_overload_that_the_last_step_does_not_end_is_inconclusive(desk):

@@ -56,7 +56,8 @@ def test_a_key_of_a_test_wins_over_that_of_the_eut(desk):
 
 def test_the_expected_lab_time_is_near_the_real_one(desk):
     expected_s = emcbench.check(desk.plan(), bench=desk.bench(stepped=True))["lab_time_s"]
-    assert 0.5 < desk.run(tone("1 MHz", 40), stepped=True).lab_time_s / expected_s < 2
+    supply = tone("180 kHz", 57, kind="comb", stop="30 MHz", slope="-20 dB")
+    assert 0.5 < desk.run(supply, stepped=True).lab_time_s / expected_s < 2
 
 
 @pytest.mark.parametrize(
