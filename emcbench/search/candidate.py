@@ -45,6 +45,7 @@ class Candidate:
     other_tops: dict[Detector, float] = field(default_factory=dict)  # where other detectors were weighed highest
     exact: bool = False  # the weighing took readings, and no bounds
     broad: bool = False
+    spare: bool = False  # it gets a final only if the others turn out lower than their peaks
     masked: bool = False  # by an ambient so strong that no position could decide anything
     first_fails: bool = False  # where a second detector decides: the first is over its limit at some position
     followed: bool = False  # its frequency moves

@@ -1,11 +1,13 @@
 """Which of the finals stand in the result."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from emcbench.core.results import Finding, Verdict
 from emcbench.core.trace import Detector
 from emcbench.search.candidate import Candidate
+from emcbench.search.peaks import RECORDED
 from emcbench.search.position import Position
 from emcbench.search.rhythm import Heard
 
@@ -54,6 +56,12 @@ def deciding(finals: Sequence[Final], first: Detector, bandwidth_hz: float) -> I
         elif final.candidate.first_fails:
             remark = "The quasi-peak is over its limit in another position, so the average decides."
             yield replace(final, finding=final.finding.remarked(remark))
+
+
+def least_recorded_margin(finals: Sequence[Final]) -> float:
+    """That of the sixth highest emission."""
+    margins = {final.candidate: final.finding.margin for final in sorted(finals, key=lambda f: -f.finding.margin)}
+    return sorted([*margins.values(), *[math.inf] * RECORDED])[RECORDED - 1]
 
 
 def hz_of(finding: Finding) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from emcbench.search.spectrum import GUARD_DB, Spectrum, Yardstick, level_again
 PROMINENCE_DB, HIDDEN_PROMINENCE_DB = 3.0, 1.5  # on peak; and of a line that stands out of a hump's bound
 LINE_POINTS, MOST_POINTS = 5, 10  # the width of a line's top, and the most to each side that one candidate stands for
 NEAR_DB = 3.0
+MOST_SPARES = 12
 RIVAL_NEAR_DB = 6.0
 AS_ITS_PEAK_DB, BESIDE = 1.0, 4  # points
 VANISHED_DB = 3.0
@@ -65,8 +67,11 @@ class Reduction:
         found.sort(key=lambda emission: -emission.excess_db)
         # A peak overrates a pulsed emission, so it cannot take the place of one that has been weighed.
         chosen = {*self._worth_a_final(found), *self._worth_a_final([e for e in found if e.spectrum is weighed])}
-        for emission in (emission for emission in found if emission in chosen):
+        recorded = (e for e in found if e not in chosen and e.own and e.bound_db > -self.window_db)
+        spares = [] if self.geometry.moves else list(islice(recorded, MOST_SPARES))
+        for emission in (*(emission for emission in found if emission in chosen), *spares):
             for candidate in self._of(emission):
+                candidate.spare = emission not in chosen
                 if not (same := next((other for other in kept if self._same(candidate, other)), None)):
                     kept.append(candidate)
                 elif emission.open and emission.detector is not same.detector:

@@ -21,13 +21,13 @@ from emcbench.search.doubts import Doubt, Examination
 from emcbench.search.finals import Finals, SlowReadings
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.grid import Grid
-from emcbench.search.listing import Final, deciding, distinct, hz_of
+from emcbench.search.listing import Final, deciding, distinct, hz_of, least_recorded_margin
 from emcbench.search.meter import Meter
 from emcbench.search.prescan import method_for
 from emcbench.search.reduction import Reduction
 from emcbench.search.repetition import Repetition
 from emcbench.search.skirts import Skirts
-from emcbench.search.spectrum import Spectrum, Yardstick
+from emcbench.search.spectrum import GUARD_DB, Spectrum, Yardstick
 from emcbench.search.terms import Terms
 from emcbench.search.weighing import Weigher
 
@@ -117,9 +117,9 @@ class Station:
 
     def maximised(self, worst_first: Sequence[Candidate]) -> Iterator[Candidate]:
         """In batches, each in the order of travel. Once the test has clearly failed, the rest need no final."""
+        waiting = sorted((c for c in worst_first if not c.spare), key=lambda candidate: candidate.masked)
         each_s = estimate.final_s(self._geometry, self._gauge.method, self._terms)
-        self._enter(estimate.FINALS, self._condition.where, len(worst_first) * each_s)
-        waiting = sorted(worst_first, key=lambda candidate: candidate.masked)
+        self._enter(estimate.FINALS, self._condition.where, len(waiting) * each_s)
         while waiting:
             size = batch_size(waiting, self._geometry, self._gauge)
             batch, waiting = waiting[:size], waiting[size:]
@@ -128,6 +128,9 @@ class Station:
             if self._clearly_failed:
                 self._left += [candidate for candidate in waiting if candidate.excess_db > 0]
                 return
+        for spare in (candidate for candidate in worst_first if candidate.spare):
+            if spare.excess_db > GUARD_DB - least_recorded_margin(self._finals):
+                yield from self._geometry.maximised([spare], self._gauge)
 
     def final(self, candidate: Candidate) -> None:
         self._finals += self._settler.of(candidate)

@@ -88,3 +88,5 @@ def test_a_line_is_not_tuned_away_to_higher_peaks_beside_it(desk, receiver, apar
 def test_peaks_that_overrate_their_emissions_do_not_crowd_the_highest_out_of_the_record(desk):
     comb = tone("856 kHz", 49, kind="comb", stop="30 MHz", slope="-5 dB", period="20 ms", width="2 ms", lines=["N"])
     assert worst(desk.run(comb, stepped=True)).frequency_hz == pytest.approx(856e3, abs=1e3)
+    keyed = tone("600 kHz", 44, kind="comb", stop="4.9 MHz", period="20 ms", width="5 ms")  # 32 on average
+    assert worst(desk.run(keyed, tone("1.5 MHz", 40), stepped=True)).frequency_hz == pytest.approx(1.5e6, abs=1e3)

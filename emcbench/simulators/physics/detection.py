@@ -20,7 +20,6 @@ from emcbench.simulators.physics.timing import Keying, Train
 
 __all__ = ["Looks", "Reception", "Signal", "readings"]
 
-BRIEF = 1.25  # a filtered burst's length, in those of the filter's impulse response
 MOST_PIECES = 360  # of a dwell on the move
 MOST_INGREDIENTS = 5
 METERED = (Weighting.QUASI_PEAK, Weighting.CISPR_AVERAGE)
@@ -271,7 +270,10 @@ class Reception:
             on_s = keying.on_time(start_s, looks.dwell_s) * keying.height(start_s, looks.dwell_s, False)
             return floor + (top - floor) * on_s / looks.dwell_s, top
         # A burst that is over before the filter has risen comes out with the shape of an impulse.
-        brief = keying.width_s * IMPULSE_BANDWIDTH * looks.bandwidth_hz < BRIEF and keying.period_s > 2 * keying.width_s
+        brief = (
+            keying.width_s * IMPULSE_BANDWIDTH * looks.bandwidth_hz < pulses.BRIEF
+            and keying.period_s > 2 * keying.width_s
+        )
         pattern = Pattern.filtered(keying.period_s, keying.width_s, IMPULSE_BANDWIDTH * looks.bandwidth_hz)
 
         def keyed(top: Array) -> Array:

@@ -22,6 +22,7 @@ from emcbench.simulators.physics.steady import impulse_excess
 
 FLOORS = np.linspace(0, 1, 33) ** 2  # the envelope between pulses, as a share of that at their top
 MOST_IMPULSES = 32  # of a burst, taken one by one
+BRIEF = 1.25  # a filtered burst's length, in those of the filter's impulse response
 _STAIRS = 9
 
 
@@ -64,7 +65,8 @@ class Pattern:
         length = float(np.interp(filtered, lengths / erf(math.sqrt(math.pi) / 2 * lengths), lengths))
         stair_s = (length + 2.4) / impulse_bandwidth_hz / (2 * _STAIRS - 1)
         if filtered > 6 or 2 * _STAIRS * stair_s > period_s:
-            return cls.keyed(period_s, width_s)
+            brief = filtered < BRIEF and period_s > 2 * width_s
+            return cls.impulses(period_s, 1 / width_s) if brief else cls.keyed(period_s, width_s)
         away = np.arange(1 - _STAIRS, _STAIRS) * stair_s * impulse_bandwidth_hz
         heights = erf(math.sqrt(math.pi) * (away + length / 2)) - erf(math.sqrt(math.pi) * (away - length / 2))
         seconds = [stair_s] * len(heights)
