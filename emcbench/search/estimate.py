@@ -31,6 +31,8 @@ def steps_of(
 ) -> list[Step]:
     limit, steps = terms.tuned, []
     method = method_for(receiver, limit.span, limit.band.bandwidth_hz, terms.timing, moving=geometries[0].brief_looks)
+    # Where nothing moves and only bounds are known, more emissions get a final than are recorded.
+    finals = RECORDED + 2 if geometries[0].moves or method.sees_all_at_once else 4 * RECORDED
     for geometry in geometries:
         ambient_s = len(geometry.vantage_points()) * method.seconds_for(method.look(ambient=True))
         connecting_s = CONNECTING_S * (geometry is geometries[0])
@@ -47,9 +49,7 @@ def steps_of(
                     _weighing_s(geometry, method, terms),
                     _longer_weighing(geometry, method),
                 ),
-                Step(
-                    terms.step(FINALS, where), (RECORDED + 2) * final_s(geometry, method, terms), _longer_finals(method)
-                ),
+                Step(terms.step(FINALS, where), finals * final_s(geometry, method, terms), _longer_finals(method)),
             ]
     return steps
 

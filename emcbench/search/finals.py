@@ -9,7 +9,7 @@ from emcbench.core.results import Finding, Verdict
 from emcbench.core.trace import Detector
 from emcbench.core.units import amplitude, format_duration, format_hz
 from emcbench.drivers.roles import Spot
-from emcbench.search.candidate import Candidate, Gauge
+from emcbench.search.candidate import FOLLOWED_WITHIN, Candidate, Gauge
 from emcbench.search.distortion import doubt_of_its_source
 from emcbench.search.doubts import Doubt
 from emcbench.search.geometry.base import Geometry
@@ -27,6 +27,8 @@ from emcbench.search.weighing import Weigher
 AS_ITS_PEAK_DB = 0.7
 APART = 1 / 8  # of the bandwidth, which costs a line 0.4 dB
 CREST_DB = 9.0  # the quasi-peak of what is always there is never so far under its peak
+MAY_RISE_DB, RISING_DB = 1.5, 0.03
+WARMING_S, MOST_WAITS = 60.0, 15
 CORNER_NEAR_DB = 3.0
 UNEVEN_DB, MOST_TOPS = 2.5, 5
 QUICK_S = 2.0  # with a longer dwell, readings that only refine a final are left out
@@ -53,6 +55,7 @@ class Finals:
 
     def __post_init__(self) -> None:
         self._meter, self._limit = self.gauge.meter, self.yardstick.limit
+        self._warm = False
 
     def of(self, candidate: Candidate) -> Iterator[Final]:
         """Everything stands at its maximum."""
@@ -71,6 +74,7 @@ class Finals:
                 )
             return
         findings = [self._settled(candidate, hz, d, heard) for hz in self._frequencies(candidate) for d in self._at(hz)]
+        findings = self._once_warm(candidate, findings, heard)
         line = not (candidate.broad or candidate.followed) and candidate.rhythm.dwell_s <= QUICK_S
         if line and (worst := min(findings, key=lambda finding: finding.margin)).verdict is Verdict.FAIL:
             doubt = doubt_of_its_source(self._meter, worst, candidate.rhythm.dwell_s)
@@ -80,6 +84,26 @@ class Finals:
         else:
             self._raise_doubts(candidate, findings, heard)
         yield from (Final(finding, candidate, candidate.position, heard) for finding in findings)
+
+    def _once_warm(self, candidate: Candidate, findings: list[Finding], heard: Heard) -> list[Finding]:
+        """A search on a line can end before the EUT has warmed up. The first line that barely passes shows whether."""
+        if self.geometry.moves or not (heard.rhythm.steady or candidate.followed):
+            return findings
+        for _ in range(MOST_WAITS):
+            worst = min(findings, key=lambda finding: finding.margin)
+            if self._warm or worst.verdict is not Verdict.PASS or worst.margin > MAY_RISE_DB:
+                break
+            self._meter.channel.bench.schedule.sleep(WARMING_S)
+            if candidate.followed:
+                self.gauge.follow(candidate, FOLLOWED_WITHIN * self._meter.bandwidth_hz)
+            hz = tunable(self._limit, candidate.frequency_hz)
+            hz = candidate.frequency_hz = refined(self._meter, self._limit, hz, candidate.detector, LEAST_FINAL_S / 5)[
+                0
+            ]
+            later = [self._settled(candidate, hz, detector, heard) for detector in self._at(hz)]
+            self._warm = min(finding.margin for finding in later) > worst.margin - RISING_DB
+            findings = findings if self._warm else later
+        return findings
 
     def peak_finding(self, candidate: Candidate) -> Finding:
         """What the prescan read, with no final."""

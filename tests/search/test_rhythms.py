@@ -90,3 +90,9 @@ def test_a_line_that_swings_is_read_where_it_turns(desk, receiver):
         tone("14.67 MHz", 54, drift="144 kHz"), test=part(14, 15, "cispr11.conducted"), bench=on(desk, receiver)
     )
     assert abs(worst(result, verdict="fail").frequency_hz - 14.67e6) == pytest.approx(70e3, abs=4e3)
+
+
+@pytest.mark.parametrize("drift", ["0.001 %", "0.05 %"])
+def test_a_line_that_barely_passes_is_waited_for_while_it_warms_up(desk, drift):
+    line = tone("24.78 MHz", 51, warm_up={"drift": drift, "rise": "2 dB", "time": "5 min"})  # against 50
+    assert desk.run(line).verdict == "fail"
