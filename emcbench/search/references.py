@@ -93,8 +93,9 @@ class References:
                 for detector, bound in bounds.items():
                     self._spread(bound, reference, members, read.get(detector))
                 for end in self._turning_points(reference) if read and len(members) >= MANY else ():
-                    for detector, level in self._read(end, weighted, broad=False).items():
-                        self._spread(bounds[detector], end, np.array([end]), level)
+                    at_end = self._read(end, weighted, broad=False)
+                    for detector in (detector for detector in weighted if detector in at_end):
+                        self._spread(bounds[detector], end, np.array([end]), at_end[detector])
         return {Detector.PEAK: peak} | {d: np.where(np.isfinite(bound), bound, peak) for d, bound in bounds.items()}
 
     def _kinds(self, tops: Indices) -> Iterator[tuple[int, Indices]]:
