@@ -97,9 +97,8 @@ class Finals:
             if candidate.followed:
                 self.gauge.follow(candidate, FOLLOWED_WITHIN * self._meter.bandwidth_hz)
             hz = tunable(self._limit, candidate.frequency_hz)
-            hz = candidate.frequency_hz = refined(self._meter, self._limit, hz, candidate.detector, LEAST_FINAL_S / 5)[
-                0
-            ]
+            hz, _ = refined(self._meter, self._limit, hz, candidate.detector, LEAST_FINAL_S / 5)
+            candidate.frequency_hz = hz
             later = [self._settled(candidate, hz, detector, heard) for detector in self._at(hz)]
             self._warm = min(finding.margin for finding in later) > worst.margin - RISING_DB
             findings = findings if self._warm else later
@@ -127,25 +126,20 @@ class Finals:
                 found_hz += [hz] * (abs(hz - found_hz[0]) > APART * meter.bandwidth_hz)
         for corner_hz in (tunable(self._limit, hz) for hz in self._limit.corners):
             if corner_hz not in found_hz and any(abs(corner_hz - hz) < 1.5 * meter.bandwidth_hz for hz in found_hz):
-                lower = min(lowest_at(self._limit, corner_hz), lowest_at(self._limit, found_hz[0]) - 0.1) == lowest_at(
-                    self._limit, corner_hz
-                )
-                peak = meter.read(corner_hz, Detector.PEAK, candidate.rhythm.dwell_s) if lower else -np.inf
-                found_hz += [corner_hz] * bool(peak > lowest_at(self._limit, corner_hz) - CORNER_NEAR_DB)
+                at_corner = lowest_at(self._limit, corner_hz)
+                if at_corner <= lowest_at(self._limit, found_hz[0]) - 0.1:
+                    peak = meter.read(corner_hz, Detector.PEAK, candidate.rhythm.dwell_s)
+                    found_hz += [corner_hz] * bool(peak > at_corner - CORNER_NEAR_DB)
         return found_hz
 
     def _worse_in_its_span(self, candidate: Candidate) -> list[float]:
         """Noise makes the bounds of a hump uneven, so each of their tops is read on the candidate's own detector."""
         grid, meter, detector, dwell_s = self.yardstick.grid, self._meter, candidate.detector, candidate.rhythm.dwell_s
-        bounds, points = (
-            self.weigher.at([Doubt(candidate.span, candidate.rhythm)], grid.empty()),
-            grid.points(candidate.span),
-        )
+        points = grid.points(candidate.span)
+        axis = grid.frequency_hz[points]
+        bounds = self.weigher.at([Doubt(candidate.span, candidate.rhythm)], grid.empty())
         excess = np.max([bounds[d][points] - limit[points] for d, limit in self.yardstick.limits.items()], axis=0)
-        axis, own_db = (
-            grid.frequency_hz[points],
-            excess[np.abs(grid.frequency_hz[points] - candidate.frequency_hz).argmin()],
-        )
+        own_db = excess[np.abs(axis - candidate.frequency_hz).argmin()]
         found_hz = [float(axis[excess.argmax()])] * bool(excess.max() > own_db + STEADY_DB)
         if not self.weigher.exact and dwell_s < QUICK_S and excess.max() > -NEAR_LIMIT_DB:
             tops_hz = [
