@@ -50,7 +50,7 @@ def of_a_search(
     missed = [method.blind_spots(), *geometry.blind_spots()]
     can = method.receiver.abilities
     if can.most_samples and not can.time_domain:
-        missed.append("short, rare pulses that lie under higher broadband impulses")
+        missed.append("bursts rarer than cycle_time that lie under higher broadband impulses")
     yield Note(NoteKind.REMARK, f"From {format_range(*method.span)} the search could have missed {'; '.join(missed)}.")
 
 
