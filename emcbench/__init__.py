@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 from emcbench.core.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from emcbench._jobs.comparing import compare, stats
     from emcbench._jobs.files import evaluate, inspect, limits_at
-    from emcbench._jobs.reporting import compare, report, stats
+    from emcbench._jobs.reporting import report
     from emcbench._jobs.running import check, resume, run
     from emcbench.core.errors import EmcbenchError, InputError, RunError
     from emcbench.core.results import Finding, Result, Verdict
@@ -33,8 +34,9 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
+        "_jobs.comparing": "compare stats",
         "_jobs.files": "evaluate inspect limits_at",
-        "_jobs.reporting": "compare report stats",
+        "_jobs.reporting": "report",
         "_jobs.running": "check resume run",
         "core.errors": "EmcbenchError InputError RunError",
         "core.results": "Finding Result Verdict",

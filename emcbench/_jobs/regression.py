@@ -12,8 +12,8 @@ from pyvisa import ResourceManager
 from pyvisa.resources import Resource
 
 from emcbench._jobs import running
+from emcbench._jobs.comparing import tolerance_db
 from emcbench._jobs.paths import PathLike, write_file
-from emcbench._jobs.reporting import tolerance_db
 from emcbench.assessment.baseline import against_baseline, baseline_of
 from emcbench.bench.claim import BenchInUseError
 from emcbench.core.clock import Clock, SystemClock

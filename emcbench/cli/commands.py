@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from emcbench._jobs import files, reporting, running, starting
+from emcbench._jobs import comparing, files, reporting, running, starting
 from emcbench._jobs.paths import write_file
 from emcbench.cli import output, worn_cable
 from emcbench.cli.app import STOPPED
@@ -141,12 +141,12 @@ def report(folder: Path, file_format: str | None, out: Path | None, details: Pat
 
 
 def compare(before: Path, after: Path, tolerance: str, out: Path | None) -> Answer:
-    comparison = reporting.comparison_of(before, after, tolerance, out)
+    comparison = comparing.comparison_of(before, after, tolerance, out)
     return Answer(comparison.to_json(), lambda: output.show_comparison(comparison, out), int(bool(comparison.changes)))
 
 
 def stats(folders: Sequence[Path], method: str, sub_ranges: bool) -> Answer:
-    assessed = reporting.stats(folders, method, sub_ranges=sub_ranges)
+    assessed = comparing.stats(folders, method, sub_ranges=sub_ranges)
     return Answer(assessed, lambda: output.show_stats(assessed), EXIT_CODES[assessed["verdict"]])
 
 

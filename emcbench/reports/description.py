@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from emcbench.assessment.comparison import Comparison
 from emcbench.core.clock import calendar_time
 from emcbench.core.results import NoteKind, TestResult, place
 from emcbench.core.units import format_duration, format_hz
@@ -66,19 +65,6 @@ def describe(run: StoredRun) -> Document:
         paper=keys.paper,
         closing=f"The results relate only to the item tested. Recorded by emcbench {run.facts['version']}. "
         f"The record holds copies of {', '.join(dict.fromkeys(name for _, name in run.files))}.",
-    )
-
-
-def describe_comparison(comparison: Comparison) -> Document:
-    before, after = (folder.name for folder in comparison.folders)
-    changed = f"changed their verdict, or by more than {comparison.tolerance_db:g} dB."
-    changes = [tables.changes_table(comparison.changes)] if comparison.changes else []
-    blocks: list[Block] = [Aside(f"{'These' if changes else 'No'} results {changed}"), *changes]
-    return Document(
-        kind="Before and after",
-        title=f"From {before} to {after}",
-        sections=[Section("", [*blocks, Figures(comparison.overlays)])],
-        simulated=comparison.simulated,
     )
 
 

@@ -1,0 +1,45 @@
+"""What is worked out from several stored runs."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from emcbench._jobs.paths import PathLike, write_file
+from emcbench._jobs.reporting import written
+from emcbench.assessment.comparison import Comparison, compare_runs
+from emcbench.assessment.series import assess
+from emcbench.core.errors import InputError, located
+from emcbench.core.quantities import RATIO
+from emcbench.reports.comparisons import describe_comparison
+from emcbench.runs.access import require_ended
+
+
+def stats(run_folders: Iterable[PathLike], method: str, *, sub_ranges: bool = False) -> dict[str, Any]:
+    """Judge series production from one run for each unit. Returns what `emcbench stats --json` prints."""
+    return assess([_ended(name) for name in run_folders], method.casefold(), sub_ranges=sub_ranges)
+
+
+def compare(
+    before: PathLike, after: PathLike, *, tolerance: object = "2 dB", out: PathLike | None = None
+) -> dict[str, Any]:
+    """What changed between two runs; `out` gets a page with both. Returns what `emcbench compare --json` prints."""
+    return comparison_of(before, after, tolerance, out).to_json()
+
+
+def comparison_of(before: PathLike, after: PathLike, tolerance: object, out: PathLike | None) -> Comparison:
+    comparison = compare_runs(_ended(before), _ended(after), tolerance_db(tolerance))
+    if out is not None:
+        write_file(Path(out), written(describe_comparison(comparison), "html"))
+    return comparison
+
+
+def tolerance_db(text: object) -> float:
+    with located("tolerance"):
+        if (db := RATIO.parse(text)) < 0:
+            raise InputError(f'"{text}" must be zero or more.')
+    return db
+
+
+def _ended(run_folder: PathLike) -> Path:
+    require_ended(Path(run_folder))
+    return Path(run_folder)
