@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from emcbench._jobs.paths import PathLike, write_file
 from emcbench.bench.definition import BenchDefinition
 from emcbench.bench.lab import Lab, connected_lab
 from emcbench.bench.operator import TerminalOperator
+from emcbench.bench.review import Reviewer
 from emcbench.bench.schedule import Progress
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError, located
@@ -68,11 +70,15 @@ def run(
     progress: Show | None = None,
     allow_overdue: bool = False,
     replay: PathLike | None = None,
+    review: Reviewer | None = None,
 ) -> Result:
     """Run a plan on a bench, on the virtual EUT `simulate`, or against the transcript of the run `replay`.
 
-    The run is stored in `out`, or under runs/.
+    The run is stored in `out`, or under runs/. The function `review` is called with a `Review` after each prescan and
+    after its finals.
     """
+    if review is not None and (replay is not None or not callable(review)):
+        raise InputError("review takes a function, and a replay has the decisions of its run. Correct or remove it.")
     if simulate is None and bench is None and replay is None:
         raise InputError("There is nothing to run on. Give a --bench, or a virtual EUT to --simulate.")
     if simulate is not None and replay is not None:
@@ -82,20 +88,33 @@ def run(
     checked = _checked(plan, bench, allow_overdue or replay is not None)
     target, definition = fresh_folder(checked.plan.eut.name) if out is None else Path(out), checked.setup.definition
     if simulate is not None:
-        return _simulated(checked, definition, File.read(Path(simulate)), seed or 0, target, progress)
+        return _simulated(checked, definition, File.read(Path(simulate)), seed or 0, target, progress, review)
     if replay is not None:
         with replay_of(Path(replay), definition) as lab:
             return run_plan(checked, lab, target, show=progress, facts={"replayed": Path(replay).name}, files=[])
     with connected_lab(definition, TerminalOperator()) as lab:
-        return run_plan(checked, lab, target, show=progress, facts={}, files=[])
+        return run_plan(checked, replace(lab, review=review), target, show=progress, facts={}, files=[])
 
 
 def resume(
-    run_folder: PathLike, *, bench: PathLike | None = None, progress: Show | None = None, allow_overdue: bool = False
+    run_folder: PathLike,
+    *,
+    bench: PathLike | None = None,
+    progress: Show | None = None,
+    allow_overdue: bool = False,
+    review: Reviewer | None = None,
 ) -> Result:
-    """Finish an interrupted run. `bench` is needed only if the bench file has moved."""
+    """Finish an interrupted run. `bench` is needed only if the bench file has moved.
 
-    def lab_of(run: Interrupted, definition: BenchDefinition) -> AbstractContextManager[Lab]:
+    What was decided in its reviews stands. `review` is called for those that are still to come.
+    """
+
+    @contextmanager
+    def lab_of(run: Interrupted, definition: BenchDefinition) -> Iterator[Lab]:
+        with unreviewed(run, definition) as lab:
+            yield replace(lab, review=review)
+
+    def unreviewed(run: Interrupted, definition: BenchDefinition) -> AbstractContextManager[Lab]:
         if (eut := run.file(VIRTUAL_EUT)) is None:
             return connected_lab(definition, TerminalOperator())
         if "lab_bench_path" in run.facts:
@@ -148,11 +167,18 @@ def _corrections(checked: CheckedPlan) -> list[dict[str, Any]]:
 
 
 def _simulated(
-    checked: CheckedPlan, bench: BenchDefinition, eut: File, seed: int, out: Path, progress: Show | None
+    checked: CheckedPlan,
+    bench: BenchDefinition,
+    eut: File,
+    seed: int,
+    out: Path,
+    progress: Show | None,
+    review: Reviewer | None = None,
 ) -> Result:
     other = {} if bench is checked.setup.definition else {"lab_bench_path": str(bench.file.path.resolve())}
     with _in_process(bench, eut, seed) as lab:
-        return run_plan(checked, lab, out, show=progress, facts={"seed": seed, **other}, files=[(VIRTUAL_EUT, eut)])
+        facts, files = {"seed": seed, **other}, [(VIRTUAL_EUT, eut)]
+        return run_plan(checked, replace(lab, review=review), out, show=progress, facts=facts, files=files)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from emcbench.bench.addresses import manager_of
 from emcbench.bench.definition import SERVED_LAB, BenchDefinition
 from emcbench.bench.operator import Operator, Request
 from emcbench.bench.replay import Replay
+from emcbench.bench.review import Reviewer
 from emcbench.core.clock import Clock, SystemClock
 from emcbench.core.errors import RunError, located
 from emcbench.drivers.link import Framing, Link, LinkError
@@ -31,6 +32,7 @@ class Lab:
     replay: Replay | None = None
     disk: Disk = sqlite3.connect
     state: Callable[[], object] = lambda: None  # what it wants back when the run is resumed
+    review: Reviewer | None = None
 
 
 @contextmanager

@@ -43,6 +43,11 @@ class Replay:
         if self.take(OPERATOR, Event.DONE) is None:  # the words of a prompt may change between releases
             raise self.mismatch(f"asks the operator: {request.prompt}")
 
+    def decided(self) -> bytes:
+        if (decisions := self.take(OPERATOR, Event.DECIDED)) is None:
+            raise self.mismatch("waits for the decisions of a review")
+        return decisions
+
     def resumes_at(self, checkpoint: int) -> bool:
         """Whether the recorded run was taken up again there."""
         return self.take("", Event.RESUMED, b"%d" % checkpoint) is not None

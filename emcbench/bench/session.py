@@ -1,7 +1,7 @@
 """An open bench: what a procedure works with."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
 
 from emcbench.bench.endurance import Endurance
@@ -21,6 +21,7 @@ from emcbench.bench.paths import SignalPath
 from emcbench.bench.rack import Rack
 from emcbench.bench.record import Acquisition, Record
 from emcbench.bench.replay import OPERATOR
+from emcbench.bench.review import Decision, Review, as_text, decisions_of, from_text
 from emcbench.bench.schedule import Schedule
 from emcbench.bench.setup import Setup
 from emcbench.bench.switchboard import Switchboard
@@ -80,6 +81,24 @@ class Bench:
             self._settling.clear()
             self.endurance.switched(request.on, self.schedule.now())
         return True
+
+    def review(self, shown: Callable[[], Review]) -> list[Decision]:
+        """What a person decides, if one was asked for. A replay has the decisions of the run that it follows."""
+        replay, reviewer = self._lab.replay, self._lab.review
+        if reviewer is None if replay is None else replay.take(OPERATOR, Event.SHOWN) is None:
+            return []
+        self._log(Message(OPERATOR, Event.SHOWN, b""))
+        for axis in self.rack.axes:  # or there would be no checkpoint to keep the decisions
+            axis.wait()
+        self._record.commit()
+        if replay:
+            decisions = from_text(replay.decided())
+        else:
+            assert reviewer is not None
+            decisions = decisions_of(reviewer, shown())
+        self._log(Message(OPERATOR, Event.DECIDED, as_text(decisions)))
+        self.checkpoint()
+        return decisions
 
     def has_asked(self, kind: type[Request]) -> bool:
         return kind in self._state

@@ -53,6 +53,7 @@ class Finding:
     correction_db: float | None = None
     observed_s: float | None = None
     remarks: tuple[str, ...] = ()
+    ambient: bool = False  # it is there with the EUT off too
 
     def remarked(self, remark: str) -> Self:
         return replace(self, remarks=(*self.remarks, remark))
@@ -62,7 +63,9 @@ class Finding:
         return replace(self, verdict=Verdict.INCONCLUSIVE, remarks=(reason, *self.remarks))
 
     def to_json(self) -> dict[str, Any]:
-        values = {part.name: getattr(self, part.name) for part in fields(self)}
+        values = {
+            part.name: getattr(self, part.name) for part in fields(self) if part.name != "ambient" or self.ambient
+        }
         return values | {"where": dict(self.where), "remarks": list(self.remarks)}
 
     @classmethod
@@ -77,6 +80,7 @@ class NoteKind(StrEnum):
     PRE_COMPLIANCE = "pre_compliance"  # a gap too: an instrument is not one that the standard accepts
     STAND_IN = "stand_in"  # such an instrument, whose readings bound those of one that is accepted: it can pass
     WARNING = "warning"
+    DEVIATION = "deviation"  # from the standard's method, by the engineer's choice
     CLAUSE = "clause"
     RULING = "ruling"
     DECISION = "decision"  # a branch taken in the standard's sequence

@@ -14,6 +14,8 @@ class Event(StrEnum):
     UNSENT = "unsent"
     UNANSWERED = "unanswered"
     DONE = "done"  # by the operator
+    SHOWN = "shown"  # for a review
+    DECIDED = "decided"  # in it
     RESUMED = "resumed"  # its content is the number of the checkpoint
 
 
