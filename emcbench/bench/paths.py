@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emcbench.bench.definition import Interpolation, PathEntry, Role, Table, Use
+from emcbench.bench.definition import FLAT_HZ, Interpolation, PathEntry, Role, Table, Use
 from emcbench.bench.operator import Request
 from emcbench.core.errors import InputError
 from emcbench.core.ports import Line, Port
@@ -191,7 +191,8 @@ class SignalPath:
 
     @property
     def range_hz(self) -> Range:
-        return max(part.range_hz[0] for part in self.transducers), min(part.range_hz[1] for part in self.transducers)
+        spans = [part.range_hz for part in self.transducers] or [FLAT_HZ]
+        return max(start for start, _ in spans), min(stop for _, stop in spans)
 
     def correction_db(self, frequency_hz: Array, line: Line | None = None, first: int = 0) -> Array:
         """From the instrument's input back to the input of a part: by default, of the first."""
