@@ -143,6 +143,7 @@ class TransducerEntry(Calibrated):
     compression: Level | None = None  # the input level at which an active part loses 1 dB
     noise_figure: PositiveDecibels | None = None
     coupling_capacitor: Capacitance | None = None  # of an AMN whose table leaves it out
+    conversion_loss: PositiveDecibels | None = None  # of an ISN: its least longitudinal conversion loss
 
     @property
     def compression_dbuv(self) -> float | None:

@@ -15,6 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 from pyvisa.rname import GPIBInstr
 
 from emcbench.bench.definition import SERVED_LAB
+from emcbench.bench.operator import KINDS
 from emcbench.core.clock import SystemClock
 from emcbench.core.errors import InputError, RunError
 from emcbench.core.visa import AdapterAddress, Transport, transport_of
@@ -24,7 +25,6 @@ from emcbench.simulators.transports.hislip import Hislip
 from emcbench.simulators.transports.prologix import Prologix
 from emcbench.simulators.transports.terminal import Terminal
 from emcbench.simulators.transports.vxi_11 import Vxi11
-from emcbench.simulators.world import OPERATOR_S
 
 HOST = "127.0.0.1"
 POLL_S = 0.2  # so that Ctrl-C gets through on Windows
@@ -266,7 +266,7 @@ class _DeskConnection(Connection):
             self._lab.clock.sleep(seconds)
         elif word == "DO":
             name, _, fields = rest.partition(" ")
-            kind = {kind.__name__: kind for kind in OPERATOR_S}[name]
+            kind = {kind.__name__: kind for kind in KINDS.values()}[name]
             self._lab.world.serve(TypeAdapter(kind).validate_json(fields))
         elif word != "TIME?":
             raise ValueError(word)

@@ -20,33 +20,6 @@ from emcbench.simulators.physics.site import TransmitAntenna
 from emcbench.simulators.routing import Routing
 from emcbench.simulators.transmitters import Output, Transmitters
 
-# How long a person takes, in seconds.
-OPERATOR_S: dict[type[operator.Request], float] = {
-    operator.CheckSetUp: 3,  # to confirm it: the virtual EUT is set up already
-    operator.SwitchEut: 10,
-    operator.SelectLine: 10,
-    operator.SetAzimuth: 15,
-    operator.SetHeight: 15,
-    operator.SetPolarization: 15,
-    operator.MoveClamp: 10,
-    operator.SetAttenuator: 15,
-    operator.SetTraffic: 15,
-    operator.SetSupply: 20,
-    operator.SetOperatingMode: 20,
-    operator.ChangeWater: 40,
-    operator.ArtificialHand: 60,
-    operator.ConnectPath: 60,
-    operator.ConnectDcPort: 60,
-    operator.ConnectGenerator: 60,
-    operator.Substitute: 30,
-    operator.TurnTransmitAntenna: 60,
-    operator.UseCombGenerator: 60,
-    operator.ConnectUnits: 60,
-    operator.MeasureSide: 60,
-    operator.FitClamp: 60,
-    operator.SetUpSite: 60,
-    operator.PlaceAntenna: 300,
-}
 _NO_PATH = PathEntry.model_construct(port=Port.MAINS, instrument="", transducers=())
 
 
@@ -81,9 +54,9 @@ class World:
         self._feeds: dict[str, Chain] = {}
 
     def serve(self, request: operator.Request) -> None:
-        if type(request) not in OPERATOR_S:
+        if type(request) not in operator.KINDS.values():
             raise RunError(f"The virtual operator cannot do this: {request.prompt}")
-        self.clock.sleep(OPERATOR_S[type(request)])
+        self.clock.sleep(request.by_hand_s)
         self.changing()
         now_s = self.clock.now()
         self.transmitters.serve(request)
