@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from emcbench.bench.operator import Request, SetTraffic, SwitchEut
 from emcbench.core.clock import Clock
+from emcbench.core.ports import Port
 from emcbench.core.quantities import Level as Quantity
 from emcbench.core.quantities import parse_level
-from emcbench.core.schema import Decibels, Delay, Duration, Frequency, Level, Model, PositiveDecibels, Several
+from emcbench.core.schema import Decibels, Delay, Duration, Frequency, Level, PositiveDecibels, Several
 from emcbench.core.trace import Array
 from emcbench.core.units import Unit, amplitude, format_hz
 from emcbench.simulators.physics.detection import Reception
@@ -21,6 +23,7 @@ from emcbench.simulators.physics.shaped import RAYLEIGH_MEAN, Shaped, density_fo
 from emcbench.simulators.physics.signals import SUDDEN, Looks, Signal
 from emcbench.simulators.physics.skirts import side_lobes
 from emcbench.simulators.physics.timing import Keying
+from emcbench.simulators.plc_link import Link, LinkKeys
 
 BAND_HZ = (1.8e6, 30e6)
 # The modem's own tables, in kHz: amateur, aeronautical and CB radio, and broadcasting.
@@ -38,14 +41,19 @@ GUARD_HZ, NOTCHED_DBUV = 15e3, 35.0
 SKIRTS = ((2e3, -math.inf), (12e3, 76.0), (32e3, 86.0))  # how far beyond the flat part, and the level up to there
 CREST_DB = 9.0
 SUBCARRIER_HZ = 24.414e3
-FULL_POWER_FROM_DB = 40.0
+BEACONS = Keying(0.04, 0.0004)  # one in two cycles of the mains
 DBM_TO_DBUV = 110.0  # in 100 Ω
 OVER_NOISE_DB = 14.0
 
+Below = Annotated[Decibels, Field(ge=-200, le=0)]
 
-class PlcEntry(Model):
+
+class PlcEntry(LinkKeys):
     level: Level = parse_level("93 dBuV")
+    start: Frequency = BAND_HZ[0]
+    stop: Frequency = BAND_HZ[1]
     power_control: bool = True
+    full_power_from: Annotated[PositiveDecibels, Field(le=100)] = 40.0
     open_ranges: Several[Frequency] = ()
     dynamic_notching: bool = False
     sensitivity: Level = parse_level("-98 dBm")
@@ -55,7 +63,9 @@ class PlcEntry(Model):
     notch_floor: Level = parse_level("50 dBuV")
     notch_width: Frequency = 16e3
     skirts: Decibels = 0.0
-    side_lobes: Annotated[Decibels, Field(ge=-200, le=0)] | None = None
+    side_lobes: Below | None = None
+    harmonics: Annotated[Several[Below], Field(max_length=10)] = ()
+    beacons: Below | None = None
     balance: PositiveDecibels = 65.0
     transmits: bool = True
     period: Duration | None = None
@@ -66,6 +76,8 @@ class PlcEntry(Model):
         levels = (self.level, self.sensitivity, self.notch_floor)
         if any(level.unit not in (Unit.DBUV, Unit.DBM) or abs(level.value) > 200 for level in levels):
             raise ValueError("Give level, sensitivity and notch_floor in dBuV or dBm, within 200 dB.")
+        if not 1e6 <= self.start < self.stop <= 100e6:
+            raise ValueError("Keep start and stop between 1 and 100 MHz, and in order.")
         if abs(self.skirts) > 200:
             raise ValueError("Keep skirts within 200 dB.")
         if (self.period is None) != (self.width is None) or (self.width or 0) > (self.period or 0):
@@ -93,7 +105,11 @@ class PlcModem:
 
     def __init__(self, keys: PlcEntry, clock: Clock) -> None:
         self.keys, self._clock = keys, clock
+        self._on, self._link = True, Link(keys)
+        self._keying = Keying(keys.period, keys.width) if keys.period and keys.width else None
         self._notches: list[_Notch] = []
+        self._hearing: tuple[Sequence[Signal], Sequence[Signal]] = (), ()
+        self._awake_s = 0.0  # since when it has kept its notches
         fixed_khz = ALWAYS_KHZ if keys.dynamic_notching else (*ALWAYS_KHZ, *BROADCAST_KHZ)
         self._fixed = [
             (start * 1e3 - GUARD_HZ, stop * 1e3 + GUARD_HZ, NOTCHED_DBUV)
@@ -101,12 +117,49 @@ class PlcModem:
             if not any(start <= hz / 1e3 <= stop for hz in keys.open_ranges)
         ]
 
-    def forget(self) -> None:
-        self._notches.clear()
+    def serve(self, request: Request) -> None:
+        now_s = self._clock.now()
+        if isinstance(request, SwitchEut):
+            if request.on and not self._on:
+                self._link.switched_on(now_s)
+            self._on, self._awake_s = request.on, now_s
+            self._link.ask(now_s, flowing=False)
+            self._notches.clear()
+        elif isinstance(request, SetTraffic):
+            self._link.ask(now_s, flowing=request.flowing)
+            if self._awake_s < self._link.reboot_s <= now_s:
+                self._awake_s = now_s
+                self._notches.clear()
+                self.hear(*self._hearing)
+
+    def while_sending(self, signal: Signal) -> Signal | None:
+        """A signal of the EUT that comes with the modem's frames. None if there are none."""
+        if not (sending := self._link.sending) or not (self._on and self.keys.transmits):
+            return None
+        if self._keying and not signal.source.keying:
+            signal = replace(signal, source=replace(signal.source, keying=self._keying), _crests={})
+        return sending.applied(signal)
+
+    def entering(self, port: Port, insertion_loss_db: float, conversion_loss_db: float | None) -> Iterator[Signal]:
+        """At a network's port. An ISN turns some of the signal into common mode itself, in an unknown phase."""
+        keys, converted = self.keys, 0.0 if conversion_loss_db is None else amplitude(-conversion_loss_db)
+        common = math.hypot(amplitude(-keys.balance), converted)
+        share = {Port.SYMMETRICAL: 1.0, Port.MAINS: 0.5, Port.COMMON_MODE: common}.get(port)
+        if not (share and self._on and keys.transmits):
+            return
+        level = _dbuv(keys.level) - max(keys.full_power_from - insertion_loss_db, 0) * keys.power_control
+        sending = self._link.sending
+        for signal in self._notched(level) if sending or keys.beacons is not None else ():
+            if sending:
+                yield sending.applied(signal).scaled(share)
+            if keys.beacons is not None:
+                beacon = replace(signal, source=replace(signal.source, keying=BEACONS), _crests={})
+                beacon = sending.applied(beacon, inverted=True) if sending else beacon
+                yield beacon.scaled(share * amplitude(keys.beacons))
 
     def hear(self, broadcasts: Sequence[Signal], noise: Sequence[Signal]) -> None:
         """What is at its port from now on. A channel counts if it is strong enough, and far enough over the noise."""
-        keys, now_s = self.keys, self._clock.now()
+        keys, now_s, self._hearing = self.keys, self._clock.now(), (broadcasts, noise)
         if not keys.dynamic_notching:
             return
         looks, thermal = (
@@ -124,10 +177,8 @@ class PlcModem:
             held = any(notch.channel_hz == hz for notch in self._notches)
             self._notches.append(_Notch(hz, now_s + keys.notch_delay * (not held), ends_s))
 
-    def signals(self, insertion_loss_db: float) -> Iterator[Signal]:
+    def _notched(self, level: float) -> Iterator[Signal]:
         """One for each stretch of time over which its notches stay as they are."""
-        keys = self.keys
-        level = _dbuv(keys.level) - max(FULL_POWER_FROM_DB - insertion_loss_db, 0) * keys.power_control
         times_s = sorted({-math.inf, math.inf, *(s for notch in self._notches for s in (notch.from_s, notch.until_s))})
         for start_s, end_s in pairwise(times_s):
 
@@ -144,19 +195,25 @@ class PlcModem:
         keys, floor = self.keys, _dbuv(self.keys.notch_floor)
         steps = [(keys.notch_width / 2 + beyond_hz, max(dbuv + keys.skirts, floor)) for beyond_hz, dbuv in SKIRTS]
         cuts = [*self._fixed, *((hz - half_hz, hz + half_hz, dbuv) for hz in notched_hz for half_hz, dbuv in steps)]
-        edges_hz = np.unique(np.clip([*BAND_HZ, *(hz for cut in cuts for hz in cut[:2])], *BAND_HZ))
+        band_hz = keys.start, keys.stop
+        edges_hz = np.unique(np.clip([*band_hz, *(hz for cut in cuts for hz in cut[:2])], *band_hz))
         levels = np.full(len(edges_hz) - 1, level)
         for start_hz, stop_hz, dbuv in cuts:
             inside = (edges_hz[:-1] >= start_hz) & (edges_hz[1:] <= stop_hz)
             levels[inside] = np.minimum(levels[inside], dbuv)
         density = density_for(1.0) * 10 ** (levels / 10)
         if keys.side_lobes is not None:
-            fine_hz, leaked = side_lobes(edges_hz, density * 10 ** (keys.side_lobes / 10), SUBCARRIER_HZ)
-            own = np.r_[0, density, 0][edges_hz.searchsorted(fine_hz[:-1], side="right")]
-            edges_hz, density = fine_hz, own + leaked
-        return Shaped(
-            keying=Keying(keys.period, keys.width) if keys.period and keys.width else None,
-            crest=amplitude(CREST_DB) * RAYLEIGH_MEAN,
-            edges_hz=edges_hz,
-            density=density,
-        )
+            leaked = side_lobes(edges_hz, density * 10 ** (keys.side_lobes / 10), SUBCARRIER_HZ)
+            edges_hz, density = _added((edges_hz, density), leaked)
+        for order, db in enumerate(keys.harmonics, start=2):  # an amplifier's distortion knows no notches
+            harmonic = order * np.array(band_hz), np.array([density_for(amplitude(level + db))])
+            edges_hz, density = _added((edges_hz, density), harmonic)
+        crest = amplitude(CREST_DB) * RAYLEIGH_MEAN
+        return Shaped(keying=self._keying, crest=crest, edges_hz=edges_hz, density=density)
+
+
+def _added(*spectra: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Each is its edges, and the density between them."""
+    edges_hz = np.unique(np.concatenate([edges for edges, _ in spectra]))
+    parts = [np.r_[0, density, 0][edges.searchsorted(edges_hz[:-1], side="right")] for edges, density in spectra]
+    return edges_hz, np.sum(parts, axis=0)

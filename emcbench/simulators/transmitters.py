@@ -17,7 +17,7 @@ from emcbench.simulators.physics.sources import Source
 from emcbench.simulators.plc import BAND_HZ, PlcModem
 from emcbench.simulators.signalling import Modem
 
-COUPLING_LOSS_DB = 40.0  # to the other broadband modem, anywhere but on the rig
+COUPLING_LOSS_DB = 40.0  # to the other broadband modem, on a path that names no link
 
 Output = Injected | Sequence[Source] | None  # a tone, a waveform, or off
 
@@ -33,15 +33,15 @@ class Transmitters:
         self.plc = PlcModem(eut.plc, clock) if eut.plc else None
         self.outputs: dict[str, Output] = {}  # by generator
         self.supply, self.attenuation_db = 1.0, 0.0
-        self._on, self._traffic, self._units, self._utility = True, False, 1, False
+        self._on, self._units, self._utility = True, 1, False
         self._injecting: PathEntry | None = None
 
     def serve(self, request: operator.Request) -> None:
+        if self.plc:
+            self.plc.serve(request)
         match request:
             case operator.SwitchEut():
-                self._on, self._traffic = request.on, False
-                if self.plc:
-                    self.plc.forget()
+                self._on = request.on
                 self._tell_the_modems()
             case operator.ConnectGenerator():
                 self._injecting = self._bench.keys.paths[request.path]
@@ -54,8 +54,6 @@ class Transmitters:
                 self._units = request.count
             case operator.MeasureSide():
                 self._utility = request.utility
-            case operator.SetTraffic():
-                self._traffic = request.flowing
             case operator.SetAttenuator():
                 self.attenuation_db = request.db
 
@@ -80,15 +78,15 @@ class Transmitters:
             more_db = keys.with_supply * (self.supply - 1) * 10 + keys.with_second_unit * (self._units - 1)
             if strength := share_on(line, keys.lines) * amplitude(more_db + keys.utility_side * self._utility):
                 yield from (Signal(source, factor=strength) for source in modem.sources)
-        if (plc := self.plc) and plc.keys.transmits and self._traffic:
-            shares = {Port.SYMMETRICAL: 1.0, Port.MAINS: 0.5, Port.COMMON_MODE: amplitude(-plc.keys.balance)}
-            if path.port in shares:
-                yield from (signal.scaled(shares[path.port]) for signal in plc.signals(self._insertion_loss_db(path)))
+        if self.plc:
+            conversion_db = next((self._bench.keys.transducers[own].conversion_loss for own in path.transducers), None)
+            yield from self.plc.entering(path.port, self._insertion_loss_db(path), conversion_db)
 
     def _insertion_loss_db(self, path: PathEntry) -> float:
         if path.link is None:
             return COUPLING_LOSS_DB
-        return self.attenuation_db - 20 * float(np.log10(self._part(path.link).gain(np.linspace(*BAND_HZ))).mean())
+        added_db = self.attenuation_db if path.attenuator or path.port is Port.SYMMETRICAL else 0.0
+        return added_db - 20 * float(np.log10(self._part(path.link).gain(np.linspace(*BAND_HZ))).mean())
 
     def _sources(self) -> Sequence[Source]:
         return self.sources_of(self._injecting.instrument) if self._injecting else []
