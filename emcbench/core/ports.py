@@ -15,6 +15,7 @@ class Port(Choice):
     ENCLOSURE = "enclosure"  # the electric field
     MAGNETIC = "magnetic"
     CABLE = "cable"  # the power that a lead carries away
+    PROBE = "probe"  # a near-field probe or a bare cable, for a quick scan
 
 
 class Site(Choice):

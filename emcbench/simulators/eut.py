@@ -52,6 +52,7 @@ _TO_PORT_UNIT_DB = {
     Port.ENCLOSURE: {Unit.DBUV_M: 0.0},
     Port.MAGNETIC: {Unit.DBUA_M: 0.0},
     Port.CABLE: {Unit.DBPW: 0.0},
+    Port.PROBE: {Unit.DBUV: 0.0, Unit.DBM: DBM_TO_DBUV},
 }
 
 
