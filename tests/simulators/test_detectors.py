@@ -179,3 +179,9 @@ def test_no_point_of_a_scan_reads_more_on_quasi_peak_than_on_peak(desk):
     receiver.write("INIT2:CONT OFF;:INIT2;*WAI")
     peak, quasi_peak = (np.array(receiver.query_ascii_values(f"TRAC? TRACE{n}")) for n in (1, 2))
     assert (quasi_peak < peak).all()
+
+
+def test_a_weak_keyed_line_does_not_lift_the_quasi_peak_of_brief_bursts(desk):
+    bursts = tone("2 MHz", 92, period="10 ms", width="0.02 ms")
+    weak = tone("1.994 MHz", 50, period="20 ms", width="8 ms")  # 39 dBµV in the filter, which adds under 0.3 dB to 71
+    assert read(desk, [bursts, weak], "QPE") == pytest.approx(read(desk, [bursts], "QPE"), abs=0.4)

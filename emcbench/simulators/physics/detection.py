@@ -59,13 +59,22 @@ class _Pulsed:
         """Whether an ingredient cannot stand for it."""
         return bool(self.crest or (self.passage and isinstance(self.content, Mix) and self.content.ripple))
 
-    def ingredient(self) -> Ingredient:
+    def ingredient(self, bandwidth_hz: float) -> Ingredient:
         if not (passage := self.passage):
-            return Ingredient.of(self.content, self.keying)
+            one = Ingredient.of(self.content, self.keying)
+            if one.keying and not (one.top or one.noise_power or one.lines[1]) and _is_brief(one.keying, bandwidth_hz):
+                as_long_hz = 1 / (IMPULSE_BANDWIDTH * one.keying.width_s)  # the filter that answers an impulse so
+                return Ingredient.of(Train(np.array(one.lines[:1]), one.keying.edges(False), as_long_hz), None)
+            return one
         first_s, seconds = passage.looks.during
         times_s = np.arange(first_s - drifting.memory_s(passage.looks.band), first_s + seconds + 0.02, 2e-3)
         top = float((course := passage.course(times_s)).max()) + 1e-30
         return Ingredient((top, 0.0), keying=self.keying, level=lambda s: np.interp(s, times_s, course) / top)
+
+
+def _is_brief(keying: Keying, bandwidth_hz: float) -> bool:
+    """A burst that is over before the filter has risen comes out with the shape of an impulse."""
+    return keying.width_s * IMPULSE_BANDWIDTH * bandwidth_hz < pulses.BRIEF and keying.period_s > 2 * keying.width_s
 
 
 def _varies(content: Mix | Train) -> bool:
@@ -114,7 +123,7 @@ class Reception:
         if self.limited or looks.during[1] > LONGEST_S or any(pulsed.untold for pulsed in self.pulsed):
             return None
         found = [Ingredient.of(mix, None) for mix in self.lasting if mix.in_phase[0]]
-        found += [pulsed.ingredient() for pulsed in self.pulsed]
+        found += [pulsed.ingredient(looks.bandwidth_hz) for pulsed in self.pulsed]
         noise = Ingredient(noise_power=float(self.steady.noise_power[0]))
         largest = max(one.size for one in (noise, *found))
         found = sorted(
@@ -269,11 +278,7 @@ class Reception:
         if weighting is Weighting.PLAIN_AVERAGE:
             on_s = keying.on_time(start_s, looks.dwell_s) * keying.height(start_s, looks.dwell_s, False)
             return floor + (top - floor) * on_s / looks.dwell_s, top
-        # A burst that is over before the filter has risen comes out with the shape of an impulse.
-        brief = (
-            keying.width_s * IMPULSE_BANDWIDTH * looks.bandwidth_hz < pulses.BRIEF
-            and keying.period_s > 2 * keying.width_s
-        )
+        brief = _is_brief(keying, looks.bandwidth_hz)
         pattern = Pattern.filtered(keying.period_s, keying.width_s, IMPULSE_BANDWIDTH * looks.bandwidth_hz)
 
         def keyed(top: Array) -> Array:
