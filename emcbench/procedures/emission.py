@@ -21,6 +21,7 @@ from emcbench.core.units import format_range
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.evaluation import evaluate_traces
+from emcbench.procedures.steering import SteeringKeys, require_a_test_for_each
 from emcbench.search.conditions import Condition
 from emcbench.search.geometry.fixed import lines_of
 from emcbench.search.search import Search
@@ -47,7 +48,7 @@ class OperatingKeys(Model):
         return [Condition(mode) for mode in modes]
 
 
-class SpanKeys(OperatingKeys):
+class SpanKeys(SteeringKeys, OperatingKeys):
     start: Frequency | None = None
     """To measure a part of the band. Such a test can fail, but cannot pass."""
     stop: Frequency | None = None
@@ -125,7 +126,9 @@ class LimitTest(Procedure[L]):
         return replace(need, **more)
 
     def span_gaps(self) -> Iterator[Note]:
+        """Where the plan's keys depart from the whole test."""
         eut = self.settings
+        yield from eut.deviations(self.measured_parts)
         if (span := (eut.start or self._span[0], eut.stop or self._span[1])) != self._span:
             yield Note(
                 NoteKind.GAP,
@@ -135,6 +138,10 @@ class LimitTest(Procedure[L]):
 
     def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
         """Where the standard gives a reading over the limit a second chance, that reading decides nothing."""
+        if self.settings.finals or self.settings.ambients:
+            raise InputError(
+                "finals, ambients: A saved trace cannot be measured again, or with the EUT off. Remove these keys."
+            )
         unseen = "the other lines" if self.limits()[0].unit in ("dBuV", "dBuA") else "the search"
         yield Note(
             NoteKind.WARNING,
@@ -182,8 +189,15 @@ class SearchTest(LimitTest[L]):
             yield from self.annotated(search.run(bench))
 
     def terms(self, limit: Limit, **more: Any) -> Terms:
+        eut = self.settings
         return Terms(
-            limit=limit, cycle_s=self.settings.cycle_time, rulings=self.rulings, added_db=self.added_db(limit), **more
+            limit=limit,
+            cycle_s=eut.cycle_time,
+            rulings=self.rulings,
+            added_db=self.added_db(limit),
+            finals_hz=eut.finals_in(limit),
+            excuses=eut.excuses_in(limit),
+            **more,
         )
 
     def on_lines(
@@ -198,6 +212,10 @@ class SearchTest(LimitTest[L]):
         """Each line of a port; with none, the port as a whole."""
         path = setup.path_for(self.need(limit, port, lines=lines))
         return Search(setup, path, lines_of(port, lines), conditions, self.terms(limit, **terms))
+
+
+def require_steering_within(plan: Iterable[Procedure[Any]]) -> None:
+    require_a_test_for_each([(test.settings, test.measured_parts) for test in plan if isinstance(test, LimitTest)])
 
 
 def preparation_of(setup: Setup, searches: Sequence[Search]) -> Preparation:

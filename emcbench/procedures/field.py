@@ -11,10 +11,11 @@ from emcbench.bench.definition import Use
 from emcbench.bench.operator import SetUpSite
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
-from emcbench.core.ports import POLARIZATIONS, Port, Site
+from emcbench.core.ports import Port, Site
 from emcbench.core.schema import Angle, Length, Several
 from emcbench.limits.limit import Limit
 from emcbench.procedures.emission import SearchTest, SpanKeys
+from emcbench.procedures.steering import PolarizationKeys
 from emcbench.search.geometry.ground import HEIGHTS_M, prescan_heights
 from emcbench.search.geometry.patterns import NARROWEST_LOBE_DEG
 from emcbench.search.geometry.rise import Heights, OverAbsorbers, OverGround, Rise
@@ -38,7 +39,7 @@ class FieldKeys(SpanKeys):
         return self
 
 
-class ElectricFieldKeys(FieldKeys):
+class ElectricFieldKeys(PolarizationKeys, FieldKeys):
     eut_height: Length = 2.0
     """Of the highest part that can radiate."""
     antenna_height: Length = 1.0
@@ -119,7 +120,7 @@ class ElectricFieldTest(FieldTest[E]):
     def heights(self) -> Heights:
         eut = self.settings
         given = tuple(sorted(eut.prescan_heights)) if eut.site.has_ground_plane else (eut.antenna_height,)
-        return {polarization: given or prescan_heights(self.distance_m, polarization) for polarization in POLARIZATIONS}
+        return {way: given or prescan_heights(self.distance_m, way) for way in eut.polarizations}
 
     def searches_on_each_detector(self, setup: Setup, above_1_ghz_m: float, *, scanned: bool = False) -> list[Search]:
         """For each part of the limit. Above 1 GHz the floor is covered, and the height is fixed unless `scanned`."""
@@ -137,7 +138,7 @@ class ElectricFieldTest(FieldTest[E]):
         site, rise = SetUpSite(Site.ABSORBERS, distance_m), OverAbsorbers(distance_m)
         if scanned:
             with suppress(InputError):
-                heights = dict.fromkeys(POLARIZATIONS, rise.prescan_heights())
+                heights = dict.fromkeys(self.settings.polarizations, rise.prescan_heights())
                 return self.on_site(setup, limit, site, heights, rise, Use.FULL_BAND)
-        heights = dict.fromkeys(POLARIZATIONS, (self.settings.antenna_height,))
+        heights = dict.fromkeys(self.settings.polarizations, (self.settings.antenna_height,))
         return self.on_site(setup, limit, site, heights, None, Use.FULL_BAND)

@@ -1,9 +1,11 @@
 """What the scan with the EUT off says of the site (CISPR 11 7.2 and 9.4.1)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from emcbench.core import ranges
+from emcbench.core.ranges import Range
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.trace import Array, Trace
 from emcbench.core.units import format_hz
@@ -49,9 +51,16 @@ def needed_db(ambient: Trace, allowance_db: Array) -> Array:
     return np.maximum(allowance_db + showing_from(ambient) - noise_floor(ambient), CLEARANCE_DB)
 
 
-def floor_gaps(ambient: Trace, limit: Array, needed_db: Array | float, remedy: str = "") -> Iterator[Note]:
-    """A search is blind to what lies under the noise, so the floor must leave it room."""
+def floor_gaps(
+    ambient: Trace, limit: Array, needed_db: Array | float, remedy: str = "", excused: Sequence[Range] = ()
+) -> Iterator[Note]:
+    """A search is blind to what lies under the noise, so the floor must leave it room.
+
+    Transmitters side by side look like a floor. Where they are `excused`, it is judged by what lies beside them.
+    """
     judged = np.isfinite(limit)  # a rejection filter lifts the floor in its band
+    if (beside := judged & ~ranges.inside(ambient.frequency_hz, ranges.merged(excused))).any():
+        judged = beside
     needed, ambient = np.broadcast_to(needed_db, limit.shape)[judged], ambient.part(judged)
     room = limit[judged] - noise_floor(ambient)
     if (short := needed - room).max() > 0:

@@ -49,12 +49,20 @@ class Candidate:
     masked: bool = False  # by an ambient so strong that no position could decide anything
     first_fails: bool = False  # where a second detector decides: the first is over its limit at some position
     followed: bool = False  # its frequency moves
+    asked_hz: float | None = None  # the engineer wants a final at just this frequency
+    repeats: "Candidate | None" = None  # whose final the engineer wants again
+    marked: bool = False  # as an ambient
     position: Position = field(init=False)
     profiles: dict[str, Profile] = field(default_factory=dict)  # of the maximisation, by the key of the axis
     shared: bool = False  # its height was found at another emission's azimuth
 
     def __post_init__(self) -> None:
         self.position = self.lobe.position
+
+    @property
+    def wanted(self) -> bool:
+        """By the engineer, so that it is measured whatever the others read."""
+        return bool(self.asked_hz or self.repeats)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from emcbench.search.looks import check_amplifiers
 from emcbench.search.peaks import peaks
 from emcbench.search.plateau import Plateaus, reads_as
 from emcbench.search.rhythm import SWINGING_S, Heard, Rhythm, listen
-from emcbench.search.spectrum import GUARD_DB, Yardstick
+from emcbench.search.spectrum import AMBIENT_ALIKE_DB, GUARD_DB, Yardstick
 from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
 from emcbench.search.tuning import lowest_at, refined, tunable
 from emcbench.search.watching import NEAR_LIMIT_DB, STEADY_DB, far_from_the_limit, watched, wavers
@@ -61,13 +61,33 @@ class Finals:
     def of(self, candidate: Candidate) -> Iterator[Final]:
         """Everything stands at its maximum."""
         check_amplifiers(self.geometry, self.gauge.method)
-        if self.geometry.moves:
+        if candidate.asked_hz:
+            yield from self._as_asked(candidate, candidate.asked_hz)
+        elif candidate.repeats:  # if it is not found again, the engineer still wants to know what is there
+            hz, finals = candidate.frequency_hz, list(self._in_full(candidate))
+            yield from self._as_asked(candidate, hz) if all(final.heard.once for final in finals) else finals
+        elif self.geometry.moves:
             yield from self._in_full(candidate)
         elif finals := self._on_a_plateau(candidate):
             yield from finals
         else:
             self._plateaus.keep(finals := self._on_a_line(candidate))
             yield from finals
+
+    def _as_asked(self, candidate: Candidate, asked_hz: float) -> Iterator[Final]:
+        """It is not tuned to a top nearby. The search itself answers for that."""
+        hz, meter = tunable(self._limit, asked_hz), self._meter
+        at_least = max(candidate.peak - HEARD_WITHIN_DB, candidate.floor + NEAR_LIMIT_DB)
+        heard = listen(meter, hz, at_least, max(LEAST_FINAL_S, 2.2 * candidate.rhythm.dwell_s), WATCH_S)
+        if heard and not heard.once:
+            candidate.rhythm = max(candidate.rhythm, heard.rhythm, key=lambda rhythm: rhythm.dwell_s)
+        if heard and self.geometry.moves and heard.peak > candidate.peak + NEAR_LIMIT_DB:  # the prescan missed it
+            self.weigher.raise_doubt(Doubt(self.yardstick.grid.around((hz, hz), meter.bandwidth_hz), heard.rhythm, hz))
+        heard = heard or Heard(hz, candidate.rhythm, candidate.peak, once=candidate.peak > at_least)
+        candidate.frequency_hz = hz
+        for detector in self._at(hz):
+            finding = self._settled(candidate, hz, detector, heard).remarked("This frequency was asked for.")
+            yield Final(finding, candidate, candidate.position, heard)
 
     def _on_a_line(self, candidate: Candidate) -> list[Final]:
         """One that is open is listened to on average first, and any other if its final wavers near the limit."""
@@ -251,6 +271,12 @@ class Finals:
         bound = bound.remarked("At most this, as worked out from zero-span samples.")
         if bound.verdict is Verdict.PASS:
             return bound
+        quiet = self.yardstick.quiet[self.yardstick.grid.index(hz)]
+        if candidate.marked and candidate.peak < quiet + AMBIENT_ALIKE_DB:  # the bound with the EUT off will tell
+            return bound.in_doubt(
+                f"At {format_hz(hz, 5)} the {detector.label} reading could be over the limit, and the ambient that is "
+                "marked there does not explain all of it. Remove the mark to have it measured."
+            )
         seconds = channel.receiver.seconds_for(Spot(hz, meter.bandwidth_hz, dwell_s, detector))
         late = self.slow.spent_s + seconds > SLOW_READINGS_S[self.geometry.moves]
         if self.slow.decided or late or seconds > channel.longest_s:

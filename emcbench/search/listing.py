@@ -11,6 +11,8 @@ from emcbench.search.peaks import RECORDED
 from emcbench.search.position import Position
 from emcbench.search.rhythm import Heard
 
+ASKED_SHARE = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class Final:
@@ -23,11 +25,15 @@ class Final:
 
 
 def distinct(finals: Sequence[Final], apart_hz: float) -> list[Final]:
-    """Where several candidates turned out to be one emission, its worst reading on each detector. By frequency."""
+    """Where several candidates turned out to be one emission, its worst reading on each detector. By frequency.
+
+    A frequency that was asked for gives way only to a worse reading at all but the same frequency.
+    """
     kept: list[Final] = []
     for final in sorted(finals, key=lambda final: (final.finding.verdict is not Verdict.FAIL, final.finding.margin)):
         twins = (k.finding for k in kept if k.finding.detector is final.finding.detector)
-        if all(abs(hz_of(twin) - hz_of(final.finding)) >= apart_hz for twin in twins):
+        within_hz = apart_hz * (ASKED_SHARE if final.candidate.asked_hz else 1)
+        if all(abs(hz_of(twin) - hz_of(final.finding)) >= within_hz for twin in twins):
             kept.append(final)
     order = list(Detector)
     return sorted(

@@ -13,16 +13,20 @@ from emcbench.search.finals import SETTLE
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.listing import Final, hz_of
 from emcbench.search.prescan.method import Method
-from emcbench.search.spectrum import Spectrum, Yardstick
+from emcbench.search.spectrum import AMBIENT_ALIKE_DB, Spectrum, Yardstick
+from emcbench.search.steering import Excuses
 
 QUIET_DB = 6.0
 MAY_CLIP_DBUV = 115.0
 RARER = 2.0  # than the declared cycle
 
 
-def lost(seen: Sighting, yardstick: Yardstick) -> Note:
+def lost(seen: Sighting, yardstick: Yardstick, excuses: Excuses) -> Note:
     """It leaves the test open if it could have broken the limit."""
     index, at = yardstick.grid.index(seen.frequency_hz), format_hz(seen.frequency_hz, 5)
+    if (excuse := excuses.at(seen.frequency_hz)) and seen.level < yardstick.quiet[index] + AMBIENT_ALIKE_DB:
+        excused = f"a peak of {seen.level:.1f} at {at}, which did not come again and is in the ambient scan too"
+        return Note(NoteKind.REMARK, f"Excused as an ambient ({excuse.reason}): {excused}.")
     if seen.level + yardstick.allowance_db[index] > yardstick.lowest[index]:
         return Note(NoteKind.GAP, f"A peak at {at} in the prescan did not come again. {SETTLE}")
     return Note(NoteKind.WARNING, f"A peak at {at} was seen once, under the limit, and did not come again. {SETTLE}")

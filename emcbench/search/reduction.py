@@ -79,6 +79,16 @@ class Reduction:
                     same.other_tops.setdefault(emission.detector, candidate.frequency_hz)
         return sorted(kept, key=lambda candidate: -candidate.excess_db)
 
+    def asked_for(self, frequency_hz: float, prescan: Spectrum) -> Candidate:
+        """It starts from the highest look. Where that shows only noise, there is nothing to maximise."""
+        stick, index = self.yardstick, self.yardstick.grid.index(frequency_hz)
+        over_db = float(prescan.highest()[index] - stick.lowest[index])
+        bound_db, points = over_db + float(stick.allowance_db[index]), slice(index, index + 1)
+        emission = _Emission(prescan, Detector.PEAK, index, points, over_db, bound_db, own=True, broad=False)
+        found = max(self._of(emission), key=lambda candidate: candidate.excess_db)
+        masked = found.masked or bool(prescan.highest()[index] < stick.ceiling[index])
+        return replace(found, frequency_hz=frequency_hz, asked_hz=frequency_hz, masked=masked)
+
     def _limit(self, spectrum: Spectrum, detector: Detector) -> Array:
         return self.yardstick.limits[detector] if len(spectrum.levels) > 1 else self.yardstick.lowest
 

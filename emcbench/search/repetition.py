@@ -11,11 +11,13 @@ from emcbench.search.conditions import Condition
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.listing import Final, hz_of
 from emcbench.search.rhythm import PATIENCE_S, listen
+from emcbench.search.steering import Excuses
 from emcbench.search.timing import WATCH_S
 from emcbench.search.tuning import moved_to
 from emcbench.search.watching import STEADY_DB, wavers
 
 BACK_WITHIN_DB = 3.0
+FADING_READINGS, FADING_S = 4, 5.0
 BESIDE, BETWEEN_POINTS_DB = 3, 1.5  # bandwidths; and what a line between two points of a sweep reads low
 CARRIER_WITHIN_DB = 2.5  # of its average is the quasi-peak of an AM or FM transmitter
 LINE_WITHIN_DB = 3.0  # of its peak is the quasi-peak of a line that is added to one
@@ -32,8 +34,22 @@ class Repetition:
     state: Where
     by_antenna: bool
 
-    def failure(self, condition: Condition) -> Failure:
-        return Failure(self.final.finding, condition, self._off, self._comes_back, self._was_there, self._is_broadcast)
+    def failure(self, condition: Condition, excuses: Excuses) -> Failure:
+        return Failure(
+            self.final.finding,
+            condition,
+            self._off,
+            self._comes_back,
+            self._was_there,
+            self._is_broadcast,
+            off_for_longer=self._off_for_longer,
+            excuse=lambda: excuses.at(self._hz),
+            scanned=self._scanned,
+        )
+
+    @property
+    def _scanned(self) -> float:
+        return self.quiet.highest_near(self._hz, self.gauge.meter.bandwidth_hz / 2)
 
     @property
     def _hz(self) -> float:
@@ -57,11 +73,13 @@ class Repetition:
         self.geometry.go(replace(self.final.position, azimuth_deg=None))
         return self._read(self._dwell_s)
 
+    def _off_for_longer(self) -> list[float]:
+        return [self._read(max(self._dwell_s, FADING_S)) for _ in range(FADING_READINGS)]
+
     def _was_there(self) -> bool:
-        scanned = self.quiet.highest_near(self._hz, self.gauge.meter.bandwidth_hz / 2)
-        if scanned < max(self.final.heard.peak - BACK_WITHIN_DB, self.final.candidate.floor):
+        if self._scanned < max(self.final.heard.peak - BACK_WITHIN_DB, self.final.candidate.floor):
             return False
-        return self._read(self._dwell_s, Detector.PEAK) < scanned - ambient.CLEARANCE_DB
+        return self._read(self._dwell_s, Detector.PEAK) < self._scanned - ambient.CLEARANCE_DB
 
     def _is_broadcast(self) -> bool:
         """A steady line of the EUT on an AM or FM transmitter. To anything else the annex's formula does not apply."""

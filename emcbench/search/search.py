@@ -4,7 +4,7 @@ Each frequency, position and detector has an upper bound on what it could read. 
 cheapest measurement that the instrument has, until each is under the limit or is replaced by a final.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from emcbench.bench.channel import InvalidReadingError
@@ -16,12 +16,15 @@ from emcbench.bench.setup import Setup
 from emcbench.core.errors import EmcbenchError
 from emcbench.core.results import Note, NoteKind
 from emcbench.search.attribution import Attribution
+from emcbench.search.candidate import Candidate
+from emcbench.search.conclusion import Outcome
 from emcbench.search.conditions import Condition
 from emcbench.search.distortion import OwnProductError
 from emcbench.search.estimate import steps_of
 from emcbench.search.finals import SlowReadings
 from emcbench.search.geometry.base import Geometry
-from emcbench.search.station import Outcome, Station
+from emcbench.search.station import Station
+from emcbench.search.steering import Excuses
 from emcbench.search.terms import Terms
 
 ROUNDS = 3
@@ -42,8 +45,8 @@ class Search:
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         attribution = Attribution(ruling=self.terms.rulings["ambient"], rise_allowed=self.terms.rise_allowed)
-        slow = SlowReadings()
-        stations = [Station(bench, self.path, geometry, self.terms, slow) for geometry in self.geometries]
+        slow, excuses = SlowReadings(), Excuses(self.terms.limit.band.bandwidth_hz, list(self.terms.excuses))
+        stations = [Station(bench, self.path, geometry, self.terms, slow, excuses) for geometry in self.geometries]
         try:
             yield from self._measured(bench, stations, attribution)
             yield from attribution.settle(bench)
@@ -74,19 +77,37 @@ def _search_linearly(station: Station, condition: Condition) -> Iterator[Outcome
     while True:
         try:
             yield from _search(station, condition)
+            yield from _second_thoughts(station, condition)
             return
         except OwnProductError as product:
             yield Note(NoteKind.REMARK, str(product))
 
 
-def _search(station: Station, condition: Condition) -> Generator[Outcome, None, None]:
-    """A final can raise a new doubt, as when an emission turns out to be pulsed. That takes another round."""
+def _search(station: Station, condition: Condition) -> Iterator[Outcome]:
     yield from station.prescan(condition)
     doubts = yield from station.examine()
-    for round_ in range(ROUNDS):
+    bounds = yield from station.weigh(doubts)
+    candidates = yield from station.review(station.reduce(bounds, with_the_prescan=True))
+    yield from _finals(station, candidates)
+
+
+def _finals(station: Station, candidates: Sequence[Candidate], rounds: int = ROUNDS) -> Iterator[Outcome]:
+    """A final can raise a new doubt, as when an emission turns out to be pulsed. That takes another round."""
+    for candidate in station.maximised(candidates):
+        yield from station.final(candidate)
+    if (doubts := station.new_doubts()) and rounds > 1:
         bounds = yield from station.weigh(doubts)
-        candidates = yield from station.review(station.reduce(bounds, with_the_prescan=round_ == 0))
-        for candidate in station.maximised(candidates):
-            station.final(candidate)
-        if not (doubts := station.new_doubts()):
-            break
+        yield from _finals(station, station.reduce(bounds, with_the_prescan=False), rounds - 1)
+
+
+def _second_thoughts(station: Station, condition: Condition) -> Iterator[Outcome]:
+    """What a person wants measured after seeing the finals."""
+    while True:
+        wishes = yield from station.review_finals()
+        if wishes.candidates:
+            yield from _finals(station, wishes.candidates)
+        for polarization in wishes.polarizations:
+            with station.only(polarization) as half:
+                yield from _search(half, condition)
+        if not wishes.come_back:
+            return

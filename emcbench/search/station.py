@@ -1,44 +1,41 @@
 """The steps of the search in one geometry, and what each leaves for the next."""
 
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
-
-import numpy as np
 
 from emcbench.bench.operator import SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.core.plots import Plot
-from emcbench.core.ports import Port
-from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
-from emcbench.core.trace import Detector
+from emcbench.core.ports import Polarization
+from emcbench.core.results import Finding, Note, Verdict, Where
 from emcbench.search import ambient, estimate, looks, notes, plots
 from emcbench.search.attribution import Attribution
 from emcbench.search.batches import batch_size, hear_rhythms
 from emcbench.search.candidate import Candidate, Gauge
+from emcbench.search.conclusion import Conclusion, Outcome
 from emcbench.search.conditions import Condition
 from emcbench.search.doubts import Doubt, Examination
 from emcbench.search.finals import Finals, SlowReadings
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.grid import Grid
-from emcbench.search.listing import Final, deciding, distinct, hz_of, least_recorded_margin
+from emcbench.search.listing import Final, deciding, distinct, least_recorded_margin
 from emcbench.search.meter import Meter
 from emcbench.search.prescan import method_for
 from emcbench.search.reduction import Reduction
-from emcbench.search.repetition import Repetition
-from emcbench.search.skirts import Skirts
+from emcbench.search.reviewing import Reviews, Wishes
 from emcbench.search.spectrum import GUARD_DB, Spectrum, Yardstick
+from emcbench.search.steering import Excuses
 from emcbench.search.terms import Terms
 from emcbench.search.weighing import Weigher
 
-Outcome = Finding | Note | Plot
-
-CLEARLY_DB = 3.0
-FIELDS = (Port.ENCLOSURE, Port.MAGNETIC)
-
 
 class Station:
-    def __init__(self, bench: Bench, path: SignalPath, geometry: Geometry, terms: Terms, slow: SlowReadings) -> None:
+    def __init__(
+        self, bench: Bench, path: SignalPath, geometry: Geometry, terms: Terms, slow: SlowReadings, excuses: Excuses
+    ) -> None:
         self._bench, self._geometry, self._terms, self._slow, limit = bench, geometry, terms, slow, terms.tuned
         channel = geometry.connect(bench, path, terms.added_db)
         self._grid = Grid.over(limit.span, width_hz := limit.band.bandwidth_hz)
@@ -46,6 +43,7 @@ class Station:
         self._gauge = Gauge(Meter(channel, width_hz, terms.timing), method)
         self._finals: list[Final] = []
         self._left: list[Candidate] = []  # with no final
+        self._excuses, self._steered = excuses, True
 
     def ambient(self, first: Condition) -> Generator[Outcome, None, bool]:
         """It says whether the noise leaves so little room that the prescan must be finer than it was."""
@@ -62,6 +60,7 @@ class Station:
 
     def prescan(self, condition: Condition) -> Iterator[Outcome]:
         geometry, self._condition, self._weighed, self._finals = self._geometry, condition, list[Spectrum](), []
+        self._left = []
         self._enter(estimate.PRESCAN, condition.where)
         for self._prescan in looks.prescan(geometry, self._gauge.method, self._grid):  # noqa: B020
             yield from self._plots(condition, self._prescan, [])
@@ -78,15 +77,29 @@ class Station:
         yield from ambient.site_warnings(quiet, stick.lowest)
         if geometry.moves:
             remedy = ", or search more finely with azimuth_step and prescan_heights" * geometry.brief_looks
-            yield from ambient.floor_gaps(quiet, stick.lowest, ambient.needed_db(quiet, stick.allowance_db), remedy)
+            needed_db = ambient.needed_db(quiet, stick.allowance_db)
+            yield from ambient.floor_gaps(quiet, stick.lowest, needed_db, remedy, self._excuses.spans)
         self._weigher = Weigher(geometry, self._gauge, stick)
         self._settler = Finals(geometry, self._gauge, stick, self._weigher, self._slow)
+        self._reduction = Reduction(geometry, stick, self._terms.window_db, self._gauge.declared, self._weigher.rhythms)
+        self._reviews = Reviews(geometry, stick.limit, self._excuses, self._settler.peak_finding, self._asked_for)
+        self._conclusion = Conclusion(
+            geometry,
+            self._gauge,
+            self._terms,
+            stick,
+            self._excuses,
+            condition,
+            self._prescan,
+            self._weighed,
+            self._settler,
+        )
 
     def examine(self) -> Generator[Outcome, None, list[Doubt]]:
         """Where a peak is no answer. The rhythm of whatever came and went is measured."""
         examination = Examination(self._geometry, self._gauge, self._prescan, self._stick)
         doubts = examination.doubts()
-        yield from (notes.lost(seen, self._stick) for seen in examination.lost)
+        yield from (notes.lost(seen, self._stick, self._excuses) for seen in examination.lost)
         near = (self._prescan.highest() - self._stick.lowest).max() > -self._terms.window_db
         if near and self._gauge.method.sees_all_at_once and not self._geometry.moves:
             return [Doubt(self._grid.span)]  # it takes no longer, and ranks every emission by its own detectors
@@ -101,77 +114,75 @@ class Station:
         return self._weighed[-1]
 
     def reduce(self, bounds: Spectrum | None, *, with_the_prescan: bool) -> list[Candidate]:
-        reduction = Reduction(
-            self._geometry, self._stick, self._terms.window_db, self._gauge.declared, self._weigher.rhythms
-        )
-        found = reduction.candidates(self._prescan, bounds, everywhere=with_the_prescan)
+        found = self._reduction.candidates(self._prescan, bounds, everywhere=with_the_prescan)
         later = self._grid.mask([doubt.span for doubt in self._weigher.doubts if with_the_prescan])
         return [c for c in found if c.broad or not later[self._grid.index(c.frequency_hz)]]
 
     def review(self, candidates: list[Candidate]) -> Generator[Outcome, None, list[Candidate]]:
-        kept = self._terms.review(list(candidates))
-        for candidate in candidates:
-            if candidate.excess_db > 0 and candidate not in kept:
-                yield self._settler.peak_finding(candidate).in_doubt(
-                    "It could break the limit, and was dropped in the review."
-                )
-        return kept
+        """The plan's own finals come on top of what a person leaves."""
+        if not self._steered:
+            return candidates
+        kept = yield from self._reviews.of_candidates(candidates)
+        return [*kept, *map(self._asked_for, self._terms.finals_hz)]
+
+    def review_finals(self) -> Generator[Outcome, None, Wishes]:
+        return self._reviews.of_finals(self._finals, self._distinct())
+
+    @contextmanager
+    def only(self, polarization: Polarization) -> Iterator["Station"]:
+        """A station to search one polarisation again. Its finals join these."""
+        half = copy(self)
+        half._finals, half._left, half._steered = [], [], False
+        try:
+            with self._geometry.only(polarization):
+                yield half
+        finally:
+            self._finals += half._finals
+            self._left += half._left
 
     def maximised(self, worst_first: Sequence[Candidate]) -> Iterator[Candidate]:
         """In batches, each in the order of travel. Once the test has clearly failed, the rest need no final."""
-        waiting = sorted((c for c in worst_first if not c.spare), key=lambda candidate: candidate.masked)
+        wanted = [candidate for candidate in worst_first if candidate.wanted]
+        waiting = sorted((c for c in worst_first if not (c.spare or c.wanted)), key=lambda candidate: candidate.masked)
         each_s = estimate.final_s(self._geometry, self._gauge.method, self._terms)
-        self._enter(estimate.FINALS, self._condition.where, len(waiting) * each_s)
+        self._enter(estimate.FINALS, self._condition.where, (len(wanted) + len(waiting)) * each_s)
+        yield from self._geometry.maximised(wanted, self._gauge) if wanted else ()
         while waiting:
             size = batch_size(waiting, self._geometry, self._gauge)
             batch, waiting = waiting[:size], waiting[size:]
             for doubt in hear_rhythms(batch, self._geometry, self._gauge, self._terms.tuned):
                 self._weigher.raise_doubt(doubt)
             yield from self._geometry.maximised(batch, self._gauge)
-            if self._clearly_failed:
+            if self._conclusion.clearly_failed(self._distinct()):
                 self._left += [candidate for candidate in waiting if candidate.excess_db > 0]
                 return
         for spare in (candidate for candidate in worst_first if candidate.spare):
             if spare.excess_db > GUARD_DB - least_recorded_margin(self._finals):
                 yield from self._geometry.maximised([spare], self._gauge)
 
-    def final(self, candidate: Candidate) -> None:
-        self._finals += self._settler.of(candidate)
+    def final(self, candidate: Candidate) -> Iterator[Note]:
+        candidate.marked = self._excuses.at(candidate.frequency_hz) is not None
+        finals = list(self._settler.of(candidate))
+        if candidate.repeats:
+            yield self._reviews.repeated(finals)
+            if not any(
+                f.heard.once or f.finding.verdict is Verdict.INCONCLUSIVE for f in finals
+            ):  # its doubt is settled
+                self._finals = [
+                    earlier
+                    for earlier in self._finals
+                    if earlier.candidate is not candidate.repeats or earlier.finding.verdict is not Verdict.INCONCLUSIVE
+                ]
+        self._finals += finals
 
     def new_doubts(self) -> list[Doubt]:
         doubts, self._weigher.doubts = self._weigher.doubts, []
         return doubts
 
-    def findings(self, attribution: Attribution) -> Iterator[Outcome]:
-        """A reading over the limit may be the skirt of an exempt emission. Any other is handed on, to be repeated."""
-        geometry, terms, quiet, meter = self._geometry, self._terms, self._stick.ambient.trace(), self._gauge.meter
-        finals, failing = self._distinct(), list[Final]()
-        yield from terms.cross_check(meter, quiet, [final.finding for final in finals])
-        skirts = Skirts(geometry, self._gauge, terms.tuned, self._bound, terms.exempt_band)
-        outcomes: list[Outcome] = []
-        for final in finals:
-            finding = final.finding
-            if not any(other.candidate is final.candidate for other in finals[: finals.index(final)]):
-                outcomes += geometry.plots(final.candidate, finding)
-            edge_hz = terms.exempt_edge(finding, self._prescan.trace(), terms.tuned)
-            if not edge_hz and (across := skirts.across(final)):
-                edge_hz = terms.exempt_edge(finding, across, terms.tuned)
-            if edge_hz:
-                outcomes += [skirts.beside_band(finding, edge_hz), Note(NoteKind.RULING, terms.rulings["skirt"])]
-            elif finding.verdict is Verdict.FAIL:
-                failing.append(final)
-            else:
-                alike = not self._stick.is_own(self._prescan.highest())[self._grid.index(hz_of(finding))]
-                alike &= final.heard.peak < self._stick.quiet[self._grid.index(hz_of(finding))] + CLEARLY_DB
-                outcomes.append(finding.remarked("Much the same with the EUT off.") if alike else finding)
-        by_antenna = geometry.channel.path.entry.port in FIELDS
-        for final in geometry.in_travel_order(failing, lambda final: final.position):
-            repetition = Repetition(geometry, self._gauge, final, quiet, self._condition.where, by_antenna)
-            attribution.failures.append(repetition.failure(self._condition))
-        outcomes += self._not_measured(finals) if finals else [self._closest_point()]
+    def findings(self, attribution: Attribution) -> list[Outcome]:
+        outcomes = self._conclusion.findings(self._distinct(), self._left, attribution)
         self._finals, self._left = [], []
-        yield from outcomes
-        yield from notes.of_a_search(geometry, self._gauge.method, self._prescan, self._stick, finals)
+        return outcomes
 
     def unreported(self) -> Iterator[Finding]:
         """The finals of a search that has been cut short."""
@@ -179,6 +190,9 @@ class Station:
         for finding in (final.finding for final in finals):
             unsettled = "The test stopped before this reading was repeated with the EUT off."
             yield finding.in_doubt(unsettled) if finding.verdict is Verdict.FAIL else finding
+
+    def _asked_for(self, frequency_hz: float) -> Candidate:
+        return self._reduction.asked_for(frequency_hz, self._prescan)
 
     def _enter(self, name: str, state: Where, seconds: float | None = None) -> None:
         self._geometry.state = state
@@ -196,46 +210,3 @@ class Station:
         width_hz = self._grid.bandwidth_hz
         finals = distinct(self._finals, width_hz / (2 if self._geometry.moves else 4))
         return [*deciding(finals, self._terms.tuned.detectors[0], width_hz)] if self._terms.second_chance else finals
-
-    @property
-    def _clearly_failed(self) -> bool:
-        quiet, index, terms = self._stick.quiet, self._grid.index, self._terms
-        return any(
-            finding.verdict is Verdict.FAIL
-            and finding.margin < -CLEARLY_DB
-            and quiet[index(hz_of(finding))] < finding.limit - ambient.CLEARANCE_DB
-            and not terms.exempt_edge(finding, self._prescan.trace(), terms.tuned)
-            for finding in (final.finding for final in self._distinct())
-        )
-
-    def _not_measured(self, finals: Sequence[Final]) -> Iterator[Finding]:
-        listed_hz = [hz_of(final.finding) for final in finals]
-        for candidate in self._left:
-            if all(abs(candidate.frequency_hz - hz) >= self._grid.bandwidth_hz for hz in listed_hz):
-                listed_hz.append(candidate.frequency_hz)
-                yield self._settler.peak_finding(candidate).in_doubt(
-                    "More emissions could be over the limit. They have no final, since the test had clearly failed."
-                )
-
-    def _bound(self, frequency_hz: float, detector: Detector) -> float:
-        index = self._grid.index(frequency_hz)
-        spectrum = next((weighed for weighed in self._weighed if weighed.covered[index]), self._prescan)
-        own = detector if detector in spectrum.levels else Detector.PEAK
-        return float(spectrum.highest(own)[index] + self._stick.allowance_db[index])
-
-    def _closest_point(self) -> Finding:
-        """With no final, the prescan itself shows that the limit is met."""
-        spectrum, limit = self._weighed[-1] if self._weighed else self._prescan, self._terms.tuned
-        peak, hz = np.maximum(self._prescan.highest(), spectrum.highest()), self._grid.frequency_hz
-        deciding_limit = limit.only(limit.detectors[0]) if self._terms.second_chance else limit
-        index = int((peak - deciding_limit.along(hz)).argmax())
-        against, detector, value = deciding_limit.lowest_at(hz[index]), Detector.PEAK, float(peak[index])
-        if value > (limit.at(hz[index], against) or 0.0) and spectrum.covered[index] and against in spectrum.levels:
-            detector, value = against, float(spectrum.highest(against)[index])
-        finding = self._geometry.channel.judge(
-            limit, value, float(hz[index]), detector, self._gauge.method.dwell_s, against
-        )
-        finding = replace(finding, where={**self._geometry.where, **self._condition.where})
-        if finding.verdict is Verdict.FAIL:
-            return finding.in_doubt("The prescan shows nothing but noise, and that is over the limit.")
-        return finding.remarked("The prescan's closest point.")

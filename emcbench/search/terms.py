@@ -10,13 +10,12 @@ from emcbench.core.trace import Trace
 from emcbench.core.units import format_range
 from emcbench.limits.limit import Limit
 from emcbench.search import skirts
-from emcbench.search.candidate import Candidate
 from emcbench.search.meter import Meter
+from emcbench.search.steering import Excuse
 from emcbench.search.timing import Timing
 
 CONDUCTED_WINDOW_DB, RADIATED_WINDOW_DB = 20.0, 10.0  # CISPR 11 7.7.2 and 7.7.3
 
-Review = Callable[[list[Candidate]], list[Candidate]]
 CrossCheck = Callable[[Meter, Trace, Sequence[Finding]], Iterable[Note]]  # it is given the ambient scan and the finals
 ExemptEdge = Callable[[Finding, Trace, Limit], float | None]  # it is given the prescan
 
@@ -35,7 +34,8 @@ class Terms:
     exempt_band: str = "the ISM band"
     exempt_edge: ExemptEdge = skirts.exempt_edge  # of the band whose emission a failing reading may be the skirt of
     cross_check: CrossCheck = lambda *_: ()  # after the finals of a geometry, with the EUT still on
-    review: Review = list  # where a person may add, drop or move candidates
+    finals_hz: Sequence[float] = ()  # that the plan wants in any case
+    excuses: Sequence[Excuse] = ()
 
     @cached_property
     def tuned(self) -> Limit:

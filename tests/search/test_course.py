@@ -1,6 +1,4 @@
-"""What the search does on the way: its time, its review, and where it stops."""
-
-from dataclasses import replace
+"""What the search does on the way: its time, and where it stops."""
 
 import numpy as np
 import pytest
@@ -8,7 +6,6 @@ import pytest
 import emcbench
 from benchmarks.euts import SUPPLY
 from benchmarks.opponent import weighting
-from emcbench.procedures.emission import SearchTest
 from emcbench.runs.stored import read_run
 from emcbench.search.quasi_peak import quasi_peak_bound
 from tests.search.support import GROUP_2, every_receiver, on, part
@@ -26,18 +23,6 @@ def test_an_oven_on_a_swept_analyzer_is_judged_before_its_water_boils(desk):
     oven = tone("25 MHz", 48, kind="magnetron", drift="1 Hz", boils_after="5.2 min")
     result = desk.run(oven, eut=GROUP_2 | {"equipment": "microwave_oven"}, bench=on(desk, "FSW"))
     assert (result.verdict, bool(found(result, near_hz=25e6)), result.lab_time_s < 3600) == ("pass", True, True)
-
-
-@pytest.mark.parametrize(("level", "verdict"), [(40, "pass"), (50, "inconclusive")])
-def test_a_review_cannot_drop_a_candidate_that_could_fail(desk, mocker, level, verdict):
-    terms = SearchTest.terms
-
-    def review(candidates):
-        return [candidate for candidate in candidates if candidate.frequency_hz < 2e6]
-
-    mocker.patch.object(SearchTest, "terms", lambda *given, **keys: replace(terms(*given, **keys), review=review))
-    result = desk.run(tone("1 MHz", 40), tone("3 MHz", level))
-    assert (result.verdict, found(result, "average", 3e6)) == (verdict, [])
 
 
 def test_after_a_clear_failure_the_other_emissions_are_listed_without_a_final(desk):

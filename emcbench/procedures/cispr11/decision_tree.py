@@ -18,6 +18,7 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome
 from emcbench.procedures.cispr11 import weighted
 from emcbench.procedures.cispr11.peak_hold import BANDWIDTH_HZ, Antennas, Holds, View, peak_sweep
+from emcbench.procedures.emission import SpanKeys
 from emcbench.search.ambient import at_most
 from emcbench.search.attribution import Attribution, Failure
 from emcbench.search.conditions import Condition
@@ -25,6 +26,7 @@ from emcbench.search.peaks import PEAK_PROMINENCE_DB, RECORDED, peaks
 from emcbench.search.plots import against
 from emcbench.search.repetition import BACK_WITHIN_DB
 from emcbench.search.spectrum import AMBIENT_ALIKE_DB
+from emcbench.search.steering import Excuse, Excuses, is_as_without_the_eut
 from emcbench.search.terms import RADIATED_WINDOW_DB
 from emcbench.search.timing import WATCH_S
 
@@ -57,7 +59,7 @@ class DecisionTree:
     second: Limit | None
     attribution: Attribution
     condition: Condition
-    cycle_s: float
+    keys: SpanKeys
 
     def worst_azimuths(self, holds: Holds, quiet: Trace) -> list[float]:
         return sorted({peak.view.azimuth_deg or 0.0 for peak in self._peaks(holds, quiet)})
@@ -69,8 +71,10 @@ class DecisionTree:
                 yield from self._reported(peak.finding, peak, holds)
             elif self.attribution.stands(peak.finding, ambient := at_most(quiet, peak.hz)):
                 over.append(peak)
+            elif (excuse := self._excuse(peak.hz)) and is_as_without_the_eut(peak.finding, ambient):
+                yield excuse.of(peak.finding, ambient)
             else:
-                yield peak.finding.in_doubt(
+                yield replace(peak.finding, ambient=True).in_doubt(
                     f"At {format_hz(peak.hz, 5)} the ambient reads {ambient:.1f} on peak, against a limit of "
                     f"{peak.finding.limit:.0f}. Lower it to 10 dB under the limit, and measure again."
                 )
@@ -105,8 +109,15 @@ class DecisionTree:
             if inside.max() > ROUNDING and not any(inside[index] > ROUNDING for index in found):
                 found.append(int(inside.argmax()))
         own = [i for i in found if trace.level[i] > at_most(quiet, trace.frequency_hz[i]) + AMBIENT_ALIKE_DB]
-        kept = {*own[:RECORDED], *(index for index in found if excess[index] > ROUNDING)} or {int(excess.argmax())}
+        kept = {*own[:RECORDED], *(index for index in found if excess[index] > ROUNDING)}
+        if all(self._excuse(trace.frequency_hz[index]) for index in kept):
+            kept.add(int(np.where((excess > ROUNDING) & bool(kept), -np.inf, excess).argmax()))
+        judged_hz = np.where(np.isfinite(excess), trace.frequency_hz, np.inf)
+        kept |= {int(np.abs(judged_hz - hz).argmin()) for hz in self.keys.finals_in(self.limit)}
         return [self._peak(holds, index) for index in sorted(kept)]
+
+    def _excuse(self, frequency_hz: float) -> Excuse | None:
+        return Excuses(BANDWIDTH_HZ, self.keys.excuses_in(self.limit)).at(frequency_hz)
 
     def _peak(self, holds: Holds, index: int) -> Peak:
         hz, value = float(holds.highest.frequency_hz[index]), float(holds.highest.level[index])
@@ -155,7 +166,7 @@ class DecisionTree:
         span = (start_hz, min(start_hz + width_hz, edges[1]))
 
         def measured() -> tuple[Trace, int, float]:
-            trace, seconds = weighted.log_average(self.antennas, span, peak.view, self.cycle_s)
+            trace, seconds = weighted.log_average(self.antennas, span, peak.view, self.keys.cycle_time)
             return trace, int((trace.level - limit.along(trace.frequency_hz)).argmax()), seconds
 
         def again() -> float:
@@ -190,7 +201,7 @@ class DecisionTree:
         for hz in points_hz:
 
             def measured(hz: float = hz) -> weighted.Distribution:
-                return weighted.distribution(self.antennas.at(hz, peak.view), hz, self.cycle_s)
+                return weighted.distribution(self.antennas.at(hz, peak.view), hz, self.keys.cycle_time)
 
             def again(hz: float = hz) -> float:
                 return measured(hz).level
@@ -250,7 +261,7 @@ class DecisionTree:
         (span,) = ranges.clipped([(peak.hz - self._reach_hz, peak.hz + self._reach_hz)], *edges)
         if (
             peak.finding.margin < 0
-            and self._held(peak, span, max(5.0, 10 * self.cycle_s)) < peak.finding.value - GONE_DB
+            and self._held(peak, span, max(5.0, 10 * self.keys.cycle_time)) < peak.finding.value - GONE_DB
         ):
             yield Note(
                 NoteKind.GAP,
@@ -262,7 +273,7 @@ class DecisionTree:
         def again() -> float:
             own = next(span for span in self.limit.ranges if _inside(peak.hz, span))
             (span,) = ranges.clipped([(peak.hz - self._reach_hz, peak.hz + self._reach_hz)], *own)
-            return self._held(peak, span, max(WATCH_S, 2 * self.cycle_s))
+            return self._held(peak, span, max(WATCH_S, 2 * self.keys.cycle_time))
 
         yield from self._attributed(finding, again)
         if finding.margin < RADIATED_WINDOW_DB:

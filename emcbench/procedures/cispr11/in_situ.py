@@ -22,6 +22,7 @@ from emcbench.procedures.cispr11 import checklists
 from emcbench.procedures.cispr11.common import EmissionSettings, EmissionTest, with_services
 from emcbench.procedures.cispr11.radiated import LOOP_FOOT_M, U_CISPR_GROUND_PLANE_DB
 from emcbench.procedures.emission import SearchTest
+from emcbench.procedures.steering import PolarizationKeys
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.geometry.fixed import LoopInPlace, direction
 from emcbench.search.search import Search
@@ -53,7 +54,7 @@ def _orthogonal(directions: Sequence[float]) -> bool:
     return square or round(max(_gaps_deg(directions)), 6) <= 90
 
 
-class InSituSettings(EmissionSettings):
+class InSituSettings(PolarizationKeys, EmissionSettings):
     distance: Length | None = None
     """Group 1: from the wall, 30 m unless it is more. The limit then falls by 20 dB a decade."""
     boundary_distance: Several[Length] = ()
@@ -134,4 +135,5 @@ class InSitu(EmissionTest[InSituSettings], SearchTest[InSituSettings]):
         places = zip(self.settings.directions, part.distances_m, strict=True)
         if part.limit.unit is Unit.DBUA_M:
             return [LoopInPlace(azimuth_deg, metres, LOOP_FOOT_M) for azimuth_deg, metres in places]
-        return [one for azimuth_deg, metres in places for one in direction(azimuth_deg, metres, ANTENNA_HEIGHT_M)]
+        ways = self.settings.polarizations
+        return [one for azimuth_deg, metres in places for one in direction(azimuth_deg, metres, ANTENNA_HEIGHT_M, ways)]

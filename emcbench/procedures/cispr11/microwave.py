@@ -14,7 +14,7 @@ from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
 from emcbench.core.plots import Plot, Series
-from emcbench.core.ports import POLARIZATIONS, Port, Site
+from emcbench.core.ports import Port, Site
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Where, place
 from emcbench.core.schema import Choice, Length, Level
@@ -30,6 +30,7 @@ from emcbench.procedures.cispr11.decision_tree import DecisionTree
 from emcbench.procedures.cispr11.peak_hold import Antennas, Holds, View, peak_sweep
 from emcbench.procedures.cispr11.weighted import log_average_sweep
 from emcbench.procedures.emission import used_paths
+from emcbench.procedures.steering import PolarizationKeys
 from emcbench.search import ambient
 from emcbench.search.attribution import Attribution
 from emcbench.search.plots import spectrum_plot
@@ -48,7 +49,7 @@ class Weighting(Choice):
     APD = "apd"
 
 
-class MicrowaveSettings(EmissionSettings):
+class MicrowaveSettings(PolarizationKeys, EmissionSettings):
     weighting: Weighting | None = None
     """Without it `log_average`. `apd` is for class B."""
     stable: bool = False
@@ -97,7 +98,7 @@ class Microwave(EmissionTest[MicrowaveSettings]):
         return checklists.microwave(self.settings)
 
     def prepare(self, setup: Setup) -> Preparation:
-        eut, shares = self.settings, self._shares(setup)
+        eut, shares, ways = self.settings, self._shares(setup), len(self.settings.polarizations)
         longest_s = max(LONG_HOLD_S, log_average_sweep((0, 20e6), eut.cycle_time).least_sweep_s)
         if 1.15 * longest_s > eut.water_s:
             raise InputError(
@@ -110,12 +111,14 @@ class Microwave(EmissionTest[MicrowaveSettings]):
             sweeps = [(path, peak_sweep(span, seconds * (span[1] - span[0]) / whole_hz)) for path, span in shares]
             return sum(setup.receiver_of(path).seconds_for(sweep) + 6 for path, sweep in sweeps)
 
-        steps = [Step("Ambient, 1 to 18 GHz", len(POLARIZATIONS) * hold_s(SHORT_HOLD_S))]
+        steps = [Step("Ambient, 1 to 18 GHz", ways * hold_s(SHORT_HOLD_S))]
         for condition in eut.conditions():
             steps += condition.steps()
-            steps.append(Step(_named("Peak hold", condition.where), 2 * len(AZIMUTHS_DEG) * hold_s(self._first_hold_s)))
+            steps.append(
+                Step(_named("Peak hold", condition.where), ways * len(AZIMUTHS_DEG) * hold_s(self._first_hold_s))
+            )
             if eut.edition is Edition.A1_2016:
-                steps.append(Step(_named("Final peak hold", condition.where), 2 * hold_s(LONG_HOLD_S)))
+                steps.append(Step(_named("Final peak hold", condition.where), ways * hold_s(LONG_HOLD_S)))
         return Preparation(used_paths(setup, (path for path, _ in shares)), steps, moves=True)
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
@@ -129,9 +132,7 @@ class Microwave(EmissionTest[MicrowaveSettings]):
             for condition in eut.conditions():
                 condition.bring_about(bench)
                 antennas.where = {"distance_m": DISTANCE_M, **condition.where}
-                tree = DecisionTree(
-                    antennas, eut.edition, limit.as_tuned(), weighted, attribution, condition, eut.cycle_time
-                )
+                tree = DecisionTree(antennas, eut.edition, limit.as_tuned(), weighted, attribution, condition, eut)
                 holds = yield from self._peak_holds(antennas, tree, quiet, condition.where)
                 if antennas.desensitised > quiet_at:  # the noise floor is no longer the one that was measured
                     quiet, quiet_at = self._ambient(antennas), antennas.desensitised
@@ -163,7 +164,7 @@ class Microwave(EmissionTest[MicrowaveSettings]):
 
     def _spectra(self, holds: Holds, quiet: Trace, where: Where) -> Iterator[Plot]:
         """Of what has been held so far."""
-        for polarization in POLARIZATIONS:
+        for polarization in self.settings.polarizations:
             peaks = (
                 [holds.highest_in([polarization])]
                 if any(v.polarization is polarization for v, _ in holds.taken)
@@ -179,30 +180,34 @@ class Microwave(EmissionTest[MicrowaveSettings]):
     def _ambient(self, antennas: Antennas) -> Trace:
         antennas.bench.request(SwitchEut(on=False))
         antennas.bench.schedule.enter("Ambient, 1 to 18 GHz")
-        return antennas.hold([View(None, polarization) for polarization in POLARIZATIONS], SHORT_HOLD_S).highest
+        return antennas.hold(
+            [View(None, polarization) for polarization in self.settings.polarizations], SHORT_HOLD_S
+        ).highest
 
     def _peak_holds(
         self, antennas: Antennas, tree: DecisionTree, quiet: Trace, where: Where
     ) -> Generator[Note | Plot, None, Holds]:
         """9.4.3. In the edition of 2016 that is only the search, and 9.4.4.1 follows at the worst azimuths."""
         antennas.bench.schedule.enter(_named("Peak hold", where))
-        there_and_back = zip(POLARIZATIONS, (AZIMUTHS_DEG, AZIMUTHS_DEG[::-1]), strict=True)
+        there_and_back = zip(self.settings.polarizations, (AZIMUTHS_DEG, AZIMUTHS_DEG[::-1]), strict=False)
         views, holds = [View(deg, polarization) for polarization, way in there_and_back for deg in way], Holds([])
         yield from self._spectra(holds, quiet, where)
         # With several paths, each is connected once, and the plots wait for the last.
         for first in range(0, len(views), size := len(views) if antennas.several else PLOTTED_EVERY):
             holds = Holds([*holds.taken, *antennas.hold(views[first : first + size], self._first_hold_s).taken])
             yield from self._spectra(holds, quiet, where)
+        ways = f"the {one} polarisation" if (one := self.settings.polarization) else "both polarisations"
         yield Note(
             NoteKind.DECISION,
-            f"Peak hold at 12 azimuths in both polarisations, {format_duration(self._first_hold_s)} each{_in(where)}.",
+            f"Peak hold at 12 azimuths in {ways}, {format_duration(self._first_hold_s)} each{_in(where)}.",
         )
         if self.settings.edition is Edition.A2_2019:
             return holds
         azimuths_deg = tree.worst_azimuths(holds, quiet)
         antennas.bench.schedule.enter(_named("Final peak hold", where), len(azimuths_deg) * 2 * LONG_HOLD_S * 1.1)
         finals = antennas.hold(
-            [View(deg, polarization) for deg in azimuths_deg for polarization in POLARIZATIONS], LONG_HOLD_S
+            [View(deg, polarization) for deg in azimuths_deg for polarization in self.settings.polarizations],
+            LONG_HOLD_S,
         )
         yield Note(
             NoteKind.DECISION,

@@ -1,6 +1,7 @@
 """One thing that is judged as a whole. With nothing to move, that is a line of a port or one direction on site."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
@@ -11,7 +12,7 @@ from emcbench.bench.operator import Request
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.core.plots import Plot
-from emcbench.core.ports import Line
+from emcbench.core.ports import Line, Polarization
 from emcbench.core.results import Finding, Where
 from emcbench.core.trace import Array, Mask
 from emcbench.search.candidate import Candidate, Gauge, Lobe
@@ -59,6 +60,15 @@ class Geometry:
 
     def go(self, position: Position) -> None:
         self.channel.where = {**position.where, **self.where, **self.state}
+
+    @property
+    def polarizations(self) -> Sequence[Polarization]:
+        """Those that can be searched apart."""
+        return ()
+
+    def only(self, polarization: Polarization) -> AbstractContextManager[None]:
+        """Look in one of them for a while."""
+        return nullcontext()
 
     def position(self) -> Position:
         """Where everything stands now."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from emcbench.bench.operator import PlaceAntenna, SetHeight, SetPolarization
-from emcbench.core.ports import POLARIZATIONS, Line, Port
+from emcbench.core.ports import Line, Polarization, Port
 from emcbench.core.trace import Array
 from emcbench.search.candidate import Candidate, Gauge
 from emcbench.search.geometry import loop
@@ -21,15 +21,17 @@ def lines_of(port: Port, lines: Sequence[Line]) -> list[Geometry]:
     return [Geometry({"line": line}, line) for line in lines] or [Geometry({"port": port})]
 
 
-def direction(azimuth_deg: float, distance_m: float, height_m: float) -> list[Geometry]:
+def direction(
+    azimuth_deg: float, distance_m: float, height_m: float, polarizations: Sequence[Polarization]
+) -> list[Geometry]:
     """The operator carries the antenna there, and turns it."""
     return [
         Geometry(
             {**Position(azimuth_deg, height_m, polarization).where, "distance_m": round(distance_m, 1)},
             requests=(PlaceAntenna(azimuth_deg, distance_m), SetHeight(height_m), SetPolarization(polarization)),
-            arrival_s=CARRYING_S / len(POLARIZATIONS),
+            arrival_s=CARRYING_S / len(polarizations),
         )
-        for polarization in POLARIZATIONS
+        for polarization in polarizations
     ]
 
 

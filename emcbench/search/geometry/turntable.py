@@ -1,6 +1,7 @@
 """A test site: the EUT on a turntable, and an antenna that is turned and, over a ground plane, raised."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -13,7 +14,7 @@ from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.bench.stage import Stage
 from emcbench.core.plots import Axis, Plot, Series, Style
-from emcbench.core.ports import Site
+from emcbench.core.ports import Polarization, Site
 from emcbench.core.results import Finding, Where
 from emcbench.core.trace import Array, Mask
 from emcbench.search.candidate import Candidate, Gauge, Lobe
@@ -62,6 +63,18 @@ class Turntable(Geometry):
             azimuth_deg = stage.reachable(azimuth_deg)
         stage.go(azimuth_deg, position.height_m, position.polarization, position.loop_deg)
         self._mark(position)
+
+    @property
+    def polarizations(self) -> Sequence[Polarization]:
+        return () if self._is_loop else tuple(self._heights)
+
+    @contextmanager
+    def only(self, polarization: Polarization) -> Iterator[None]:
+        every, self._heights = self._heights, {polarization: self._heights[polarization]}
+        try:
+            yield
+        finally:
+            self._heights = every
 
     def position(self) -> Position:
         stage = self._stage
