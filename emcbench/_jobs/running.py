@@ -1,6 +1,6 @@
 """Checking, running and resuming a plan. Here alone the virtual lab meets the runner."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 from emcbench._jobs.paths import PathLike, write_file
 from emcbench.bench.definition import BenchDefinition
 from emcbench.bench.lab import Lab, connected_lab
-from emcbench.bench.operator import TerminalOperator
+from emcbench.bench.operator import ACTIONS, TerminalOperator
+from emcbench.bench.operator.public import Person, Request
 from emcbench.bench.review import Reviewer
 from emcbench.bench.schedule import Progress
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError, located
 from emcbench.core.results import Result
+from emcbench.core.schema import known_only
 from emcbench.core.shipped import FULL_BENCH
 from emcbench.formats.text import File
 from emcbench.runs.contact import first_contact, fresh_transcript
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from emcbench.simulators.lab import VirtualLab
 
 Show = Callable[[Progress], None]
+Adapt = Callable[[Lab], Lab]
 VIRTUAL_EUT = "virtual EUT"
 
 
@@ -71,29 +74,53 @@ def run(
     allow_overdue: bool = False,
     replay: PathLike | None = None,
     review: Reviewer | None = None,
+    operator: Person | Mapping[str, Person] | None = None,
 ) -> Result:
     """Run a plan on a bench, on the virtual EUT `simulate`, or against the transcript of the run `replay`.
 
     The run is stored in `out`, or under runs/. The function `review` is called with a `Review` after each prescan and
-    after its finals.
+    after its finals. The function `operator` is called with a `Request` in place of each prompt. It can also be a
+    dictionary of such functions by the names of actions, and what that lacks is still a prompt.
     """
-    if review is not None and (replay is not None or not callable(review)):
-        raise InputError("review takes a function, and a replay has the decisions of its run. Correct or remove it.")
+    if review is not None and replay is not None:
+        raise InputError("A replay has the decisions of its run. Remove review.")
+    adapt = _attended(review, operator)
+    keys: dict[str, Any] = {"simulate": simulate, "seed": seed, "replay": replay}
+    require_a_lab(bench, **keys)
+    checked = _checked(plan, bench, allow_overdue or replay is not None)
+    return run_checked(checked, out=out, progress=progress, adapt=adapt, **keys)
+
+
+def require_a_lab(
+    bench: PathLike | None, *, simulate: PathLike | None, seed: int | None, replay: PathLike | None = None
+) -> None:
     if simulate is None and bench is None and replay is None:
         raise InputError("There is nothing to run on. Give a --bench, or a virtual EUT to --simulate.")
     if simulate is not None and replay is not None:
         raise InputError("A run is either simulated or replayed. Remove --simulate or --replay.")
     if seed is not None and (simulate is None or seed < 0):
         raise InputError("A seed is a whole number from 0 up, for a simulated run. Correct or remove --seed.")
-    checked = _checked(plan, bench, allow_overdue or replay is not None)
+
+
+def run_checked(
+    checked: CheckedPlan,
+    *,
+    simulate: PathLike | None = None,
+    seed: int | None = None,
+    replay: PathLike | None = None,
+    out: PathLike | None = None,
+    progress: Show | None = None,
+    adapt: Adapt = lambda lab: lab,
+) -> Result:
+    """`adapt` has the last word on the lab."""
     target, definition = fresh_folder(checked.plan.eut.name) if out is None else Path(out), checked.setup.definition
     if simulate is not None:
-        return _simulated(checked, definition, File.read(Path(simulate)), seed or 0, target, progress, review)
-    if replay is not None:
-        with replay_of(Path(replay), definition) as lab:
-            return run_plan(checked, lab, target, show=progress, facts={"replayed": Path(replay).name}, files=[])
-    with connected_lab(definition, TerminalOperator()) as lab:
-        return run_plan(checked, replace(lab, review=review), target, show=progress, facts={}, files=[])
+        return _simulated(checked, definition, File.read(Path(simulate)), seed or 0, target, progress, adapt)
+    facts = {} if replay is None else {"replayed": Path(replay).name}
+    with (
+        connected_lab(definition, TerminalOperator()) if replay is None else replay_of(Path(replay), definition) as lab
+    ):
+        return run_plan(checked, adapt(lab), target, show=progress, facts=facts, files=[])
 
 
 def resume(
@@ -103,18 +130,25 @@ def resume(
     progress: Show | None = None,
     allow_overdue: bool = False,
     review: Reviewer | None = None,
+    operator: Person | Mapping[str, Person] | None = None,
 ) -> Result:
     """Finish an interrupted run. `bench` is needed only if the bench file has moved.
 
-    What was decided in its reviews stands. `review` is called for those that are still to come.
+    What was decided in its reviews stands. `review` and `operator` are called for what is still to come, as by `run`.
     """
+    adapt = _attended(review, operator)
+    return resume_adapted(run_folder, bench=bench, progress=progress, allow_overdue=allow_overdue, adapt=adapt)
 
+
+def resume_adapted(
+    run_folder: PathLike, *, bench: PathLike | None, progress: Show | None, allow_overdue: bool, adapt: Adapt
+) -> Result:
     @contextmanager
     def lab_of(run: Interrupted, definition: BenchDefinition) -> Iterator[Lab]:
-        with unreviewed(run, definition) as lab:
-            yield replace(lab, review=review)
+        with plain_lab_of(run, definition) as lab:
+            yield adapt(lab)
 
-    def unreviewed(run: Interrupted, definition: BenchDefinition) -> AbstractContextManager[Lab]:
+    def plain_lab_of(run: Interrupted, definition: BenchDefinition) -> AbstractContextManager[Lab]:
         if (eut := run.file(VIRTUAL_EUT)) is None:
             return connected_lab(definition, TerminalOperator())
         if "lab_bench_path" in run.facts:
@@ -151,6 +185,25 @@ def as_lab(lab: "VirtualLab") -> Lab:
     return Lab(lab.manager, lab.clock, lab.world, simulated=True, disk=lab.faults.disk, state=lab.noise_state)
 
 
+def _attended(review: Reviewer | None, operator: Person | Mapping[str, Person] | None) -> Adapt:
+    if review is not None and not callable(review):
+        raise InputError("review takes a function. Correct or remove it.")
+    with located("operator"):
+        by_name = known_only(operator, set(ACTIONS)) if isinstance(operator, Mapping) else {}
+        if operator is not None and not isinstance(operator, Mapping):
+            by_name = dict.fromkeys(ACTIONS, operator)
+        if not all(map(callable, by_name.values())):
+            raise InputError("Give a function that takes a request, or a dictionary of those by the names of actions.")
+
+    def adapt(lab: Lab) -> Lab:
+        def person(request: Request) -> object:
+            return serve(request) if (serve := by_name.get(request.name, lab.person)) else None
+
+        return replace(lab, review=review, person=person if by_name else lab.person)
+
+    return adapt
+
+
 def _corrections(checked: CheckedPlan) -> list[dict[str, Any]]:
     paths = (path for test in checked.tests for path in test.preparation.paths)
     parts = {part.name: part for path in paths for part in checked.setup.parts_of(path)}
@@ -173,12 +226,12 @@ def _simulated(
     seed: int,
     out: Path,
     progress: Show | None,
-    review: Reviewer | None = None,
+    adapt: Adapt = lambda lab: lab,
 ) -> Result:
     other = {} if bench is checked.setup.definition else {"lab_bench_path": str(bench.file.path.resolve())}
     with _in_process(bench, eut, seed) as lab:
         facts, files = {"seed": seed, **other}, [(VIRTUAL_EUT, eut)]
-        return run_plan(checked, replace(lab, review=review), out, show=progress, facts=facts, files=files)
+        return run_plan(checked, adapt(lab), out, show=progress, facts=facts, files=files)
 
 
 @contextmanager

@@ -83,6 +83,11 @@ def _served(bench: BenchDefinition, server: Server) -> dict[str, Any]:
         files = {line: str(table.file.path.resolve()) for line, table in bench.tables[name].items()}
         named = {"file": files[None]} if None in files else {"files": {str(k): path for k, path in files.items()}}
         keys["transducers"][name] = lower_keys(entry) | named
+    if "actions" in keys:
+        keys["actions"] = {
+            name: {"command": action.command, "timeout": f"{action.timeout_s!r} s", "folder": str(action.folder)}
+            for name, action in bench.actions.items()
+        }
     if "report" in keys:
         details = Details.of(keys["report"], bench.file.path)
         report = keys["report"] = details.keys.model_dump(mode="json", exclude_unset=True)

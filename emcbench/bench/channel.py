@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from emcbench.bench.compression import BACK_OFF_DB, Amplifier, Drive, in_phase_dbuv
+from emcbench.bench.invalid import InvalidReadingError as InvalidReadingError
 from emcbench.bench.linearity import LinearityCheck, Probe, SweptProbe
 from emcbench.bench.operator import Request
 from emcbench.bench.paths import SignalPath
@@ -31,10 +32,6 @@ CHECKED_EVERY = 6
 REMEMBERED = 64
 
 
-class InvalidReadingError(Exception):
-    """No valid reading can be had on this bench, so the test is inconclusive."""
-
-
 class OverloadError(InvalidReadingError):
     pass
 
@@ -52,6 +49,7 @@ class Channel:
         requests: Sequence[Request] = (),
     ) -> None:
         self.bench, self.where = bench, where
+        self.hasty = False  # whether an overload is confirmed only briefly, as in a quick scan
         self._added_db, self._line, self._requests = added_db, line, requests
         self.desensitised = 0  # how often the attenuation was raised or the path changed; neither is undone
         self._steps: defaultdict[int, int]  # which input each zone has come to
@@ -222,7 +220,7 @@ class Channel:
         readings = self._timed(request, setting)
         if not self.receiver.abilities.flags_overload:
             self._linearity = self._linearity or LinearityCheck(
-                self.receiver.abilities, self._timed, self.bench.schedule
+                self.receiver.abilities, self._timed, self.bench.schedule, hasty=self.hasty
             )
             readings = replace(readings, overloaded=self._linearity.fails(request, setting, readings))
         return readings
@@ -233,6 +231,7 @@ class Channel:
         bench.select(self.path, self._line)
         for state in self._requests:
             bench.request(state)
+        bench.restart_if_rewired()
         for _ in range(2):
             bench.make_time_for(1.05 * self.receiver.seconds_for(request) if upkeep else 0.0)
             readings = self.receiver.measure(request, setting)

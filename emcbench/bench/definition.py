@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from emcbench.bench.actions import Action, ActionEntries
 from emcbench.bench.addresses import checked_adapter, checked_address, is_on_loopback
 from emcbench.bench.relays import Positions, require_distinct_lines
 from emcbench.bench.uncertainty import Budget
@@ -61,6 +62,7 @@ class Use(Choice):
     CARRIER = "carrier"  # it stands a signalling carrier, which a limiter would clip
     HIGH_PASS = "high_pass"  # it rejects such a carrier
     FULL_BAND = "full_band"  # it has no filter against an ISM band
+    LISTENING = "listening"  # it only listens to a modem, during the tests of the field and with the clamp
     INJECTION = "injection"  # it leads from a generator to the EUT's terminals
 
 
@@ -83,6 +85,7 @@ Address = Annotated[str, AfterValidator(checked_address)]
 class Calibrated(Model):
     description: str = ""
     serial: str = ""
+    certificate: str = ""  # of its calibration
     calibrated: Date | None = None
     due: Date | None = None
 
@@ -176,7 +179,7 @@ class TransducerEntry(Calibrated):
 class PathEntry(Model):
     port: Port
     instrument: str
-    transducers: Annotated[Several[str], Field(min_length=1)]  # from the EUT to the instrument
+    transducers: Several[str]  # from the EUT to the instrument; none for a bare cable or probe
     lines: Several[Line] = ()
     network: str | None = None  # an AMN that the instrument switches
     switches: Positions = Field(default_factory=dict)  # that lead it to the instrument
@@ -226,6 +229,7 @@ class BenchFile(Model):
     transducers: dict[str, TransducerEntry] = Field(default_factory=dict)
     paths: dict[str, PathEntry] = Field(default_factory=dict)
     budgets: dict[str, Budget] = Field(default_factory=dict)
+    actions: ActionEntries = Field(default_factory=dict)
     report: dict[str, Any] = Field(default_factory=dict)  # what the reports of all its runs say
 
     @model_validator(mode="after")
@@ -307,6 +311,10 @@ class BenchDefinition:
     file: File
     keys: BenchFile
     tables: Mapping[str, Mapping[Line | None, Table]]  # by transducer, then by terminal; None: for every line
+
+    @property
+    def actions(self) -> dict[str, Action]:
+        return {name: Action.of(name, entry, self.file.path) for name, entry in self.keys.actions.items()}
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -2,16 +2,19 @@
 
 import json
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass, field, is_dataclass
 from pathlib import Path
 
 from pyvisa import ResourceManager
 
+from emcbench.bench.actions import Action
 from emcbench.bench.addresses import manager_of
 from emcbench.bench.definition import SERVED_LAB, BenchDefinition
-from emcbench.bench.operator import Operator, Request
+from emcbench.bench.operator import Operator, Request, TerminalOperator
+from emcbench.bench.operator.public import Person
+from emcbench.bench.record import Observer
 from emcbench.bench.replay import Replay
 from emcbench.bench.review import Reviewer
 from emcbench.core.clock import Clock, SystemClock
@@ -24,30 +27,36 @@ Disk = Callable[[Path], sqlite3.Connection]
 
 @dataclass(frozen=True)
 class Lab:
+    """A request goes to its action, or else to the `person`. Then the `operator`, who is not real, carries it out."""
+
     manager: ResourceManager
     clock: Clock
-    operator: Operator
+    operator: Operator | None
     simulated: bool
     shared: bool = False  # whether another run could reach its instruments
     replay: Replay | None = None
     disk: Disk = sqlite3.connect
     state: Callable[[], object] = lambda: None  # what it wants back when the run is resumed
     review: Reviewer | None = None
+    person: Person | None = None
+    actions: Mapping[str, Action] = field(default_factory=dict)
+    observer: Observer = field(default_factory=Observer)
 
 
 @contextmanager
-def connected_lab(bench: BenchDefinition, operator: Operator) -> Iterator[Lab]:
-    """The one that the bench file's addresses lead to."""
+def connected_lab(bench: BenchDefinition, terminal: TerminalOperator) -> Iterator[Lab]:
+    """The one that the bench file's addresses lead to. No other has actions."""
     with located(f"{bench.file.path}: visa"):
         manager = manager_of(bench.keys.visa)
+    actions = bench.actions
     if bench.keys.virtual_lab is None:
-        yield Lab(manager, SystemClock(), operator, simulated=False, shared=True)
+        yield Lab(manager, SystemClock(), None, simulated=False, shared=True, person=terminal.serve, actions=actions)
         return
     with closing(
         Link("virtual_lab", bench.keys.virtual_lab, manager, SystemClock(), lambda _: None, Framing())
     ) as link:
         served = _ServedLab(link)
-        yield Lab(manager, served, served, simulated=True, shared=True)
+        yield Lab(manager, served, served, simulated=True, shared=True, actions=actions)
 
 
 @contextmanager

@@ -23,7 +23,7 @@ SAME_SIGNAL = 1.01  # as a ratio of frequencies
 WIDE = 100  # bandwidths
 LOOK_POINTS, LOOK_S, DWELL_S = 500, 0.001, 0.11
 LOOK_EVERY_S, LOW_LOOK_EVERY_S = 10.0, 300.0
-CONFIRMING_S = (0.5, 2.0)
+CONFIRMING_S, HASTY_S = (0.5, 2.0), (0.2,)
 # Below this a wide filter would show the analyzer's own oscillator, which rises with the attenuation as noise does.
 WIDE_FILTER_FROM_HZ, WIDE_FILTER_HZ, NARROW_FILTER_HZ = 1e6, 100e3, 1e3
 
@@ -39,8 +39,12 @@ class SweptProbe(Sweep):
 
 
 class LinearityCheck:
-    def __init__(self, can: Abilities, measure: Callable[[Measurement, Input], Readings], clock: Clock) -> None:
+    def __init__(
+        self, can: Abilities, measure: Callable[[Measurement, Input], Readings], clock: Clock, *, hasty: bool = False
+    ) -> None:
+        """A hasty check may take a burst for an overload, which costs sensitivity. It misses no more overloads."""
         self._can, self._measure, self._clock = can, measure, clock
+        self._confirming_s = HASTY_S if hasty else CONFIRMING_S
         self._strongest: dict[float, tuple[float, float, Probe]] = {}  # by filter: when it was seen, and its level
         self._linear: dict[Hashable, float] = {}  # the highest peak of each signal that has stood the check
 
@@ -93,7 +97,7 @@ class LinearityCheck:
         noise_db = self._can.noise_figures_db[setting.preamplifier] + more.attenuation_db + CREST_DB
         noise = amplitude(THERMAL_DBUV + 10 * math.log10(probe.bandwidth_hz) + noise_db)
         direct = -math.inf
-        for dwell_s in (probe.dwell_s, *(seconds for seconds in CONFIRMING_S if seconds > probe.dwell_s)):
+        for dwell_s in (probe.dwell_s, *(seconds for seconds in self._confirming_s if seconds > probe.dwell_s)):
             longer = replace(probe, dwell_s=dwell_s)
             direct = max(direct, self._highest(longer, setting))
             if amplitude(attenuated := self._highest(longer, more)) <= amplitude(direct + ALLOWED_DB) + noise:

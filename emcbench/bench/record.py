@@ -1,12 +1,16 @@
 """What a bench hands to the run's record."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
-from emcbench.core.results import Where
+from emcbench.core.results import Note, Where
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.transcript import Entry
+
+if TYPE_CHECKING:
+    from emcbench.bench.session import Bench
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +33,8 @@ class Record(Protocol):
 
     def acquired(self, acquisition: Acquisition) -> None: ...
 
+    def add(self, outcome: Note) -> None: ...
+
     def commit(self) -> None: ...
 
     def checkpoint(self, number: int, lab_state: object) -> None:
@@ -36,3 +42,22 @@ class Record(Protocol):
 
     def take_over(self, step: str) -> None:
         """The replay of a resumed run has reached its checkpoint."""
+
+
+class Observer:
+    """Someone who watches a run, also while it is replayed to be resumed. It changes nothing in the record."""
+
+    def began(self, bench: "Bench", folder: Path, procedures: Sequence[Any]) -> None:
+        """The instruments are connected."""
+
+    def test_began(self, index: int) -> None:
+        """Tests count from 0."""
+
+    def acquired(self, acquisition: Acquisition) -> None:
+        """The record has it already."""
+
+    def found(self, outcome: object) -> None:
+        """The record has it already."""
+
+    def at_rest(self) -> None:
+        """Nothing moves or transmits, and the run could be resumed from here."""

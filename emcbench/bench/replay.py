@@ -14,10 +14,17 @@ from emcbench.core.visa import Backend, canonical
 from emcbench.drivers.transcript import HASH_MARK, Entry, Event, Message
 
 OPERATOR = "operator"
+TRANSCRIPT_FORMAT = 2  # since then it names each request
 
 
 class ReplayError(RunError):
     """The run does something else than was recorded."""
+
+
+def tag_of(request: Request) -> str:
+    """What a request is known by in the transcript."""
+    parts = dict.fromkeys(filter(None, (request.value, *request.details.values())))
+    return f"[{request.action}: {'; '.join(parts)}]"
 
 
 class Replay:
@@ -40,7 +47,10 @@ class Replay:
         """The next line tells how much time has passed."""
 
     def serve(self, request: Request) -> None:
-        if self.take(OPERATOR, Event.DONE) is None:  # the words of a prompt may change between releases
+        """The words of a prompt may change. An earlier release recorded nothing else, so its words must match."""
+        upcoming = bytes(self._lines[0].message.content) if self._lines else b""
+        tag, prompt = (text.encode(errors="replace") for text in (tag_of(request), request.prompt))
+        if not (upcoming.startswith(tag) or upcoming == prompt) or self.take(OPERATOR, Event.DONE) is None:
             raise self.mismatch(f"asks the operator: {request.prompt}")
 
     def decided(self) -> bytes:

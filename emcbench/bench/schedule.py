@@ -1,6 +1,7 @@
 """The steps of a run, and the time that remains."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from emcbench.core.clock import Clock
@@ -43,14 +44,37 @@ class Schedule:
         self._now_s = self._step_ends_s = self._offset_s = 0.0
         self._planned_s = 0.0  # for the steps that were entered
         self._progress = Progress("", 0.0, 0.0)
+        self._later = 0  # of the steps ahead, those of later tests
+        self._in_turn = True
         self.step = ""
         self.entered: Callable[[], object] = lambda: None
+
+    def begin_test(self, own: int, later: int) -> None:
+        """With the numbers of its planned steps, and of those after it. What is left of earlier tests is dropped."""
+        self._advance()
+        del self._ahead[: max(len(self._ahead) - own - later, 0)]
+        self._later, self.step = later, ""
+
+    @property
+    def rest_of_test_s(self) -> float:
+        return max(self._step_ends_s - self._now_s, 0.0) + sum(step.seconds for step in self._own_steps())
+
+    @contextmanager
+    def out_of_turn(self) -> Iterator[None]:
+        """Steps that are taken early, and pass over none."""
+        before, self._in_turn = (self.step, self._in_turn), False
+        try:
+            yield
+        finally:
+            self.step, self._in_turn = before
 
     def enter(self, name: str, seconds: float | None = None) -> None:
         """Begin a step, planned or not. Planned steps before it were not needed."""
         self._advance()
-        index = next((i for i, step in enumerate(self._ahead) if step.name == name), None)
-        if index is not None:
+        index = next((i for i, step in enumerate(self._own_steps()) if step.name == name), None)
+        if not self._in_turn:
+            seconds = next((step.seconds for step in self._ahead if step.name == name), seconds)
+        elif index is not None:
             seconds = self._ahead[index].seconds if seconds is None else seconds
             self._planned_s += self._ahead[index].seconds
             del self._ahead[: index + 1]
@@ -74,6 +98,9 @@ class Schedule:
     def go_on_with(self, clock: Clock) -> None:
         """Another clock, from the last reading of this one."""
         self._clock, self._offset_s = clock, self.stamp() - clock.now()
+
+    def _own_steps(self) -> list[Step]:
+        return self._ahead[: len(self._ahead) - self._later]
 
     def _tick(self) -> None:
         if self._show:

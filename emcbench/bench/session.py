@@ -1,33 +1,44 @@
 """An open bench: what a procedure works with."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
+from typing import TypeVar, cast
 
+from emcbench.bench.ambients import Ambient, Ambients, Demand
+from emcbench.bench.asking import Asking
+from emcbench.bench.definition import Use
 from emcbench.bench.endurance import Endurance
+from emcbench.bench.invalid import InvalidReadingError
 from emcbench.bench.lab import Lab
 from emcbench.bench.operator import (
+    AsFound,
+    CheckSetUp,
     ConnectGenerator,
     ConnectPath,
+    DisconnectGenerator,
     Request,
     SelectLine,
-    SetAttenuator,
-    SetTraffic,
+    SetUpSite,
     Substitute,
     SwitchEut,
     UseCombGenerator,
 )
 from emcbench.bench.paths import SignalPath
+from emcbench.bench.placement import Placement, needs_a_site
 from emcbench.bench.rack import Rack
 from emcbench.bench.record import Acquisition, Record
 from emcbench.bench.replay import OPERATOR
 from emcbench.bench.review import Decision, Review, as_text, decisions_of, from_text
 from emcbench.bench.schedule import Schedule
 from emcbench.bench.setup import Setup
-from emcbench.bench.switchboard import Switchboard
+from emcbench.bench.states import OFF, ON, States
+from emcbench.bench.switchboard import Switchboard, has_lines
 from emcbench.bench.watch import watching
-from emcbench.core.ports import Line
+from emcbench.core.ports import Line, Port, Site
 from emcbench.drivers.transcript import FAILURES, Entry, Event, Message
+
+T = TypeVar("T")
 
 
 class Bench:
@@ -37,11 +48,15 @@ class Bench:
         self.setup, self.schedule, self.endurance = setup, schedule, Endurance()
         self.simulated = (then or lab).simulated
         self.rack = Rack(setup, schedule, self._log)
-        self._switchboard = Switchboard(setup)
+        self.observer = (then or lab).observer
+        self.learned: dict[str, float] = {}  # what one test has measured, and a later one needs
+        self.restarts = 0  # it rises whenever the EUT is switched, and whenever the run is resumed
         self._lab, self._then, self._record = lab, then, record
-        self._state: dict[type[Request], Request | None] = {}  # in the order of asking; None: no longer known
-        self._relied_on: set[type[Request]] = set()  # by the test under way
-        self._settling: dict[str, float] = {}  # since the EUT was switched on
+        self._switchboard, self._placement = Switchboard(setup), Placement(setup.definition)
+        self._asking, self._states, self._ambients = Asking(setup.definition, record, self._log), States(), Ambients()
+        self._tests: Sequence[Demand] = [Demand(has_eut=False)]  # the one under way, and those after it
+        self._test_number = 0
+        self._coupler = ""  # the path of one that is on the EUT's terminals
         self._checkpoints = self._unbroken = 0
         self.breaks = 0  # of links
         schedule.entered = self.checkpoint
@@ -59,28 +74,76 @@ class Bench:
             self.simulated |= self.rack.simulated
             yield
 
-    def begin_test(self) -> None:
-        self._relied_on.clear()
+    def begin_test(self, tests: Sequence[Demand]) -> None:
+        """It is the first of these, and the others follow it."""
+        self._tests, self._test_number = tests, self._test_number + 1
+        self._states.relied_on.clear()
+        self._ambients.passed.clear()
+        self._asking.begin_test()
         for axis in self.rack.axes:
             axis.release()
-        self.schedule.step = ""
+        self.schedule.begin_test(tests[0].step_count, sum(test.step_count for test in tests[1:]))
         self.checkpoint()
 
-    def request(self, request: Request) -> bool:
+    def end_test(self) -> None:
+        wanted = [path.name for test in self._tests[1:2] for path in test.paths]
+        if self._coupler and self._coupler not in wanted:
+            self._bring_about(DisconnectGenerator(self._coupler))
+            self._coupler = ""
+            self.forget(ConnectGenerator)
+        if self._tests[0].needs_a_site:
+            self._leave_the_networks()
+
+    def check_set_up(self, request: CheckSetUp) -> None:
+        """The operator may plug the EUT in elsewhere for it, and may run it."""
+        if self.stands(SwitchEut) == ON and not all(self._placement.holds(p.entry) for p in self._tests[0].paths):
+            self._switch_off_to_rewire()
+        self.forget(CheckSetUp)
+        self.request(request)
+        self._states.lose_track_of_the_eut()
+
+    def request(self, request: Request, *, for_s: float | None = None) -> bool:
         """Have something done, unless it is so already. Returns whether anything changed."""
-        self._relied_on.add(type(request))
-        if self._state.get(type(request)) == request:
+        self._states.wanted(request)
+        if request.lost_when_off and ON in self._states.suspended:
+            self.restart_if_rewired()
+        if self.stands(type(request)) == request:
             return False
-        self._bring_about(request)
-        self._state.pop(type(request), None)
-        self._state[type(request)] = request
-        if isinstance(request, UseCombGenerator):
-            self.forget(SwitchEut)
-        if isinstance(request, SwitchEut):
-            self.forget(UseCombGenerator, SetTraffic)
-            self._settling.clear()
-            self.endurance.switched(request.on, self.schedule.now())
+        if self._moves_the_eut(request):
+            self._switch_off_to_rewire()
+        elif request == ON and self.stands(SwitchEut) == OFF:
+            self._take_due_ambients()
+        self._change(request, for_s)
         return True
+
+    def stands(self, kind: type[Request]) -> Request | None:
+        """The last request of this kind, if it is known to hold."""
+        return self._states.standing.get(kind)
+
+    @property
+    def eut_on(self) -> bool:
+        """Whether it is on, or is off only until the next measurement."""
+        return self.stands(SwitchEut) == ON or ON in self._states.suspended
+
+    def restart_if_rewired(self) -> None:
+        """If the bench has switched the EUT off on its own account, it is put back as the test had it."""
+        requests, settling = self._states.take_suspended()
+        for request in requests:
+            self._states.wanted(request)
+            self._change(request)
+        self._settle_again(settling)
+
+    def ambient(self, ambient: Ambient[T]) -> T:
+        """It is taken with the EUT off, unless that has been done since the EUT was last moved."""
+        self._ambients.passed.add(ambient.key)
+        if not self._placement.holds(ambient.path.entry) or ambient.key not in self._ambients.taken:
+            self.request(OFF)
+            self.select(ambient.path)
+            self._ambients.taken[ambient.key] = self._test_number, ambient.take(self)
+        number, taken = self._ambients.taken[ambient.key]
+        if number != self._test_number:
+            self._asking.note(f"The ambient on the path {ambient.path.name} was scanned during test {number}.")
+        return cast("T", taken)
 
     def review(self, shown: Callable[[], Review]) -> list[Decision]:
         """What a person decides, if one was asked for. A replay has the decisions of the run that it follows."""
@@ -101,12 +164,15 @@ class Bench:
         return decisions
 
     def has_asked(self, kind: type[Request]) -> bool:
-        return kind in self._state
+        return kind in self._states.standing
+
+    def has_settled(self, step: str, seconds: float) -> bool:
+        """Whether the EUT has had that long, since it was switched on."""
+        return self._states.settling.get(step, 0.0) >= seconds
 
     def forget(self, *kinds: type[Request]) -> None:
         """These states are no longer known, and will be asked for again."""
-        for kind in kinds:
-            self._state.pop(kind, None)
+        self._states.forget(*kinds)
 
     def make_time_for(self, seconds: float) -> None:
         """Have the operator see to the EUT now, if it could not run on for that long."""
@@ -121,8 +187,24 @@ class Bench:
             self.forget(ConnectPath, ConnectGenerator)
         elif self.request(ConnectPath(path.name, path.entry.instrument, path.entry.transducers)):
             self.forget(SelectLine, Substitute)
-        if line is not None and (path.entry.network or path.entry.line_switches or len(path.entry.lines) != 1):
+        if line is not None and has_lines(path.entry):
             self.request(SelectLine(path.name, line))
+
+    def at_hand(self, path: SignalPath, line: Line | None = None) -> bool:
+        """Whether the bench can change to a path and a line, and back again, with nobody asked."""
+        entry, board, present = path.entry, self._switchboard, self.stands(ConnectPath)
+        names = {path.name, *([present.path] if isinstance(present, ConnectPath) else [])}
+        if not names <= board.cabled or self._moves_the_eut(ConnectPath(path.name, "", ())):
+            return False
+        by_hand = has_lines(entry) and not (entry.network or entry.line_switches)
+        return line is None or not by_hand or board.is_selected(path.name, line)
+
+    def take_as_found(self, path: SignalPath, site: Site | None = None, distance_m: float | None = None) -> None:
+        """From now on the path counts as connected, though nobody has been asked. Its relays are thrown."""
+        if self.request(AsFound(path.name, path.entry.instrument, site, distance_m)):
+            self._states.set(connected := ConnectPath(path.name, path.entry.instrument, path.entry.transducers))
+            self._placement.follow(connected)
+            self.forget(SelectLine)
 
     def settle(self, step: str, seconds: float) -> None:
         """Let the EUT warm up or settle. After an interruption it does so again."""
@@ -131,13 +213,14 @@ class Bench:
         for _ in range(stretches):
             self.make_time_for(seconds / stretches)
             self.schedule.sleep(seconds / stretches)
-        self._settling[step] = seconds
+        self._states.settling[step] = seconds
 
     def acquired(self, acquisition: Acquisition) -> None:
         self._record.acquired(acquisition)
         self.rack.confirm()
         if not self.checkpoint():
             self._record.commit()
+        self.observer.acquired(acquisition)
 
     @contextmanager
     def unbroken(self) -> Iterator[None]:
@@ -160,55 +243,102 @@ class Bench:
                 self._record.take_over(self.schedule.step)
             self._restore()
         self._record.checkpoint(self._checkpoints, self._lab.state())
+        self.observer.at_rest()
         return True
 
     def _restore(self) -> None:
         """Anything may have been touched during an interruption, so all that the test relies on is set up anew."""
         self._log(Message("", Event.RESUMED, b"%d" % self._checkpoints))
-        step = self.schedule.step
+        self.restarts += 1
         with self.unbroken():
             self.rack.restore(self._lab.manager)
             self._switchboard.left_alone()
-            for kind, request in self._state.items():
-                if request and kind in self._relied_on:
-                    self._bring_about(request)
-                else:
-                    self._state[kind] = None
+            cabling, of_the_eut, settling = self._states.to_restore()
+            if not any(isinstance(request, ConnectPath) for request in cabling):
+                self._placement.forget_networks()
+            if not any(isinstance(request, SetUpSite) for request in cabling):
+                self._placement.forget_site()
+            for request in (*cabling, *of_the_eut):
+                if self._could_move_the_eut(request):
+                    self._switch_off_to_rewire()
+                self._states.wanted(request)
+                if self.stands(type(request)) != request:
+                    self._change(request)
             for axis in self.rack.axes:
                 axis.restore()
             self.endurance.spoil()
-            for name, seconds in dict(self._settling).items() if self._state.get(SwitchEut) else ():
+            self._settle_again(settling)
+
+    def _settle_again(self, settling: dict[str, float]) -> None:
+        with self.schedule.out_of_turn():
+            for name, seconds in settling.items():
                 self.settle(name, seconds)
-        self.schedule.step = step
 
-    def _bring_about(self, request: Request) -> None:
-        if isinstance(request, SelectLine) and (network := self.setup.paths[request.path].entry.network):
-            self.setup.receiver_of(self.setup.paths[request.path]).select_line(network, request.line)
-        elif isinstance(request, SetAttenuator) and (
-            device := self.setup.attenuator_of(self.setup.paths[request.path])
-        ):
-            device.set(request.db)
-        elif isinstance(request, SelectLine) and self.setup.paths[request.path].entry.line_switches:
-            self._switchboard.throw(request.path, request.line)
-        elif isinstance(request, ConnectPath):
-            if request.path not in self._switchboard.cabled:
-                self._ask(request)
-                self._switchboard.connected_by_hand(request.path)
-            self._switchboard.throw(request.path)
+    def _could_move_the_eut(self, request: Request) -> bool:
+        if isinstance(request, ConnectPath):
+            return request.path not in self._switchboard.fixed and not needs_a_site(
+                self.setup.paths[request.path].entry
+            )
+        return isinstance(request, SetUpSite) or request.eut_off
+
+    def _moves_the_eut(self, request: Request) -> bool:
+        return self._could_move_the_eut(request) and self._placement.is_changed_by(request)
+
+    def _switch_off_to_rewire(self) -> None:
+        has_eut = self._tests[0].has_eut
+        if (power := self.stands(SwitchEut)) == ON or (power is None and has_eut):
+            if has_eut:
+                self._states.suspend()
+            self._change(OFF)
+
+    def _leave_the_networks(self) -> None:
+        self._placement.forget_networks()
+        self._ambients.taken.clear()
+        path = self.stands(ConnectPath)
+        if isinstance(path, ConnectPath) and not needs_a_site(self.setup.paths[path.path].entry):
+            self.forget(ConnectPath)
+
+    def _take_due_ambients(self) -> None:
+        with self.schedule.out_of_turn(), self._states.suspension_aside():
+            for ambient in self._ambients.due(self._tests, self._placement):
+                with suppress(InvalidReadingError):  # its own test will meet that, and report it
+                    self.select(ambient.path)
+                    self._ambients.taken[ambient.key] = self._test_number, ambient.take(self)
+
+    def _change(self, request: Request, for_s: float | None = None) -> None:
+        moved = self._placement.is_changed_by(request)
+        if moved and isinstance(request, ConnectPath):
+            self._switchboard.cabled -= {request.path} - self._switchboard.fixed
+        self._bring_about(request, for_s)
+        if moved:
+            self._ambients.taken.clear()
+        if moved and isinstance(request, SetUpSite):
+            self._switchboard.left_alone()
+            self._leave_the_networks()
+        self._placement.follow(request)
+        self._states.set(request)
+        if isinstance(request, UseCombGenerator):
+            self.forget(SwitchEut)
+        if isinstance(request, SwitchEut):
+            self.forget(UseCombGenerator)
+            self.restarts += 1
+            self.endurance.switched(request.on, self.schedule.now())
+        if isinstance(request, ConnectGenerator):
+            entry = self.setup.paths[request.path].entry
+            self._coupler = request.path if entry.port is Port.MAINS and entry.use is Use.INJECTION else self._coupler
+
+    def _bring_about(self, request: Request, for_s: float | None = None) -> None:
+        if isinstance(request, AsFound) and self._lab.operator and not self.replaying:
+            self._lab.operator.serve(request)
+        if self._switchboard.needs_a_hand(request):
+            for axis in self.rack.axes:  # nobody is sent in while something moves
+                axis.wait()
+            self._asking.ask(self._lab, request, for_s, self.schedule.rest_of_test_s)
+            for axis in self.rack.axes:
+                axis.turn_back()
+            self._switchboard.done_by_hand(request)
         else:
-            self._ask(request)
-            if isinstance(request, Substitute):
-                self._switchboard.taken_apart()
-            elif isinstance(request, ConnectGenerator):
-                self._switchboard.connected_by_hand(request.path)
-
-    def _ask(self, request: Request) -> None:
-        for axis in self.rack.axes:  # nobody is sent in while something moves
-            axis.wait()
-        self._lab.operator.serve(request)
-        self._log(Message(OPERATOR, Event.DONE, request.prompt.encode(errors="replace")))
-        for axis in self.rack.axes:
-            axis.turn_back()
+            self._switchboard.serve(request)
 
     def _log(self, message: Message) -> None:
         self.breaks += message.event in FAILURES

@@ -1,6 +1,16 @@
-"""Paths and lines that switch themselves, and when the operator has to connect one all the same."""
+"""Paths, lines and attenuators that switch themselves, and when the operator is needed all the same."""
 
 from emcbench.bench.definition import PathEntry, Use
+from emcbench.bench.operator import (
+    AsFound,
+    ConnectGenerator,
+    ConnectPath,
+    Request,
+    SelectLine,
+    SetAttenuator,
+    Substitute,
+)
+from emcbench.bench.placement import LEADS
 from emcbench.bench.relays import Positions, contradict, together
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import InputError
@@ -20,29 +30,68 @@ def require_relays(setup: Setup) -> None:
 
 
 class Switchboard:
-    """A path that is `cabled` is known to be in place behind its relays."""
+    """A path that is `cabled` is known to be in place, behind its relays if it has any. A `fixed` one always is."""
 
     def __init__(self, setup: Setup) -> None:
-        self._paths = setup.definition.keys.paths
+        self._setup, self._paths = setup, setup.definition.keys.paths
         self._switches = {name: driver for name, driver in setup.drivers.items() if isinstance(driver, Switch)}
-        self._fixed = {name for name, path in self._paths.items() if path.switches and not self._rivals_of(name)}
-        self.cabled = set(self._fixed)
+        self.fixed = {name for name, path in self._paths.items() if path.switches and not self._rivals_of(name)}
+        self.cabled = set(self.fixed)
+        self._lines: dict[tuple[str, ...], tuple[str, Line]] = {}  # selected by hand, by network
 
-    def connected_by_hand(self, name: str) -> None:
-        self.cabled -= self._rivals_of(name)
-        if self._paths[name].switches:
-            self.cabled.add(name)
+    def needs_a_hand(self, request: Request) -> bool:
+        """Whether it takes a person or an action."""
+        match request:
+            case SelectLine():
+                entry = self._paths[request.path]
+                return not (entry.network or entry.line_switches or self.is_selected(request.path, request.line))
+            case SetAttenuator():
+                return self._setup.attenuator_of(self._setup.paths[request.path]) is None
+            case ConnectPath():
+                return request.path not in self.cabled
+        return request.asked
 
-    def taken_apart(self) -> None:
-        """For a calibration, which may take any part out of its path."""
-        self.cabled.clear()
-        self._set({})
+    def serve(self, request: Request) -> None:
+        """One that needs no hand."""
+        match request:
+            case SelectLine() if network := self._paths[request.path].network:
+                self._setup.receiver_of(self._setup.paths[request.path]).select_line(network, request.line)
+            case SelectLine() if self._paths[request.path].line_switches:
+                self._throw(request.path, request.line)
+            case SetAttenuator() if device := self._setup.attenuator_of(self._setup.paths[request.path]):
+                device.set(request.db)
+            case ConnectPath():
+                self._throw(request.path)
+            case AsFound():
+                self._connected(request.path)
+                self._throw(request.path)
+
+    def done_by_hand(self, request: Request) -> None:
+        match request:
+            case SelectLine():
+                self._lines[self._paths[request.path].transducers[:1]] = request.path, request.line
+            case ConnectPath():
+                self._connected(request.path)
+                self._throw(request.path)
+            case ConnectGenerator():
+                self._connected(request.path)
+            case Substitute():  # a calibration may take any part out of its path
+                self.cabled.clear()
+                self._set({})
+
+    def is_selected(self, name: str, line: Line) -> bool:
+        return self._lines.get(self._paths[name].transducers[:1]) == (name, line)
 
     def left_alone(self) -> None:
-        """During an interruption, in which someone may have connected another path."""
-        self.cabled &= self._fixed
+        """During an interruption or a move to another site, in which someone may have connected another path."""
+        self.cabled &= self.fixed
+        self._lines.clear()
 
-    def throw(self, name: str, line: Line | None = None) -> None:
+    def _connected(self, name: str) -> None:
+        self.cabled = self.cabled - self._rivals_of(name) | {name}
+        self._lines.pop(self._paths[name].transducers[:1], None)
+
+    def _throw(self, name: str, line: Line | None = None) -> None:
         self._set(positions_of(self._paths[name], line))
 
     def _set(self, positions: Positions) -> None:
@@ -54,6 +103,11 @@ class Switchboard:
         return {other for other, path in self._paths.items() if other != name and _rival(self._paths[name], path)}
 
 
+def has_lines(path: PathEntry) -> bool:
+    """Whether there is a line to choose."""
+    return bool(path.network or path.line_switches) or len(path.lines) != 1
+
+
 def positions_of(path: PathEntry, line: Line | None) -> Positions:
     """Until a line is chosen it is the first, since a relay at rest may lead nowhere."""
     of_lines = {own.terminal: positions for own, positions in path.line_switches.items()}
@@ -62,8 +116,9 @@ def positions_of(path: PathEntry, line: Line | None) -> Positions:
 
 def _rival(one: PathEntry, other: PathEntry) -> bool:
     """No relay puts another antenna on the mast, or the EUT on another network."""
-    one_place = one.port is other.port and one.mast == other.mast and Use.INJECTION not in (one.use, other.use)
-    if one_place and one.transducers[0] != other.transducers[0]:
+    one_lead = LEADS.get(one.port, one.port) is LEADS.get(other.port, other.port)
+    one_place = one_lead and one.mast == other.mast and Use.INJECTION not in (one.use, other.use)
+    if one_place and one.transducers[:1] != other.transducers[:1]:
         return True
     shares = one.instrument == other.instrument or not set(one.transducers).isdisjoint(other.transducers)
     return shares and not contradict(one.switches, other.switches)

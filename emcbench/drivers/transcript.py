@@ -14,6 +14,10 @@ class Event(StrEnum):
     UNSENT = "unsent"
     UNANSWERED = "unanswered"
     DONE = "done"  # by the operator
+    RAN = "ran"  # an action's command
+    PRINTED = "printed"  # by it, on standard output
+    COMPLAINED = "complained"  # on standard error
+    FAILED = "failed"  # its content is the error
     SHOWN = "shown"  # for a review
     DECIDED = "decided"  # in it
     RESUMED = "resumed"  # its content is the number of the checkpoint

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
+from emcbench.bench.ambients import Ambient
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
@@ -32,6 +33,7 @@ class Preparation:
     steps: Sequence[Step]
     moves: bool = False  # whether it uses the paths' positioners
     cispr_receiver: bool = True  # whether it depends on the filters and detectors of CISPR 16-1-1
+    ambients: Sequence[Ambient[Any]] = ()  # in the order of their use; an earlier test may take them
 
 
 class Procedure(ABC, Generic[S]):
@@ -41,6 +43,7 @@ class Procedure(ABC, Generic[S]):
     Settings: ClassVar[type[Model]]
     not_inherited: ClassVar[tuple[str, ...]] = ()  # keys that mean something else in a plan's [eut]
     takes_bounds: ClassVar[bool] = False  # whether a reading that can only err high is enough for a pass
+    has_eut: ClassVar[bool] = True  # False if it measures the bench itself, so that there is nothing to switch
 
     def __init__(self, settings: S) -> None:
         self.settings = settings

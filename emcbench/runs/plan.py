@@ -12,6 +12,7 @@ from emcbench.core.errors import InputError, located
 from emcbench.core.schema import Model, known_only, lower_keys
 from emcbench.formats.text import File
 from emcbench.procedures.base import Applicability, Procedure
+from emcbench.procedures.emission import require_steering_within
 from emcbench.procedures.registry import PROCEDURES, STANDARDS
 from emcbench.runs.details import EutDescription
 
@@ -43,12 +44,14 @@ class Plan:
                 eut, defaults = _split_eut(keys.eut, keys.test)
                 standard = STANDARDS[eut.standard]() if eut.standard else None
             if tests := [_test(f"test[{n}]", test, defaults, folder) for n, test in enumerate(keys.test, 1)]:
+                require_steering_within(tests)
                 return cls(file, eut, keys.report, tuple(tests))
             if standard is None:
                 raise InputError('There is no test. Add a [[test]], or to [eut] a key such as standard = "cispr11".')
             with located("eut"):
                 selection = tuple(standard.select(defaults))
             tests = [_selected(choice, defaults, folder) for choice in selection if choice.applies]
+            require_steering_within(tests)
             return cls(file, eut, keys.report, tuple(tests), selection)
 
 

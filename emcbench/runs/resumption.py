@@ -10,7 +10,7 @@ from typing import Any
 from emcbench.bench.definition import LINK_KEYS, BenchDefinition
 from emcbench.bench.lab import Lab, replayed_lab
 from emcbench.bench.rack import Rack
-from emcbench.bench.replay import ReplayError
+from emcbench.bench.replay import TRANSCRIPT_FORMAT, ReplayError
 from emcbench.bench.schedule import Progress, Schedule
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -56,7 +56,7 @@ def resume_run(
     store = Store(folder)
     with store.reopened() as db:
         if run := _interrupted(db, folder, store.facts):
-            checked = _checked_again(run, bench_path, allow_overdue)
+            checked = _checked_again(run, folder, bench_path, allow_overdue)
             with lab_of(run, checked.setup.definition) as lab, claimed_by(checked, lab):
                 _require_same_instruments(run, checked, lab)
                 _go_on(run, checked, lab, store, folder, show)
@@ -88,13 +88,15 @@ def replay_of(folder: Path, bench: BenchDefinition) -> Iterator[Lab]:
 
 
 def _earlier_release(db: sqlite3.Connection) -> str:
-    """Releases may share a version number, so the record's format tells them apart."""
+    """Releases may share a version number, so the formats of the record and the transcript tell them apart."""
     facts = facts_in(db)
     if (first := facts.get("first_format", format_of(db))) < RECORD_FORMAT:
         return (
             f"an earlier release of emcbench (one that writes record format {first}; this one writes {RECORD_FORMAT})"
         )
-    return "" if facts["version"] == own_version() else f"emcbench {facts['version']} (this is {own_version()})"
+    if facts["version"] != own_version():
+        return f"emcbench {facts['version']} (this is {own_version()})"
+    return "" if facts.get("transcript") == TRANSCRIPT_FORMAT else "an earlier release of emcbench"
 
 
 def _interrupted(db: sqlite3.Connection, folder: Path, facts: Mapping[str, Any]) -> Interrupted | None:
@@ -109,7 +111,7 @@ def _interrupted(db: sqlite3.Connection, folder: Path, facts: Mapping[str, Any])
         return Interrupted(facts, files_in(db), transcript, _earlier_release(db))
 
 
-def _checked_again(run: Interrupted, bench_path: Path | None, allow_overdue: bool) -> CheckedPlan:
+def _checked_again(run: Interrupted, folder: Path, bench_path: Path | None, allow_overdue: bool) -> CheckedPlan:
     """The plan is the record's. The bench is read anew, since that is what stands in the lab now."""
     path, plan, stored = bench_path or Path(run.facts["bench_path"] or FULL_BENCH), run.file("plan"), run.file("bench")
     assert plan is not None
@@ -117,6 +119,11 @@ def _checked_again(run: Interrupted, bench_path: Path | None, allow_overdue: boo
     if not bench_path and not path.exists():
         raise InputError(f"{path}: The run's bench file is gone. Name it with --bench.")
     bench = BenchDefinition.read(path)
+    if not bench_path and bench.keys.actions and not _stands_apart(path, folder):
+        raise InputError(
+            f"{path}: This bench file has actions, and may have come with the record. A record cannot name commands. "
+            "Read its [actions], and name it with --bench if you want them run."
+        )
     if changed := list(_changes(stored.toml(), bench.file.toml())):
         raise InputError(
             f"{path}: The bench has changed since the run began, in {', '.join(changed[:8])}. {START_AGAIN}"
@@ -131,11 +138,16 @@ def _checked_again(run: Interrupted, bench_path: Path | None, allow_overdue: boo
     return checked
 
 
+def _stands_apart(bench_path: Path, folder: Path) -> bool:
+    """A run records the absolute path of its bench, and starts in an empty folder."""
+    return bench_path.is_absolute() and not bench_path.resolve().is_relative_to(folder.resolve())
+
+
 def _changes(old: Mapping[str, object], new: Mapping[str, object], table: str = "") -> Iterator[str]:
     old, new = lower_keys(old), lower_keys(new)
     for key in dict.fromkeys((*old, *new)):
         before, after = old.get(key), new.get(key)
-        if table + key == "report":  # the record has its own copy
+        if table + key in ("report", "actions"):  # the record has its own copy of the one; the other may need mending
             continue
         if isinstance(before, Mapping) and isinstance(after, Mapping):
             yield from _changes(before, after, f"{table}{key}.")
@@ -170,7 +182,7 @@ def _go_on(
         bench = Bench(checked.setup, past, store, Schedule(checked.steps, past.clock, shown), then=lab)
         try:
             with stopping(bench, folder), bench.connected(checked.instruments):
-                run_tests(checked, bench, store)
+                run_tests(checked, bench, store, folder)
             if bench.replaying:
                 raise ReplayError("This run ends before the point at which the recorded one stopped.")
         except ReplayError as error:

@@ -1,16 +1,17 @@
 """A plan on a bench: checked first, then run."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from emcbench.bench.addresses import OWN_VISA, manager_of, obstacle_to
+from emcbench.bench.ambients import Demand
 from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.claim import claimed
 from emcbench.bench.lab import Lab
-from emcbench.bench.operator import CheckSetUp, SetOperatingMode, SwitchEut
+from emcbench.bench.operator import CheckSetUp, SetOperatingMode
 from emcbench.bench.schedule import Progress, Schedule, Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -21,7 +22,7 @@ from emcbench.core.results import OPEN, Note, NoteKind, Result
 from emcbench.core.shipped import FULL_BENCH
 from emcbench.core.units import format_duration
 from emcbench.formats.text import File
-from emcbench.procedures.base import Preparation, Procedure
+from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.runs.budgets import with_budget
 from emcbench.runs.details import Details
 from emcbench.runs.equipment import bench_warnings, equipment_of, instruments_of, require_real_tables
@@ -43,6 +44,11 @@ class CheckedTest:
     @property
     def lab_time_s(self) -> float:
         return sum(step.seconds for step in self.preparation.steps)
+
+    @property
+    def demand(self) -> Demand:
+        preparation = self.preparation
+        return Demand(preparation.paths, preparation.ambients, len(preparation.steps), self.procedure.has_eut)
 
     @property
     def longer_if(self) -> list[str]:
@@ -69,10 +75,11 @@ class CheckedPlan:
     def warnings(self) -> list[str]:
         """Those of the plan as a whole."""
         if self.lab_time_s <= WORKING_DAY_S:
-            return self.obstacles
+            return [*self.obstacles, *self.failing_actions]
         number, longest = max(enumerate(self.tests, 1), key=lambda pair: pair[1].lab_time_s)
         return [
             *self.obstacles,
+            *self.failing_actions,
             f"The plan needs about {format_duration(self.lab_time_s)}, which is more than a working day of 8 h. "
             f"The longest is test {number}, {longest.procedure.name}, with {format_duration(longest.lab_time_s)}. "
             "Check its keys for a long cycle_time or for more modes than are needed, or use a faster receiver. "
@@ -94,6 +101,17 @@ class CheckedPlan:
             for name, entry in entries.items()
             if not entry.adapter and (obstacle := obstacle_to(entry.address, bench.keys.visa))
         ]
+
+    @property
+    def failing_actions(self) -> list[str]:
+        """Those that could not be started. The plan may not need them, so they do not keep it from running."""
+        bench, warnings = self.setup.definition, []
+        modes = [mode for test in self.tests for mode in getattr(test.procedure.settings, "operating_modes", ())]
+        for name, action in bench.actions.items():
+            hazards = (action.hazard({"value": mode}) for mode in modes if name == SetOperatingMode.action)
+            if problem := action.obstacle or next(filter(None, hazards), ""):
+                warnings.append(f"{bench.file.path}: actions.{name}: This would stop the run, since {problem}.")
+        return warnings
 
     @property
     def instruments(self) -> list[str]:
@@ -146,6 +164,7 @@ class CheckedPlan:
             "lab_time_s": round(self.lab_time_s, 1),
             "warnings": self.warnings,
             "selection": self.selection,
+            "actions": [action.to_json() for action in self.setup.definition.actions.values()],
             "tests": [described(test) for test in self.tests],
         }
 
@@ -207,16 +226,19 @@ def run_plan(
         }
         tests = [(test.procedure, equipment_of(test.preparation, setup, identities)) for test in checked.tests]
         with store.opened({**about, **facts}, [*checked.inputs, *details.files, *files], tests):
-            run_tests(checked, bench, store)
+            run_tests(checked, bench, store, folder)
     assert store.result is not None
     return store.result
 
 
-def run_tests(checked: CheckedPlan, bench: Bench, store: Store) -> None:
+def run_tests(checked: CheckedPlan, bench: Bench, store: Store, folder: Path) -> None:
+    demands = [test.demand for test in checked.tests]
     try:
+        bench.observer.began(bench, folder, [test.procedure for test in checked.tests])
         for index, test in enumerate(checked.tests):
             store.begin_test(index)
-            bench.begin_test()
+            bench.observer.test_began(index)
+            bench.begin_test(demands[index:])
             _run_test(test, bench, store)
     finally:
         bench.rack.make_safe()
@@ -254,26 +276,30 @@ def stopping(bench: Bench, folder: Path) -> Iterator[None]:
 
 
 def _run_test(test: CheckedTest, bench: Bench, store: Store) -> None:
+    def add(outcome: Outcome) -> None:
+        store.add(outcome)
+        bench.observer.found(outcome)
+
     for note in test.notes:
-        store.add(note)
-    outcomes = marked(test.procedure.run(bench), test.preparation, bench.setup)
+        add(note)
     try:
-        _check_set_up(test.procedure, bench, store)
-        with closing(outcomes):  # so that it tidies up while the links are open
+        with closing(_outcomes(test, bench)) as outcomes:  # so that it tidies up while the links are open
             for outcome in outcomes:
-                store.add(outcome)
-    except InvalidReadingError as invalid:
-        store.add(Note(NoteKind.GAP, str(invalid)))
+                add(outcome)
     except (EmcbenchError, KeyboardInterrupt) as error:
         bench.rack.make_safe()
-        store.add(Note(NoteKind.GAP, str(error) or "The run was interrupted."))
+        add(Note(NoteKind.GAP, str(error) or "The run was interrupted."))
         raise
     store.finish_test()
 
 
-def _check_set_up(procedure: Procedure[Any], bench: Bench, store: Store) -> None:
-    if items := tuple(procedure.checklist()):
-        bench.forget(CheckSetUp, SwitchEut, SetOperatingMode)  # the operator may run the EUT for it
-        bench.request(CheckSetUp(procedure.title, items))
-        for item in items:
-            store.add(Note(NoteKind.REMARK, f"Set-up confirmed: {item}"))
+def _outcomes(test: CheckedTest, bench: Bench) -> Generator[Outcome, None, None]:
+    outcomes = marked(test.procedure.run(bench), test.preparation, bench.setup)
+    if items := tuple(test.procedure.checklist()):
+        bench.check_set_up(CheckSetUp(test.procedure.title, items))
+        yield from (Note(NoteKind.REMARK, f"Set-up confirmed: {item}") for item in items)
+    try:
+        yield from outcomes
+    except InvalidReadingError as invalid:
+        yield Note(NoteKind.GAP, str(invalid))
+    bench.end_test()

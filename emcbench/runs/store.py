@@ -17,7 +17,7 @@ import numpy as np
 
 from emcbench.bench.lab import Disk
 from emcbench.bench.record import Acquisition
-from emcbench.bench.replay import ReplayError
+from emcbench.bench.replay import TRANSCRIPT_FORMAT, ReplayError
 from emcbench.core.clock import calendar_time
 from emcbench.core.errors import RunError
 from emcbench.core.plots import Plot
@@ -67,7 +67,8 @@ class Store:
             self._db.executescript(
                 f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {RECORD_FORMAT}; {_schema()}"
             )
-            self._set({"version": own_version(), "started": calendar_time().isoformat(), "lab_time_s": 0.0, **facts})
+            self._set({"version": own_version(), "started": calendar_time().isoformat(), "lab_time_s": 0.0})
+            self._set({"transcript": TRANSCRIPT_FORMAT, **facts})
             for role, file in files:
                 self._insert("files", role=role, name=file.path.name, content=file.content)
             for test, items in tests:

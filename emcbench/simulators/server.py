@@ -266,7 +266,7 @@ class _DeskConnection(Connection):
             self._lab.clock.sleep(seconds)
         elif word == "DO":
             name, _, fields = rest.partition(" ")
-            kind = {kind.__name__: kind for kind in KINDS.values()}[name]
+            kind = {kind.__name__: kind for kind in KINDS}[name]
             self._lab.world.serve(TypeAdapter(kind).validate_json(fields))
         elif word != "TIME?":
             raise ValueError(word)

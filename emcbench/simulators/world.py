@@ -54,7 +54,7 @@ class World:
         self._feeds: dict[str, Chain] = {}
 
     def serve(self, request: operator.Request) -> None:
-        if type(request) not in operator.KINDS.values():
+        if type(request) not in operator.KINDS:
             raise RunError(f"The virtual operator cannot do this: {request.prompt}")
         self.clock.sleep(request.by_hand_s)
         self.changing()
@@ -64,6 +64,8 @@ class World:
             case operator.SwitchEut():
                 if request.on and self._on_since_s is None:
                     self._start_cold()
+                if not request.on or self._on_since_s is None:
+                    self._mode = None
                 self._heated_s += now_s - self._on_since_s if self._on_since_s else 0.0  # not from before the run
                 self._on_since_s = now_s if request.on else None
             case operator.UseCombGenerator():  # the sources stand for it
@@ -81,6 +83,10 @@ class World:
             case operator.ConnectPath():
                 self._paths[request.instrument] = request.path
                 self._substituted.pop(request.instrument, None)
+            case operator.AsFound():
+                self._paths[request.instrument] = request.path
+                self._substituted.pop(request.instrument, None)
+                self._site, self._distance_m = request.site or self._site, request.distance_m or self._distance_m
             case operator.Substitute():
                 self._substituted[request.receiver] = request
             case operator.FitClamp():

@@ -33,7 +33,8 @@ def test_a_welder_is_put_in_standby_and_back_and_judged_there_as_group_1(desk):
     # At 1 MHz, Table 8 allows 86 and 76; Table 2 allows 73 and 60.
     result, requests = asked(desk, WELDER, STANDBY, {}, sources=[tone("1 MHz", 70, operating_modes=["standby"])])
     assert [test.verdict for test in result.tests] == ["fail", "pass"]
-    assert [request.name for request in requests if isinstance(request, SetOperatingMode)] == ["standby", "active"]
+    modes = [request.name for request in requests if isinstance(request, SetOperatingMode)]
+    assert modes == ["standby", "standby", "active"]  # again after the failure was repeated with the EUT off
 
 
 @pytest.mark.parametrize(

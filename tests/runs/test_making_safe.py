@@ -227,8 +227,7 @@ class TestTheWatch:
         def close_it():
             assert handlers[0](0) is False  # Ctrl-C is left to Python
             windows.start()
-            while windows.is_alive():
-                windows.join(0.01)
+            threading.Event().wait(60)  # until the interrupt; a join that it cuts short leaves the thread as ended
 
         with pytest.raises(KeyboardInterrupt):
             work.until(close_it)

@@ -36,6 +36,10 @@ def outline(result):
     return [(f.verdict, f.detector, f.frequency_hz, round(f.value, 2), f.where) for f in result.findings]
 
 
+def asked_for(folder):
+    return [text[1:].partition(":")[0] for text in prompts(folder)]
+
+
 def prompts(folder):
     """Those since the run was last resumed."""
     query = "SELECT content FROM transcript WHERE event = 'done' AND id > (SELECT max(id) FROM transcript WHERE {})"
@@ -82,12 +86,12 @@ def test_a_turn_of_the_table_restarts_whole_and_the_stage_is_set_up_anew(desk):
     assert resumed.findings[0].value == pytest.approx(whole.findings[0].value, abs=0.02)
     dropped = [one for one in acquisitions(resumed) if one["discarded"] == "interruption"]
     assert len({(one["height_m"], one["polarization"]) for one in dropped}) == 1
-    assert [text.split()[0] for text in prompts(resumed.folder)][:4] == ["Radiated", "Set", "Connect", "Switch"]
+    assert asked_for(resumed.folder)[:5] == ["set_up", "eut", "site", "path", "eut"]
 
 
 def test_an_oven_gets_new_water_and_warms_up_again(desk):
     resumed = emcbench.resume(interrupted(desk, "Finals, line N", eut=OVEN))
-    assert [text.split()[0] for text in prompts(resumed.folder)][:4] == ["Conducted", "Connect", "Switch", "Change"]
+    assert asked_for(resumed.folder)[:5] == ["set_up", "eut", "path", "eut", "water"]
     since = "(SELECT time_s FROM transcript WHERE event = 'resumed')"
     ((waited_s,),) = rows(resumed.folder, f"SELECT min(ended_s) - {since} FROM acquisitions WHERE ended_s > {since}")
     assert waited_s > 300  # CISPR 11 9.4.2

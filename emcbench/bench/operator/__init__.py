@@ -2,6 +2,7 @@
 
 from emcbench.bench.operator.base import Operator, Request
 from emcbench.bench.operator.cabling import (
+    AsFound,
     ConnectDcPort,
     ConnectGenerator,
     ConnectPath,
@@ -32,8 +33,10 @@ from emcbench.bench.operator.signalling import ConnectUnits, MeasureSide, SetSup
 from emcbench.bench.operator.terminal import TerminalOperator
 
 __all__ = [
+    "ACTIONS",
     "KINDS",
     "ArtificialHand",
+    "AsFound",
     "ChangeWater",
     "CheckSetUp",
     "ConnectDcPort",
@@ -63,4 +66,9 @@ __all__ = [
     "UseCombGenerator",
 ]
 
-KINDS: dict[str, type[Request]] = {kind.action: kind for kind in Request.__subclasses__()}
+KINDS: list[type[Request]] = Request.__subclasses__()
+# By name. Kinds that ask for the same thing under different standards share one.
+ACTIONS = {
+    name: [kind for kind in KINDS if kind.asked and kind.action == name]
+    for name in sorted({kind.action for kind in KINDS if kind.asked})
+}

@@ -26,6 +26,7 @@ class Request(ABC):
     lost_when_off: ClassVar[bool] = False  # whether the EUT forgets it when it restarts
     lasting: ClassVar[bool] = False  # whether its prompt says for how long it is needed
     eut_off: ClassVar[bool] = False  # whether the EUT must be off while it is done
+    asked: ClassVar[bool] = True  # False for one that only the virtual lab is told of
     confirms: ClassVar[bool] = False  # whether the report takes the answer as a person's word
 
     @property

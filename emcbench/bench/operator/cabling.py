@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from emcbench.bench.operator.base import Labels, Request
-from emcbench.core.ports import Line
+from emcbench.core.ports import Line, Site
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,27 @@ class ConnectPath(Request):
     def described(self, labels: Labels) -> str:
         chain = (*map(labels.part, self.parts), labels.instrument(self.instrument))
         return f"Connect the path {self.path}, from the EUT on:{_listed(chain)}"
+
+
+@dataclass(frozen=True)
+class AsFound(Request):
+    """How a quick scan takes the bench to stand. No person is asked, and the virtual lab arranges itself so."""
+
+    asked = False
+    by_hand_s = 0.0
+
+    path: str
+    instrument: str
+    site: Site | None = None
+    distance_m: float | None = None
+
+    @property
+    def value(self) -> str:
+        return self.path
+
+    @property
+    def prompt(self) -> str:
+        return f"The path {self.path} is taken to be connected."
 
 
 @dataclass(frozen=True)
