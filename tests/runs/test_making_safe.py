@@ -227,7 +227,8 @@ class TestTheWatch:
         def close_it():
             assert handlers[0](0) is False  # Ctrl-C is left to Python
             windows.start()
-            threading.Event().wait(60)  # until the interrupt; a join that it cuts short leaves the thread as ended
+            for _ in range(6000):  # until the interrupt; a join that it cuts short would count the thread as ended
+                threading.Event().wait(0.01)
 
         with pytest.raises(KeyboardInterrupt):
             work.until(close_it)
