@@ -43,11 +43,12 @@ class Conclusion:
     weighed: Sequence[Spectrum]
     settler: Finals
 
-    def clearly_failed(self, finals: Sequence[Final]) -> bool:
+    def failed(self, finals: Sequence[Final], by_db: float) -> bool:
+        """Whether one is so far over the limit, with nothing else to explain that."""
         quiet, index, terms = self.stick.quiet, self.stick.grid.index, self.terms
         return any(
             finding.verdict is Verdict.FAIL
-            and finding.margin < -CLEARLY_DB
+            and finding.margin < -by_db
             and quiet[index(hz_of(finding))] < finding.limit - ambient.CLEARANCE_DB
             and not terms.exempt_edge(finding, self.prescan.trace(), terms.tuned)
             and not self.excuses.at(hz_of(finding))
@@ -101,7 +102,7 @@ class Conclusion:
             if all(abs(candidate.frequency_hz - hz) >= self.stick.grid.bandwidth_hz for hz in listed_hz):
                 listed_hz.append(candidate.frequency_hz)
                 yield self.settler.peak_finding(candidate).in_doubt(
-                    "More emissions could be over the limit. They have no final, since the test had clearly failed."
+                    "More emissions could be over the limit. They have no final, since the test had failed already."
                 )
 
     def _bound(self, frequency_hz: float, detector: Detector) -> float:

@@ -44,6 +44,7 @@ class SlowReadings:
 
     spent_s: float = 0.0
     decided: bool = False  # one of them has failed
+    failed: bool = False  # any final has, so that hours of further ones are of no use
 
 
 @dataclass

@@ -76,7 +76,8 @@ class Locator:
             candidate.rhythm = heard.rhythm
         dwell_s = candidate.rhythm.dwell_s
         if heard.once:  # it is too rare to be tuned to more finely
-            candidate.frequency_hz = tunable(self.limit, heard.frequency_hz)
+            off_tune = heard.peak < candidate.peak - SHORTFALL_DB  # it came while one side was listened to
+            candidate.frequency_hz = hz if off_tune else tunable(self.limit, heard.frequency_hz)
             return heard, heard.peak
         candidate.frequency_hz, level = refined(meter, self.limit, heard.frequency_hz, candidate.detector, dwell_s)
         on_peak = candidate.detector is Detector.PEAK

@@ -13,9 +13,9 @@ from emcbench.core.ports import Polarization
 from emcbench.core.results import Finding, Note, Verdict, Where
 from emcbench.search import ambient, estimate, looks, notes, plots
 from emcbench.search.attribution import Attribution
-from emcbench.search.batches import batch_size, hear_rhythms
+from emcbench.search.batches import batch_size, hear_rhythms, spread_out
 from emcbench.search.candidate import Candidate, Gauge
-from emcbench.search.conclusion import Conclusion, Outcome
+from emcbench.search.conclusion import CLEARLY_DB, Conclusion, Outcome
 from emcbench.search.conditions import Condition
 from emcbench.search.doubts import Doubt, Examination
 from emcbench.search.finals import Finals, SlowReadings
@@ -30,6 +30,9 @@ from emcbench.search.spectrum import GUARD_DB, Spectrum, Yardstick
 from emcbench.search.steering import Excuses
 from emcbench.search.terms import Terms
 from emcbench.search.weighing import Weigher
+
+SURELY_DB = 0.5
+PATIENCE_S = {False: 600.0, True: 1800.0}  # by whether anything moves
 
 
 class Station:
@@ -141,19 +144,27 @@ class Station:
             self._left += half._left
 
     def maximised(self, worst_first: Sequence[Candidate]) -> Iterator[Candidate]:
-        """In batches, each in the order of travel. Once the test has clearly failed, the rest need no final."""
+        """In batches, each in the order of travel. Once the test has clearly failed, the rest need no final.
+
+        Nor do they after any failure, once the finals have taken long.
+        """
         wanted = [candidate for candidate in worst_first if candidate.wanted]
         waiting = sorted((c for c in worst_first if not (c.spare or c.wanted)), key=lambda candidate: candidate.masked)
         each_s = estimate.final_s(self._geometry, self._gauge.method, self._terms)
         self._enter(estimate.FINALS, self._condition.where, (len(wanted) + len(waiting)) * each_s)
         yield from self._geometry.maximised(wanted, self._gauge) if wanted else ()
+        clock, patience_s = self._bench.schedule, PATIENCE_S[self._geometry.moves]
+        start_s = clock.now()
         while waiting:
             size = batch_size(waiting, self._geometry, self._gauge)
-            batch, waiting = waiting[:size], waiting[size:]
+            batch, waiting = waiting[:size], spread_out(waiting[size:])
             for doubt in hear_rhythms(batch, self._geometry, self._gauge, self._terms.tuned):
                 self._weigher.raise_doubt(doubt)
             yield from self._geometry.maximised(batch, self._gauge)
-            if self._conclusion.clearly_failed(self._distinct()):
+            self._slow.failed |= self._conclusion.failed(finals := self._distinct(), SURELY_DB)
+            if self._conclusion.failed(finals, CLEARLY_DB) or (
+                self._slow.failed and clock.now() > start_s + patience_s
+            ):
                 self._left += [candidate for candidate in waiting if candidate.excess_db > 0]
                 return
         for spare in (candidate for candidate in worst_first if candidate.spare):
