@@ -25,6 +25,7 @@ from emcbench.procedures.steering import SteeringKeys, require_a_test_for_each
 from emcbench.search.conditions import Condition
 from emcbench.search.geometry.fixed import lines_of
 from emcbench.search.search import Search
+from emcbench.search.station import shared_ambient
 from emcbench.search.terms import Terms
 from emcbench.search.timing import Timing
 
@@ -221,7 +222,9 @@ def require_steering_within(plan: Iterable[Procedure[Any]]) -> None:
 def preparation_of(setup: Setup, searches: Sequence[Search]) -> Preparation:
     steps = [step for search in searches for step in search.steps()]
     moves = any(geometry.moves for search in searches for geometry in search.geometries)
-    return Preparation(used_paths(setup, (search.path for search in searches)), steps, moves)
+    ambients = [shared_ambient(one.path, geometry, one.terms) for one in searches for geometry in one.geometries]
+    paths = used_paths(setup, (search.path for search in searches))
+    return Preparation(paths, steps, moves, ambients=list(filter(None, ambients)))
 
 
 def citations(edition: str, limits: Iterable[Limit]) -> Iterator[Note]:

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 
+from emcbench.bench.ambients import Ambient
 from emcbench.bench.operator import SwitchEut
 from emcbench.bench.paths import SignalPath
+from emcbench.bench.placement import needs_a_site
 from emcbench.bench.session import Bench
 from emcbench.core.plots import Plot
 from emcbench.core.ports import Polarization
@@ -47,12 +49,17 @@ class Station:
         self._finals: list[Final] = []
         self._left: list[Candidate] = []  # with no final
         self._excuses, self._steered = excuses, True
+        self._shared = shared_ambient(path, geometry, terms)
 
     def ambient(self, first: Condition) -> Generator[Outcome, None, bool]:
         """It says whether the noise leaves so little room that the prescan must be finer than it was."""
         geometry, method, grid, terms = self._geometry, self._gauge.method, self._grid, self._terms
-        self._enter(estimate.AMBIENT, {})
-        quiet, self._quiet_at = looks.ambient_of(geometry, method, grid), geometry.channel.desensitised
+        if self._shared:
+            quiet = self._bench.ambient(replace(self._shared, take=lambda _: self.quiet()))
+        else:
+            self._bench.request(SwitchEut(on=False))
+            quiet = self.quiet()
+        self._quiet_at = geometry.channel.desensitised
         stick = Yardstick(grid, terms.tuned, quiet, grid.empty(), terms.second_chance)
         room_db = stick.lowest - ambient.showing_from(quiet.trace()) - method.scallop_db
         short = (geometry.allowance_db(grid.frequency_hz) > room_db).any()
@@ -61,6 +68,11 @@ class Station:
         yield from self._plots(first, None, [])
         return finer
 
+    def quiet(self) -> Spectrum:
+        """The EUT is off."""
+        self._enter(estimate.AMBIENT, {})
+        return looks.ambient_of(self._geometry, self._gauge.method, self._grid)
+
     def prescan(self, condition: Condition) -> Iterator[Outcome]:
         geometry, self._condition, self._weighed, self._finals = self._geometry, condition, list[Spectrum](), []
         self._left = []
@@ -68,7 +80,6 @@ class Station:
         for self._prescan in looks.prescan(geometry, self._gauge.method, self._grid):  # noqa: B020
             yield from self._plots(condition, self._prescan, [])
         if geometry.moves and geometry.channel.desensitised > self._quiet_at:  # the noise is no longer what it was
-            self._bench.request(SwitchEut(on=False))
             finer = yield from self.ambient(condition)
             yield from self._plots(condition, self._prescan, [])
             condition.bring_about(self._bench)
@@ -221,3 +232,16 @@ class Station:
         width_hz = self._grid.bandwidth_hz
         finals = distinct(self._finals, width_hz / (2 if self._geometry.moves else 4))
         return [*deciding(finals, self._terms.tuned.detectors[0], width_hz)] if self._terms.second_chance else finals
+
+
+def shared_ambient(path: SignalPath, geometry: Geometry, terms: Terms) -> Ambient[Spectrum] | None:
+    """That of a network's line can be scanned early, and serves every test that would scan it alike."""
+    if geometry.moves or geometry.requests or needs_a_site(path.entry):
+        return None
+    width_hz = terms.tuned.band.bandwidth_hz
+
+    def take(bench: Bench) -> Spectrum:
+        return Station(bench, path, copy(geometry), terms, SlowReadings(), Excuses(width_hz, [])).quiet()
+
+    key = (path.name, *geometry.where.items(), terms.tuned.span, width_hz, terms.timing, terms.added_db)
+    return Ambient(key, path, take)

@@ -45,7 +45,7 @@ class Geometry:
     def __init__(
         self, where: Where, line: Line | None = None, requests: Sequence[Request] = (), arrival_s: float = 0.0
     ) -> None:
-        self.where, self.arrival_s, self._line, self._requests = where, arrival_s, line, requests
+        self.where, self.arrival_s, self._line, self.requests = where, arrival_s, line, requests
         self.state: Where = {}  # of the EUT
 
     @property
@@ -55,7 +55,7 @@ class Geometry:
 
     def connect(self, bench: Bench, path: SignalPath, added_db: float) -> Channel:
         bench.select(path)
-        self.channel = Channel(bench, path, added_db, self.where, self._line, self._requests)
+        self.channel = Channel(bench, path, added_db, self.where, self._line, self.requests)
         return self.channel
 
     def go(self, position: Position) -> None:

@@ -48,7 +48,7 @@ class Clamp(Geometry):
     def connect(self, bench: Bench, path: SignalPath, added_db: float) -> Channel:
         channel = super().connect(bench, path, added_db)
         self._slide = slide_of(bench, path)
-        bench.request(*self._requests)
+        bench.request(*self.requests)
         return channel
 
     def go(self, position: Position) -> None:

@@ -48,7 +48,7 @@ class LoopInPlace(Geometry):
     def go(self, position: Position) -> None:
         self._here = position if position.polarization else self._here
         assert self._here.polarization is not None
-        for request in (*self._requests, SetPolarization(self._here.polarization, self._here.loop_deg)):
+        for request in (*self.requests, SetPolarization(self._here.polarization, self._here.loop_deg)):
             self.channel.bench.request(request)
         self.channel.where = {**self.where, **self._here.where, **self.state}
 
