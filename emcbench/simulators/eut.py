@@ -36,7 +36,7 @@ from emcbench.simulators.effects import (
 )
 from emcbench.simulators.physics.paths import DC_NETWORK_OHM
 from emcbench.simulators.plc import PlcEntry
-from emcbench.simulators.signalling import SignallingEntry
+from emcbench.simulators.signalling_keys import SignallingEntry
 
 MOST_HARMONICS = 100_000
 MOST_SIDEBANDS = 200_000  # of one spread line
@@ -94,7 +94,7 @@ _EXCLUDES = {
     "elevation": ("size",),
     "loop_angle": ("polarization",),
     "pushing": ("random",),
-    "ambient": ("size", "warm_up"),
+    "ambient": ("size", "warm_up", "while_transmitting"),
 }
 
 
@@ -112,6 +112,7 @@ class SourceEntry(Model):
     delay: Delay | None = None
     lines: Annotated[Several[Line], Field(min_length=1)] | None = None
     ambient: bool = False
+    while_transmitting: bool = False
     operating_modes: Several[str] | None = None
     with_hand: Decibels = 0.0
     with_supply: Decibels = 0.0
@@ -262,3 +263,9 @@ class EutFile(Model):
     signalling: SignallingEntry | None = None
     plc: PlcEntry | None = None
     lab: LabEntry = LabEntry()
+
+    @model_validator(mode="after")
+    def _has_the_modem(self) -> Self:
+        if any(source.while_transmitting for source in self.source) and not (self.signalling or self.plc):
+            raise ValueError("while_transmitting needs a modem. Add a table [signalling] or [plc], or remove the key.")
+        return self

@@ -1,73 +1,33 @@
-"""The [signalling] table of a virtual EUT, and the modem that it makes."""
+"""A virtual mains signalling modem: what it sends on each line, and when it sends at all."""
 
 import math
-from typing import Annotated, Self
+from collections.abc import Iterator
 
 import numpy as np
-from pydantic import Field, model_validator
 
+from emcbench.bench.operator import Request, SwitchEut
+from emcbench.bench.operator import signalling as requests
 from emcbench.core.clock import Clock
-from emcbench.core.ports import Line, Port
-from emcbench.core.quantities import parse_level
-from emcbench.core.schema import Choice, Decibels, Delay, Duration, Frequency, Level, Model, Several
-from emcbench.core.units import Unit, amplitude
-from emcbench.simulators.physics.modem import Access, Flat, Injected, Transmissions
+from emcbench.core.ports import Line
+from emcbench.core.units import amplitude
+from emcbench.simulators.physics.modem import Access, FalseBusy, Flat, Injected, Transmissions
+from emcbench.simulators.physics.paths import share_on
 from emcbench.simulators.physics.shaped import Shaped
+from emcbench.simulators.physics.signals import Signal
 from emcbench.simulators.physics.skirts import side_lobes
 from emcbench.simulators.physics.sources import Lines, Source
+from emcbench.simulators.physics.timing import Keying
+from emcbench.simulators.plc_link import NEVER_S, Sending
+from emcbench.simulators.signalling_keys import CarrierKeys, Shape, SignallingEntry
 
-SHORTEST_BURST_S = 0.001
-
-
-class Shape(Choice):
-    FLAT = "flat"
-    FSK = "fsk"
-    OFDM = "ofdm"
-
-
-class SignallingEntry(Model):
-    carrier: Frequency = 132.5e3
-    bandwidth: Frequency = 2e3
-    level: Level = parse_level("108 dBuV")
-    shape: Shape = Shape.FLAT
-    side_lobes: Annotated[Decibels, Field(ge=-200, le=0)] | None = None
-    subcarriers: Annotated[int, Field(ge=2, le=1024)] = 36
-    lines: Annotated[Several[Line], Field(min_length=1)] | None = None
-    detect_from: Frequency = 130.9e3
-    detect_to: Frequency = 134.1e3
-    detect_level: Level = parse_level("80 dBuV")
-    detect_time: Duration = 0.002
-    false_busy: bool = False
-    transmits: bool = True
-    burst: Duration = 0.4
-    pause: Delay = 0.14
-    backoff: Annotated[Several[Delay], Field(min_length=1)] = (0.085, 0.09, 0.095, 0.1, 0.105, 0.11, 0.115)
-    with_supply: Decibels = 0.0
-    with_second_unit: Decibels = 3.0
-    utility_side: Decibels = -50.0
-
-    @model_validator(mode="after")
-    def _is_possible(self) -> Self:
-        if any(level.unit is not Unit.DBUV or abs(level.value) > 200 for level in (self.level, self.detect_level)):
-            raise ValueError("Give level and detect_level in dBuV, up to 200.")
-        if max(map(abs, (self.with_supply, self.with_second_unit, self.utility_side))) > 200:
-            raise ValueError("Keep with_supply, with_second_unit and utility_side within 200 dB.")
-        if not 1 <= self.bandwidth < 2 * self.carrier:
-            raise ValueError("bandwidth must be 1 Hz or more, and under twice the carrier. Correct one of them.")
-        if self.detect_to < self.detect_from:
-            raise ValueError("detect_to must be above detect_from. Correct one of them.")
-        if self.side_lobes is not None and self.shape is not Shape.OFDM:
-            raise ValueError('side_lobes needs shape = "ofdm". Correct one of them.')
-        if self.burst < SHORTEST_BURST_S:
-            raise ValueError("burst must be 1 ms or more. Lengthen it.")
-        if any(line.port is not Port.MAINS for line in self.lines or ()):
-            raise ValueError("A modem is on the mains. List its lines from L, N, L1, L2 and L3.")
-        return self
+PARTNERS_FRAMES = Keying(1.0, 0.05)
 
 
 class Modem:
+    """It starts switched on. Unless it reboots to idle, it then transmits without being asked."""
+
     def __init__(self, keys: SignallingEntry, clock: Clock, rng: np.random.Generator) -> None:
-        self.keys = keys
+        self.keys, self._clock = keys, clock
         self.access = Access(
             clock=clock,
             rng=rng,
@@ -75,10 +35,42 @@ class Modem:
             pause_s=keys.pause,
             backoffs_s=keys.backoff,
             detect_s=keys.detect_time,
-            false_busy=keys.false_busy,
+            false_busy=FalseBusy(keys.false_busy_after, keys.false_busy_break, keys.false_busy_restarts)
+            if keys.false_busy
+            else None,
         )
-        self.source = self._source(Transmissions(keys.burst + keys.pause, keys.burst, access=self.access))
-        self.sources = [self.source] if keys.side_lobes is None else [self.source, self._side_lobes(keys.side_lobes)]
+        frames = Transmissions(keys.burst + keys.pause, keys.burst, access=self.access)
+        self._carriers: list[tuple[CarrierKeys, list[Source]]] = [(keys, list(_sources(keys, frames)))]
+        for other in keys.more_carriers:
+            own = other.period and other.burst and Keying(other.period, other.burst, rng.uniform(0, other.period))
+            self._carriers.append((other, list(_sources(other, own or frames))))
+        self._more_db: dict[type[Request], float] = {}
+        self._joined = self._has_partner = False
+        self._switch(on=True)
+
+    def _switch(self, on: bool) -> None:
+        self._on, self._on_s = on, self._clock.now()
+        self._asked_s: float | None = None if self.keys.reboots_to_idle else self._on_s
+
+    def serve(self, request: Request) -> None:
+        keys = self.keys
+        match request:
+            case SwitchEut() if request.on != self._on:
+                self._switch(request.on)
+            case requests.Transmit():
+                self._asked_s = self._clock.now()
+            case requests.ConnectPartner():
+                self._has_partner = True
+            case requests.SetSupply():
+                self._more_db[type(request)] = keys.with_supply * (request.share - 1) * 10
+            case requests.ConnectUnits():
+                self._more_db[type(request)] = keys.with_second_unit * (request.count - 1)
+            case requests.MeasureSide():
+                self._more_db[type(request)] = keys.utility_side * request.utility
+            case requests.ConnectFixedConnector():
+                self._more_db[type(request)] = keys.fixed_connector * request.fitted
+            case requests.JoinPhases():
+                self._more_db[type(request)], self._joined = keys.with_single_phase * request.joined, request.joined
 
     def hear(self, tone: Injected | None) -> None:
         """`tone` is as it arrives at the terminals."""
@@ -88,21 +80,54 @@ class Modem:
             tone if tone and tuned and tone.amplitude >= amplitude(keys.detect_level.value - 1e-6) else None
         )
 
-    def _side_lobes(self, db: float) -> Source:
+    def entering(self, line: Line) -> Iterator[Signal]:
+        """At the start of a path on the mains."""
+        keys, gain = self.keys, amplitude(sum(self._more_db.values()))
+        if keys.partner and self._has_partner:
+            yield Signal(_source(keys, PARTNERS_FRAMES, keys.partner.value))
+        for carrier, sources in self._carriers:
+            leak = 0.0 if keys.crosstalk is None else amplitude(keys.crosstalk)
+            share = float(line.terminal in (Line.L1, Line.N)) if self._joined else share_on(line, carrier.lines)
+            if strength := gain * max(share, leak):
+                yield from filter(None, (self.while_sending(Signal(source, factor=strength)) for source in sources))
+
+    def while_sending(self, signal: Signal) -> Signal | None:
+        if (sending := self._sending) is None:
+            return None
+        always = sending.from_s <= self._clock.now() and math.isinf(sending.until_s) and not sending.outages
+        return signal if always else sending.applied(signal)
+
+    @property
+    def _sending(self) -> Sending | None:
         keys = self.keys
+        if not (self._on and keys.transmits and (self._has_partner or not keys.partner)) or self._asked_s is None:
+            return None
+        up_s, rests = self._on_s + keys.link_time, keys.rests
+        from_s = max(self._asked_s, up_s)
+        until_s = min(from_s + (keys.stops_after or math.inf), self._on_s + (keys.hangs_after or math.inf))
+        outages = Keying(rests.every or NEVER_S, rests.lasts, up_s + rests.after) if rests else None
+        return Sending(from_s, until_s, outages)
+
+
+def _sources(keys: CarrierKeys, keying: Keying) -> Iterator[Source]:
+    for order, level in enumerate((keys.level, *keys.harmonics), 1):
+        yield _source(keys, keying, level.value, order)
+    if keys.side_lobes is not None:
         spacing_hz = keys.bandwidth / (keys.subcarriers - 1)
         edges_hz = keys.carrier + (keys.bandwidth + spacing_hz) / 2 * np.array([-1, 1])
-        density = np.array([amplitude(keys.level.value + db) ** 2 / (keys.subcarriers * spacing_hz)])
+        density = np.array([amplitude(keys.level.value + keys.side_lobes) ** 2 / (keys.subcarriers * spacing_hz)])
         edges_hz, density = side_lobes(edges_hz, density, spacing_hz)
-        return Shaped(keying=self.source.keying, edges_hz=edges_hz, density=density)
+        yield Shaped(keying=keying, edges_hz=edges_hz, density=density)
 
-    def _source(self, keying: Transmissions) -> Source:
-        keys, whole = self.keys, amplitude(self.keys.level.value)
-        start_hz, stop_hz = keys.carrier - keys.bandwidth / 2, keys.carrier + keys.bandwidth / 2
-        if keys.shape is Shape.FLAT:
-            return Flat(keying=keying, start_hz=start_hz, stop_hz=stop_hz, amplitude=whole)
-        if keys.shape is Shape.FSK:  # one tone at a time, so each peaks at the whole level
-            line_hz = np.array([start_hz, stop_hz])
-            return Lines(keying=keying, frequency_hz=line_hz, amplitude=np.full(2, whole), adding=math.inf)
-        each = np.full(keys.subcarriers, whole / math.sqrt(keys.subcarriers))
-        return Lines(keying=keying, frequency_hz=np.linspace(start_hz, stop_hz, len(each)), amplitude=each, adding=2)
+
+def _source(keys: CarrierKeys, keying: Keying, level_dbuv: float, order: int = 1) -> Source:
+    """A harmonic has the shape of the signal, and is as many times as wide as its order."""
+    whole = amplitude(level_dbuv)
+    start_hz, stop_hz = order * (keys.carrier - keys.bandwidth / 2), order * (keys.carrier + keys.bandwidth / 2)
+    if keys.shape is Shape.FLAT:
+        return Flat(keying=keying, start_hz=start_hz, stop_hz=stop_hz, amplitude=whole)
+    if keys.shape is Shape.FSK:  # one tone at a time, so each peaks at the whole level
+        line_hz = np.array([start_hz, stop_hz])
+        return Lines(keying=keying, frequency_hz=line_hz, amplitude=np.full(2, whole), adding=math.inf)
+    each = np.full(keys.subcarriers, whole / math.sqrt(keys.subcarriers))
+    return Lines(keying=keying, frequency_hz=np.linspace(start_hz, stop_hz, len(each)), amplitude=each, adding=2)

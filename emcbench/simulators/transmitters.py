@@ -6,14 +6,15 @@ import numpy as np
 
 from emcbench.bench import operator
 from emcbench.bench.definition import BenchDefinition, PathEntry
+from emcbench.bench.operator.signalling import ConfirmState
 from emcbench.core.clock import Clock
+from emcbench.core.errors import RunError
 from emcbench.core.ports import Line, Port
-from emcbench.core.units import amplitude
-from emcbench.simulators.eut import EutFile
+from emcbench.simulators.eut import EutFile, SourceEntry
 from emcbench.simulators.physics.modem import Injected
-from emcbench.simulators.physics.paths import LINE_TO_50_OHM, Chain, share_on
+from emcbench.simulators.physics.paths import LINE_TO_50_OHM, Chain
 from emcbench.simulators.physics.signals import Signal
-from emcbench.simulators.physics.sources import Source
+from emcbench.simulators.physics.sources import Lines, Source
 from emcbench.simulators.plc import BAND_HZ, PlcModem
 from emcbench.simulators.signalling import Modem
 
@@ -28,15 +29,17 @@ class Transmitters:
     def __init__(
         self, bench: BenchDefinition, eut: EutFile, clock: Clock, rng: np.random.Generator, noise: Sequence[Signal]
     ) -> None:
-        self._bench, self._noise = bench, noise
+        self._bench, self._noise, self._clock = bench, noise, clock
         self.modem = Modem(eut.signalling, clock, rng) if eut.signalling else None
         self.plc = PlcModem(eut.plc, clock) if eut.plc else None
         self.outputs: dict[str, Output] = {}  # by generator
         self.supply, self.attenuation_db = 1.0, 0.0
-        self._on, self._units, self._utility = True, 1, False
+        self._on = True
         self._injecting: PathEntry | None = None
 
     def serve(self, request: operator.Request) -> None:
+        if self.modem:
+            self.modem.serve(request)
         if self.plc:
             self.plc.serve(request)
         match request:
@@ -46,14 +49,16 @@ class Transmitters:
             case operator.ConnectGenerator():
                 self._injecting = self._bench.keys.paths[request.path]
                 self._tell_the_modems()
+            case operator.DisconnectGenerator():
+                self._injecting = None
+                if self.modem:
+                    self.modem.hear(None)
             case operator.Substitute() if self._injecting and self._injecting.instrument == request.generator:
                 self._injecting = None
             case operator.SetSupply():
                 self.supply = request.share
-            case operator.ConnectUnits():
-                self._units = request.count
-            case operator.MeasureSide():
-                self._utility = request.utility
+            case ConfirmState() if not self._is_sending():
+                raise RunError(f"The virtual operator cannot confirm that the modem is {request.state}: it is not.")
             case operator.SetAttenuator():
                 self.attenuation_db = request.db
 
@@ -71,16 +76,21 @@ class Transmitters:
         if self._injecting and self._injecting.port is path.port:
             yield from self._at_the_eut()
             yield from self._bypassing(path)
-        if not self._on:
-            return
-        if (modem := self.modem) and modem.keys.transmits and path.port is Port.MAINS:
-            keys = modem.keys
-            more_db = keys.with_supply * (self.supply - 1) * 10 + keys.with_second_unit * (self._units - 1)
-            if strength := share_on(line, keys.lines) * amplitude(more_db + keys.utility_side * self._utility):
-                yield from (Signal(source, factor=strength) for source in modem.sources)
-        if self.plc:
+        if self.modem and path.port is Port.MAINS:
+            yield from self.modem.entering(line)
+        if self.plc and self._on:
             conversion_db = next((self._bench.keys.transducers[own].conversion_loss for own in path.transducers), None)
             yield from self.plc.entering(path.port, self._insertion_loss_db(path), conversion_db)
+
+    def gated(self, entry: SourceEntry, signal: Signal) -> Signal | None:
+        """Some sources are there only while the modem transmits."""
+        modem = self.modem or self.plc
+        return modem.while_sending(signal) if modem and entry.while_transmitting else signal
+
+    def _is_sending(self) -> bool:
+        modem, hz = self.modem or self.plc, np.ones(1)
+        probe = modem.while_sending(Signal(Lines(frequency_hz=hz, amplitude=hz))) if modem and self._on else None
+        return bool(probe and probe.gain(hz, np.array([self._clock.now()]))[0])
 
     def _insertion_loss_db(self, path: PathEntry) -> float:
         if path.link is None:

@@ -173,7 +173,8 @@ class World:
         if emitter not in self._leaving:
             self._leaving[emitter] = emitter.signals(self._warming_since_s)
         for leaving in self._leaving[emitter]:
-            if signal := place.entering(emitter, leaving, port, line, self._crests_m.get(id(entry), 0.0)):
+            signal = place.entering(emitter, leaving, port, line, self._crests_m.get(id(entry), 0.0))
+            if signal and (signal := self.transmitters.gated(entry, signal)):
                 yield self._until_it_boils(entry, signal).scaled(strength)
 
     def _until_it_boils(self, entry: SourceEntry, signal: Signal) -> Signal:

@@ -7,7 +7,8 @@ import emcbench
 from emcbench.core.clock import VirtualClock
 from emcbench.simulators.eut import EutFile
 from emcbench.simulators.physics.modem import Injected
-from emcbench.simulators.signalling import Modem, SignallingEntry
+from emcbench.simulators.signalling import Modem
+from emcbench.simulators.signalling_keys import SignallingEntry
 from tests.support import client, tone
 
 

@@ -14,8 +14,6 @@ from emcbench.simulators.physics.timing import Keying
 
 NEVER_AGAIN_S = 1e6
 NEVER_S = 1e12
-FALSE_BUSY_S = 1.1
-LONGEST_BREAK_S = 0.08  # of a busy band that still counts as lasting
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,6 +64,15 @@ class Injected:
         return start_s, start_s + self.width_s
 
 
+@dataclass(frozen=True)
+class FalseBusy:
+    """When a modem ignores a band that stays busy."""
+
+    after_s: float
+    longest_break_s: float  # of a busy band that still counts as lasting
+    restarts: bool  # whether the time starts again after each of its own transmissions
+
+
 @dataclass(kw_only=True)
 class Access:
     """The access protocol, as a state machine that is brought up to the clock whenever it is looked at."""
@@ -76,7 +83,7 @@ class Access:
     pause_s: float
     backoffs_s: Sequence[float]
     detect_s: float
-    false_busy: bool
+    false_busy: FalseBusy | None
     starts_s: list[float] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -119,13 +126,14 @@ class Access:
         return self._listed
 
     def _began(self, on_s: float) -> float:
-        return self._busy_s[0] if on_s - self._busy_s[1] <= LONGEST_BREAK_S else on_s
+        lasts = self.false_busy and on_s - self._busy_s[1] <= self.false_busy.longest_break_s
+        return self._busy_s[0] if lasts else on_s
 
     def _ignoring_from(self, on_s: float) -> float:
-        """The 1.1 s start again after each of its own transmissions."""
         if not self.false_busy:
             return math.inf
-        return max(max(self._began(on_s), self._rested_s - self.pause_s) + FALSE_BUSY_S, self._rested_s, on_s)
+        since_s = max(self._began(on_s), self._rested_s - self.pause_s if self.false_busy.restarts else -math.inf)
+        return max(since_s + self.false_busy.after_s, self._rested_s, on_s)
 
     def _was_busy(self, on_s: float, off_s: float) -> None:
         self._busy_s = self._began(on_s), off_s
