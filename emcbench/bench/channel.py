@@ -30,6 +30,8 @@ ENDURANCE_SHARE = 0.7
 NEAR_COMPRESSION_DB = 35.0  # a signal this far under it may reach it from another position
 CHECKED_EVERY = 6
 REMEMBERED = 64
+DEARER = 1.5  # than a whole scan may its pieces be
+LAPSE = "a lapse of the modem"
 
 
 class OverloadError(InvalidReadingError):
@@ -50,7 +52,7 @@ class Channel:
     ) -> None:
         self.bench, self.where = bench, where
         self.hasty = False  # whether an overload is confirmed only briefly, as in a quick scan
-        self._added_db, self._line, self._requests = added_db, line, requests
+        self._added_db, self.line, self._requests = added_db, line, requests
         self.desensitised = 0  # how often the attenuation was raised or the path changed; neither is undone
         self._steps: defaultdict[int, int]  # which input each zone has come to
         self._unchecked: int  # calls since the amplifiers were checked
@@ -68,21 +70,13 @@ class Channel:
         return self.take(Scan(*whole_hertz(span), step_hz, bandwidth_hz, dwell_s, tuple(detectors)))
 
     def take(self, request: Scan | Sweep) -> Traces:
-        """In pieces, if it would outlast the EUT."""
+        """In pieces, if it would outlast the EUT or the proof of its state."""
         count = math.ceil(self.receiver.seconds_for(request) / self.longest_s)
         if count <= 1:
-            return self.measure(request)
+            return self._provable(request)
         if isinstance(request, Sweep) and (request.hold_s or request.sweeps >= count):
-            part = replace(request, hold_s=request.hold_s / count, sweeps=math.ceil(request.sweeps / count))
-            holds = [self.measure(part) for _ in range(count)]
-            return {detector: highest_of([hold[detector] for hold in holds]) for detector in request.detectors}
-        steps = (request.stop_hz - request.start_hz) // request.step_hz
-        firsts = np.unique(np.linspace(0, steps, count, endpoint=False).round())
-        edges = [*(request.start_hz + firsts * request.step_hz).round().tolist(), request.stop_hz]
-        if isinstance(request, Sweep):
-            request = replace(request, least_sweep_s=request.least_sweep_s / len(firsts))
-        pieces = [self.measure(replace(request, start_hz=start, stop_hz=stop)) for start, stop in pairwise(edges)]
-        return {detector: joined([piece[detector] for piece in pieces]) for detector in request.detectors}
+            return _highest([self.measure(part) for part in _holds(request, count)])
+        return _joined([self.measure(part) for part in _stretches(request, count)])
 
     def read(self, frequency_hz: float, bandwidth_hz: float, dwell_s: float, detector: Detector) -> float:
         return float(self.measure(Spot(frequency_hz, bandwidth_hz, dwell_s, detector))[detector].level[0])
@@ -176,6 +170,18 @@ class Channel:
         finally:
             self._steps, self.desensitised = steps, desensitised
 
+    def _provable(self, request: Scan | Sweep) -> Traces:
+        """Where short pieces would cost too much, as on an analyzer with fixed points, they are left longer."""
+        seconds, piece_s = self.receiver.seconds_for(request), self.bench.proof.longest_s(self)
+        if isinstance(request, Sweep) and request.hold_s > piece_s:
+            return _highest([self._provable(part) for part in _holds(request, math.ceil(request.hold_s / piece_s))])
+        count = math.ceil(seconds / piece_s)
+        while count > 1 and sum(map(self.receiver.seconds_for, _stretches(request, count))) > DEARER * seconds:
+            count = count * 2 // 3
+        if seconds / max(count, 1) > 2 * piece_s and not (self.receiver.abilities.time_domain and count == 1):
+            self.bench.proof.unheard_for(seconds / count)
+        return _joined([self.measure(part) for part in _stretches(request, count)])
+
     def _unloaded(self, request: Measurement) -> Readings:
         """Repeat it with a less sensitive input until the overload ends, in those zones only that need it."""
         zones, pieces = zones_of(request), split(request)
@@ -226,23 +232,29 @@ class Channel:
         return readings
 
     def _timed(self, request: Measurement, setting: Input) -> Readings:
-        """A measurement during which the EUT may have given out starts again."""
+        """A measurement during which the EUT may have given out, or has left its state, starts again."""
         bench, upkeep = self.bench, self.bench.endurance.upkeep
-        bench.select(self.path, self._line)
-        for state in self._requests:
-            bench.request(state)
-        bench.restart_if_rewired()
-        for _ in range(2):
-            bench.make_time_for(1.05 * self.receiver.seconds_for(request) if upkeep else 0.0)
-            readings = self.receiver.measure(request, setting)
-            ran_out = upkeep if bench.endurance.left_s(bench.schedule.now()) < 0 else None
-            self._record(request, setting, readings, ran_out.name if ran_out else "")
-            if not ran_out:
-                return readings
-        assert ran_out is not None
-        raise InvalidReadingError(ran_out.too_short)
 
-    def _record(self, request: Measurement, setting: Input, readings: Readings, ran_out: str) -> None:
+        def take() -> tuple[Readings, float]:
+            bench.select(self.path, self.line)
+            for state in self._requests:
+                bench.request(state)
+            bench.restart_if_rewired()
+            bench.make_time_for(1.05 * self.receiver.seconds_for(request) if upkeep else 0.0)
+            return self.receiver.measure(request, setting), bench.schedule.now()
+
+        def keep(taken: tuple[Readings, float], stands: bool) -> None:
+            ran_out = upkeep.name if upkeep and bench.endurance.left_s(taken[1]) < 0 else ""
+            self._record(request, setting, *taken, ran_out if stands else LAPSE)
+
+        for _ in range(2):
+            readings, ended_s = bench.proof.around(self, take, keep)
+            if bench.endurance.left_s(ended_s) >= 0:
+                return readings
+        assert upkeep is not None
+        raise InvalidReadingError(upkeep.too_short)
+
+    def _record(self, request: Measurement, setting: Input, readings: Readings, ended_s: float, spoilt: str) -> None:
         settings, axis = {**vars(request), **vars(setting), **readings.used}, readings.frequency_hz
         probe = isinstance(request, Probe | SweptProbe)
         if isinstance(request, Scan | Sweep):  # the instrument may have picked its own
@@ -254,8 +266,8 @@ class Channel:
             path=self.path.name,
             where=self.where,
             settings=settings,
-            ended_s=self.bench.schedule.now(),
-            discarded="overload" if overdriven else ran_out,
+            ended_s=ended_s,
+            discarded="overload" if overdriven else spoilt,
             frequency_hz=axis,
             correction_db=np.zeros(axis.shape) if probe else self._corrections_db(axis)[0],
             levels=readings.levels,
@@ -280,9 +292,32 @@ class Channel:
             if len(self._corrected) > REMEMBERED:
                 self._corrected.clear()
             firsts = (0, *(amplifier.index for amplifier in self._amplifiers))
-            whole, *partial = (self.path.correction_db(frequency_hz, self._line, first) for first in firsts)
+            whole, *partial = (self.path.correction_db(frequency_hz, self.line, first) for first in firsts)
             self._corrected[key] = [whole + self._added_db, *partial]
         return self._corrected[key]
+
+
+def _holds(request: Sweep, count: int) -> list[Sweep]:
+    return [replace(request, hold_s=request.hold_s / count, sweeps=math.ceil(request.sweeps / count))] * count
+
+
+def _stretches(request: Scan | Sweep, count: int) -> list[Scan | Sweep]:
+    if count <= 1:
+        return [request]
+    steps = max((request.stop_hz - request.start_hz) // request.step_hz, 1)
+    firsts = np.unique(np.linspace(0, steps, count, endpoint=False).round().clip(max=steps - 1))
+    edges = [*(request.start_hz + firsts * request.step_hz).round().tolist(), request.stop_hz]
+    if isinstance(request, Sweep):
+        request = replace(request, least_sweep_s=request.least_sweep_s / len(firsts))
+    return [replace(request, start_hz=start, stop_hz=stop) for start, stop in pairwise(edges)]
+
+
+def _highest(holds: Sequence[Traces]) -> Traces:
+    return {detector: highest_of([hold[detector] for hold in holds]) for detector in holds[0]}
+
+
+def _joined(pieces: Sequence[Traces]) -> Traces:
+    return {detector: joined([piece[detector] for piece in pieces]) for detector in pieces[0]}
 
 
 def whole_hertz(span: Range) -> Range:

@@ -26,6 +26,7 @@ from emcbench.bench.operator import (
 )
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.placement import Placement, needs_a_site
+from emcbench.bench.proof import Proof
 from emcbench.bench.rack import Rack
 from emcbench.bench.record import Acquisition, Record
 from emcbench.bench.replay import OPERATOR
@@ -59,6 +60,7 @@ class Bench:
         self._coupler = ""  # the path of one that is on the EUT's terminals
         self._checkpoints = self._unbroken = 0
         self.breaks = 0  # of links
+        self.proof = Proof(self)
         schedule.entered = self.checkpoint
 
     @property
@@ -80,6 +82,7 @@ class Bench:
         self._states.relied_on.clear()
         self._ambients.passed.clear()
         self._asking.begin_test()
+        self.proof.begin(None)
         for axis in self.rack.axes:
             axis.release()
         self.schedule.begin_test(tests[0].step_count, sum(test.step_count for test in tests[1:]))

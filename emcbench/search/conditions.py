@@ -1,9 +1,11 @@
 """The states of the EUT that a test repeats over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from emcbench.bench.endurance import Upkeep
 from emcbench.bench.operator import ArtificialHand, ConnectUnits, SetOperatingMode, SetSupply, SetTraffic, SwitchEut
+from emcbench.bench.operator.signalling import JoinPhases, Transmit
+from emcbench.bench.proof import Listener
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.core.results import Where
@@ -20,6 +22,9 @@ class Condition:
     supply: float | None = None  # as a share of the rated voltage
     units: int | None = None
     traffic: bool | None = None  # of a power-line modem
+    transmits: bool = False  # whether it is a signalling modem that is asked for its test signal
+    single_phase: bool | None = None  # the wiring of a three-phase modem that allows both
+    listener: Listener | None = field(default=None, compare=False)  # proves that the modem is in this state
 
     @property
     def where(self) -> Where:
@@ -29,6 +34,7 @@ class Condition:
             "supply": self.supply,
             "units": self.units,
             "traffic": self.traffic,
+            "wiring": None if self.single_phase is None else "single-phase" if self.single_phase else "three-phase",
         }
         return {key: value for key, value in keys.items() if value is not None}
 
@@ -36,17 +42,42 @@ class Condition:
         return [Step("Warm-up", self.warm_up_s)] if self.warm_up_s else []
 
     def bring_about(self, bench: Bench) -> None:
+        """With a listener, every reading from here on counts only as `bench.proof` allows."""
         bench.endurance.upkeep = self.upkeep
+        if self.single_phase or bench.has_asked(JoinPhases):
+            bench.request(JoinPhases(joined=bool(self.single_phase)))
         if self.hand or bench.has_asked(ArtificialHand):
             bench.request(ArtificialHand(applied=bool(self.hand)))
         if self.supply or bench.has_asked(SetSupply):
             bench.request(SetSupply(self.supply or 1.0))
         if self.units or bench.has_asked(ConnectUnits):
             bench.request(ConnectUnits(self.units or 1))
-        started = bench.request(SwitchEut(on=True))
-        if self.operating_mode is not None:
-            started |= bench.request(SetOperatingMode(self.operating_mode))
+        if self._has_leftovers(bench):
+            bench.request(SwitchEut(on=False))
+        started = bench.request(SwitchEut(on=True)) | self._set_going(bench)
+        if self.warm_up_s and (started or not bench.has_settled("Warm-up", self.warm_up_s)):
+            bench.settle("Warm-up", self.warm_up_s)
+        bench.proof.begin(self.listener, lambda: self._ask_again(bench))
+
+    def _has_leftovers(self, bench: Bench) -> bool:
+        """Of an earlier test, which only a reboot takes away."""
+        return bool(
+            (self.operating_mode is None and bench.stands(SetOperatingMode))
+            or (self.traffic is None and bench.stands(SetTraffic))
+            or (not self.transmits and bench.stands(Transmit))
+        )
+
+    def _set_going(self, bench: Bench) -> bool:
+        """All that a reboot loses. Returns whether the operating mode has changed."""
+        changed = self.operating_mode is not None and bench.request(SetOperatingMode(self.operating_mode))
         if self.traffic is not None:
             bench.request(SetTraffic(self.traffic))
-        if started and self.warm_up_s:
-            bench.settle("Warm-up", self.warm_up_s)
+        if self.transmits:
+            if changed:
+                bench.forget(Transmit)
+            bench.request(Transmit())
+        return changed
+
+    def _ask_again(self, bench: Bench) -> None:
+        bench.forget(SetOperatingMode, SetTraffic, Transmit)
+        self._set_going(bench)

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from emcbench.bench.channel import InvalidReadingError
-from emcbench.bench.operator import SwitchEut
 from emcbench.bench.paths import SignalPath
+from emcbench.bench.proof import LapseError, Listener, Proof
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.errors import EmcbenchError
-from emcbench.core.results import Note, NoteKind
+from emcbench.core.results import Finding, Note, NoteKind
 from emcbench.search.attribution import Attribution
 from emcbench.search.candidate import Candidate
 from emcbench.search.conclusion import Outcome
@@ -40,6 +40,10 @@ class Search:
     conditions: Sequence[Condition]
     terms: Terms
 
+    @property
+    def listeners(self) -> list[Listener]:
+        return [condition.listener for condition in self.conditions if condition.listener]
+
     def steps(self) -> list[Step]:
         return steps_of(self.setup.receiver_of(self.path), self.geometries, self.conditions, self.terms)
 
@@ -50,26 +54,48 @@ class Search:
         try:
             yield from self._measured(bench, stations, attribution)
             yield from attribution.settle(bench)
+            bench.proof.begin(None)
         except (EmcbenchError, KeyboardInterrupt):
             bench.rack.make_safe()
-            yield from (finding for station in stations for finding in station.unreported())
+            yield from _unreported(bench.proof, stations)
             yield from attribution.unsettled()
             raise
 
     def _measured(self, bench: Bench, stations: Sequence[Station], attribution: Attribution) -> Iterator[Outcome]:
         try:
-            bench.request(SwitchEut(on=False))
             for station in stations:
                 yield from station.ambient(self.conditions[0])
+            for listener in self.listeners:
+                listener.take_ambients(bench)
             for condition in self.conditions:
                 condition.bring_about(bench)
                 for station in stations:
-                    yield from _search_linearly(station, condition)
-                    yield from station.findings(attribution)
+                    yield from _proved(bench.proof, station, condition, attribution)
+                yield from bench.proof.notes()
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
-            for station in stations:
-                yield from station.unreported()
+            yield from _unreported(bench.proof, stations)
+
+
+def _proved(proof: Proof, station: Station, condition: Condition, attribution: Attribution) -> Iterator[Outcome]:
+    """It starts again if the EUT has left its state, and the proof could not repeat the single readings."""
+    earlier = len(attribution.failures)
+    while True:
+        try:
+            with proof.repeatable():
+                yield from _search_linearly(station, condition)
+                outcomes = station.findings(attribution)
+                proof.settle()
+        except LapseError as lapse:
+            del attribution.failures[earlier:]
+            yield Note(NoteKind.WARNING, str(lapse))
+        else:
+            yield from (proof.weighed(one) if isinstance(one, Finding) else one for one in outcomes)
+            return
+
+
+def _unreported(proof: Proof, stations: Sequence[Station]) -> Iterator[Finding]:
+    return (proof.weighed(finding) for station in stations for finding in station.unreported())
 
 
 def _search_linearly(station: Station, condition: Condition) -> Iterator[Outcome]:
