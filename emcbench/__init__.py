@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from emcbench._jobs.files import evaluate, inspect, limits_at
     from emcbench._jobs.reporting import report
     from emcbench._jobs.running import check, resume, run
+    from emcbench._jobs.scanning import scan
+    from emcbench.bench.operator.public import Request
+    from emcbench.bench.review import Review
     from emcbench.core.errors import EmcbenchError, InputError, RunError
     from emcbench.core.results import Finding, Result, Verdict
 
@@ -16,7 +19,9 @@ __all__ = [
     "EmcbenchError",
     "Finding",
     "InputError",
+    "Request",
     "Result",
+    "Review",
     "RunError",
     "Verdict",
     "check",
@@ -27,6 +32,7 @@ __all__ = [
     "report",
     "resume",
     "run",
+    "scan",
     "stats",
 ]
 
@@ -38,6 +44,9 @@ __getattr__ = on_first_use(
         "_jobs.files": "evaluate inspect limits_at",
         "_jobs.reporting": "report",
         "_jobs.running": "check resume run",
+        "_jobs.scanning": "scan",
+        "bench.operator.public": "Request",
+        "bench.review": "Review",
         "core.errors": "EmcbenchError InputError RunError",
         "core.results": "Finding Result Verdict",
     },

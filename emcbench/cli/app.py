@@ -1,45 +1,40 @@
-"""The commands and their arguments. What they do is imported only once one is chosen, to keep --help quick."""
+"""The commands, their arguments and their help. What each does is in `commands`."""
 
-import gc
-import json
-import os
-import signal
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
+from typer import Argument, Option
 
-from emcbench.cli import streams
-from emcbench.core.errors import InputError, RunError
-
-BAD_INPUT, STOPPED = 2, 4
-YOUNG_OBJECTS = 50_000  # between garbage collections; with Python's 700, they slow the imports by a tenth
-_signals: list[int] = []
+from emcbench.cli.frame import do, prepare_process
+from emcbench.cli.options import (
+    Bench,
+    Column,
+    FrequencyColumn,
+    FrequencyUnit,
+    Json,
+    Keys,
+    LevelUnit,
+    Out,
+    Overdue,
+    Plan,
+    Procedure,
+    RealBench,
+    RunFolder,
+    Seed,
+    Simulate,
+    TableNumber,
+)
 
 app = typer.Typer(
-    help="EMC emission tests over PyVISA, with a virtual lab to try them in.",
+    help="Measure the emissions of equipment under test (the EUT) with your own instruments, or in a virtual lab.\n\n"
+    "To see what it does, run: emcbench demo",
     epilog="Exit codes: 0 pass, 1 fail, 2 bad input, 3 inconclusive, 4 interrupted or instrument fault.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
-Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
-Bench = Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file. Default: the shipped one.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for the run. Default: under runs/.")]
-Overdue = Annotated[bool, typer.Option("--allow-overdue", help="Go on despite an overdue calibration.")]
-RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")]
-Procedure = Annotated[str, typer.Argument(metavar="PROCEDURE", help="Such as cispr11.conducted.")]
-Keys = Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="As in a plan: group=1 class=B.")]
-FrequencyUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Of frequencies, if the file leaves it open.")]
-LevelUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Of levels, if the file leaves it open.")]
-Column = Annotated[str | None, typer.Option(metavar="NAME", help="Only this trace, by its name or number.")]
-FrequencyColumn = Annotated[int | None, typer.Option(metavar="N", help="The column of frequencies, from 1.")]
-TableNumber = Annotated[int | None, typer.Option(metavar="N", help="Which of several tables or sheets, from 1.")]
 
 
 def _version(wanted: bool) -> None:
@@ -52,44 +47,97 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+    _: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
 ) -> None:
     pass
 
 
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(metavar="[NAME]", help="Which example.")] = "supply",
+    name: Annotated[
+        str, Argument(metavar="[NAME]", help="The example: supply, inverter, controller, oven, modem, plc or cable.")
+    ] = "supply",
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Run a shipped example in the virtual lab."""
-    _do("demo", as_json, name, out)
+    """Run an example in the virtual lab.
+
+    It needs no instrument and no file of your own, and ends with a report.
+    """
+    do("starting.demo", as_json, name, out)
 
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write into. Nothing is overwritten.")],
     bench: Annotated[
-        str | None, typer.Option(metavar="desk|conducted|chamber", help="A short bench. Default: one with every part.")
+        str | None,
+        Option(
+            metavar="desk|conducted|chamber", help="Write a short bench of this kind. Default: one with every part."
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a plan, a bench and a virtual EUT to edit."""
-    _do("init", as_json, folder, bench)
+    """Write a plan, a bench and a virtual EUT for you to edit."""
+    do("starting.init", as_json, folder, bench)
 
 
 @app.command()
 def identify(
-    address: Annotated[str, typer.Argument(metavar="ADDRESS", help="Such as TCPIP::host::5025::SOCKET.")],
-    visa: Annotated[str, typer.Option(metavar="LIBRARY", help="@ivi for a vendor's VISA library.")] = "@py",
-    timeout: Annotated[str | None, typer.Option(metavar="TIME", help="For each reply. Default: 3 s.")] = None,
-    baud_rate: Annotated[int | None, typer.Option(metavar="N", help="Of a serial port.")] = None,
-    adapter: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Prologix adapter.")] = None,
+    address: Annotated[str, Argument(metavar="ADDRESS", help="Its VISA address, such as TCPIP::host::5025::SOCKET.")],
+    visa: Annotated[str, Option(metavar="LIBRARY", help="Give @ivi to use a vendor's VISA library.")] = "@py",
+    timeout: Annotated[str | None, Option(metavar="TIME", help="How long to wait for a reply. Default: 3 s.")] = None,
+    baud_rate: Annotated[int | None, Option(metavar="N", help="The speed of a serial port.")] = None,
+    adapter: Annotated[
+        str | None, Option(metavar="ADDRESS", help="The address of the Prologix GPIB adapter that it is behind.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Ask one address who it is, and print its lines for the bench."""
-    _do("identify", as_json, address, visa, {"timeout": timeout, "baud_rate": baud_rate, "adapter": adapter})
+    """Find out which instrument is at an address.
+
+    It prints the lines to paste into your bench file. It changes no setting, and asks no other address.
+    """
+    do("starting.identify", as_json, address, visa, {"timeout": timeout, "baud_rate": baud_rate, "adapter": adapter})
+
+
+@app.command()
+def scan(
+    words: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="PROCEDURE KEY=VALUE",
+            help="The test whose limit you want to see, and its keys. Leave it out to scan with no limit.",
+        ),
+    ] = None,
+    bench: RealBench = None,
+    simulate: Simulate = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Take a quick peak scan, and show it against the limit.
+
+    It takes the bench and the EUT as they stand, and needs at most 30 s for each line. It never gives a pass, and
+    exits 0 once it has measured.
+
+    \b
+    Examples:
+      emcbench scan cispr11.conducted group=1 class=B --bench bench.toml
+      emcbench scan path=probe start=1MHz stop=500MHz --bench bench.toml
+
+    \b
+    Besides the procedure's keys, it takes these:
+      start, stop     the range, which may go beyond the limit
+      path            the path of the bench file that is connected
+      lines           the lines to scan, such as lines=N
+      name            what to call the run, such as "name=with ferrite"
+      hold            how long to hold the maximum, such as hold=20s
+      bandwidth       the filter, in place of the CISPR one
+      peaks           how many peaks to list
+      limit           a limit file of your own, with no procedure
+      azimuth, height, polarization   where to move first
+    """
+    do("measuring.scan", as_json, words or [], {"bench": bench, "simulate": simulate, "seed": seed, "out": out})
 
 
 @app.command()
@@ -97,73 +145,85 @@ def check(
     plan: Plan,
     bench: Bench = None,
     connect: Annotated[
-        bool, typer.Option("--connect", help="Also identify and try each instrument, with no motion and no RF output.")
+        bool, Option("--connect", help="Also identify and try each instrument. Nothing moves, and no RF is sent.")
     ] = False,
     transcript: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Of --connect. Default: contact-DATE.txt.")
+        Path | None,
+        Option(metavar="FILE", help="Where --connect writes the messages exchanged. Default: contact-DATE.txt."),
     ] = None,
     allow_overdue: Overdue = False,
     as_json: Json = False,
 ) -> None:
-    """Check a plan, and list its steps and their lab time."""
-    _do("check", as_json, plan, bench, allow_overdue, connect, transcript)
+    """Check a plan, and list its steps and how long they take."""
+    do("measuring.check", as_json, plan, bench, allow_overdue, connect, transcript)
 
 
 @app.command()
 def run(
     plan: Plan,
-    bench: Annotated[Path | None, typer.Option(metavar="FILE", help="The bench file.")] = None,
-    simulate: Annotated[Path | None, typer.Option(metavar="EUT", help="Use the virtual lab, with this EUT.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Of the virtual lab's chance. Default: 0.")] = None,
-    replay: Annotated[Path | None, typer.Option(metavar="DIR", help="Use this run's transcript as the lab.")] = None,
+    bench: RealBench = None,
+    simulate: Simulate = None,
+    seed: Seed = None,
+    replay: Annotated[
+        Path | None, Option(metavar="DIR", help="Use no instruments, but the replies that this earlier run recorded.")
+    ] = None,
     out: Out = None,
     allow_overdue: Overdue = False,
     as_json: Json = False,
 ) -> None:
-    """Run a plan, on a bench or in the virtual lab."""
+    """Run a plan, on a bench or in the virtual lab.
+
+    The run is stored as it goes, and ends with a verdict and a report. Ctrl-C stops it safely.
+    """
     options = {"bench": bench, "simulate": simulate, "seed": seed, "replay": replay, "out": out}
-    _do("run", as_json, plan, options | {"allow_overdue": allow_overdue})
+    do("measuring.run", as_json, plan, options | {"allow_overdue": allow_overdue})
 
 
 @app.command()
 def resume(
     folder: RunFolder,
-    bench: Annotated[Path | None, typer.Option(metavar="FILE", help="If the bench file has moved.")] = None,
+    bench: Annotated[Path | None, Option(metavar="FILE", help="The run's bench file, if it has moved.")] = None,
     allow_overdue: Overdue = False,
     as_json: Json = False,
 ) -> None:
-    """Finish an interrupted run."""
-    _do("resume", as_json, folder, bench, allow_overdue)
+    """Finish a run that was interrupted."""
+    do("measuring.resume", as_json, folder, bench, allow_overdue)
 
 
 @app.command()
 def simulate(
-    eut: Annotated[Path, typer.Argument(metavar="EUT", help="The virtual EUT.")],
-    write_bench: Annotated[Path, typer.Option(metavar="FILE", help="Where to write a bench that reaches the lab.")],
+    eut: Annotated[Path, Argument(metavar="EUT", help="The file that describes the virtual equipment.")],
+    write_bench: Annotated[Path, Option(metavar="FILE", help="Where to write a bench file with the lab's addresses.")],
     bench: Bench = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Of the virtual lab's chance.")] = 0,
-    port: Annotated[int, typer.Option(metavar="N", help="The first of the ports in a row. Default: any free.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the virtual lab's random noise.")] = 0,
+    port: Annotated[int, Option(metavar="N", help="Use the TCP ports from this one up. With 0, any free ones.")] = 0,
     as_json: Json = False,
 ) -> None:
-    """Serve the virtual lab on loopback TCP, until Ctrl-C."""
-    _do("simulate", as_json, eut, bench, write_bench, seed, port, as_json)
+    """Let other programs use the virtual lab's instruments.
+
+    They listen on TCP ports of this computer only, until you press Ctrl-C.
+    """
+    do("measuring.simulate", as_json, eut, bench, write_bench, seed, port, as_json)
 
 
 @app.command()
 def limits(
     procedure: Procedure,
     keys: Keys = None,
-    at: Annotated[list[str] | None, typer.Option(metavar="FREQ", help="A frequency; may be repeated.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it as .png, .svg or .pdf.")] = None,
+    at: Annotated[
+        list[str] | None,
+        Option(metavar="FREQ", help="Show the limit at this frequency, such as 1MHz. May be repeated."),
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the limit into a .png, .svg or .pdf file.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Show the limit that applies, with its table."""
-    _do("limits", as_json, procedure, keys or [], at or [], plot)
+    """Show the limit that applies, and the table that it is from."""
+    do("files.limits", as_json, procedure, keys or [], at or [], plot)
 
 
 @app.command()
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Saved by an instrument or a spreadsheet.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A file saved by an instrument or a spreadsheet.")],
     frequency_unit: FrequencyUnit = None,
     unit: LevelUnit = None,
     column: Column = None,
@@ -171,36 +231,39 @@ def inspect(
     table: TableNumber = None,
     as_json: Json = False,
 ) -> None:
-    """Show what is in a trace or transducer file."""
-    _do("inspect", as_json, file, (frequency_unit, unit, column, frequency_column, table))
+    """Show how a saved trace or a correction table is read."""
+    do("files.inspect", as_json, file, (frequency_unit, unit, column, frequency_column, table))
 
 
 @app.command()
 def evaluate(
     words: Annotated[
         list[str],
-        typer.Argument(
+        Argument(
             metavar="FILE... PROCEDURE KEY=VALUE...",
-            help="Such as: scan.dat cispr11.conducted group=1 class=B. "
-            "A file may have its line, polarisation or detector before it: L=l.csv N,peak=n.csv.",
+            help="For example: scan.dat cispr11.conducted group=1 class=B. "
+            "To say which line, polarisation or detector a file holds, put that before it: L=l.csv N,peak=n.csv",
         ),
     ],
     transducer: Annotated[
-        list[str] | None, typer.Option(metavar="[ROLE=]FILE", help="A table to correct with; may be repeated.")
+        list[str] | None,
+        Option(metavar="[ROLE=]FILE", help="Correct with this table, as in loss=cable.csv. May be repeated."),
     ] = None,
-    detector: Annotated[str | None, typer.Option(metavar="NAME", help="If the file leaves it open.")] = None,
+    detector: Annotated[
+        str | None, Option(metavar="NAME", help="peak, quasi_peak or average, if the file does not state it.")
+    ] = None,
     frequency_unit: FrequencyUnit = None,
     unit: LevelUnit = None,
     column: Column = None,
     frequency_column: FrequencyColumn = None,
     table: TableNumber = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Store it as a run, with a report.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Store the result as a run, with a report.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Judge saved traces, as one test."""
+    """Judge traces that an instrument has saved against a limit."""
     options = {"transducers": transducer or [], "detector": detector, "frequency_unit": frequency_unit, "unit": unit}
     more = {"column": column, "frequency_column": frequency_column, "table": table, "out": out}
-    _do("evaluate", as_json, words, options | more)
+    do("files.evaluate", as_json, words, options | more)
 
 
 @app.command()
@@ -208,79 +271,47 @@ def report(
     folder: RunFolder,
     file_format: Annotated[
         str | None,
-        typer.Option("--format", metavar="html|pdf|xlsx|csv|junit", help="Default: by the ending of --out, or html."),
+        Option("--format", metavar="html|pdf|xlsx|csv|junit", help="Default: as the name in --out ends, or html."),
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: in the run's folder.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="The file to write. Default: in the run's folder.")] = None,
     details: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="TOML with a [report]: number, lab, photographs and so on.")
+        Path | None,
+        Option(metavar="FILE", help="A TOML file whose [report] gives the number, the lab, photographs and so on."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a report from a run's record."""
-    _do("report", as_json, folder, file_format, out, details)
+    """Write the report of a stored run."""
+    do("stored.report", as_json, folder, file_format, out, details)
 
 
 @app.command()
 def compare(
-    before: Annotated[Path, typer.Argument(metavar="DIR", help="The earlier run.")],
-    after: Annotated[Path, typer.Argument(metavar="DIR", help="The later run.")],
-    tolerance: Annotated[str, typer.Option(metavar="DB", help="The change that is not listed.")] = "2 dB",
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a page that overlays the two.")] = None,
+    before: Annotated[Path, Argument(metavar="DIR", help="The earlier run.")],
+    after: Annotated[Path, Argument(metavar="DIR", help="The later run.")],
+    tolerance: Annotated[str, Option(metavar="DB", help="A change of this much or less is not listed.")] = "2 dB",
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write a page that overlays the two.")] = None,
     as_json: Json = False,
 ) -> None:
     """List what changed between two runs. Exits 1 if anything did."""
-    _do("compare", as_json, before, after, tolerance, out)
+    do("stored.compare", as_json, before, after, tolerance, out)
 
 
 @app.command()
 def stats(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="One run for each unit.")],
-    method: Annotated[str, typer.Option(metavar="margin|t|binomial")],
-    sub_ranges: Annotated[bool, typer.Option("--sub-ranges", help="With t: judge each sub-range alone.")] = False,
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="One run for each unit of the sample.")],
+    method: Annotated[
+        str,
+        Option(metavar="margin|t|binomial", help="A general margin, the non-central t test, or a count of failures."),
+    ],
+    sub_ranges: Annotated[
+        bool, Option("--sub-ranges", help="With the method t, judge each part of the band by itself.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
-    """Judge series production by CISPR 11 Annex H."""
-    _do("stats", as_json, folders, method, sub_ranges)
-
-
-def _do(command: str, as_json: bool, *arguments: Any) -> None:
-    try:
-        from emcbench.cli import commands
-
-        # A library or a third party's driver may print. The served lab gives its JSON while it runs.
-        with redirect_stdout(sys.stderr if as_json and command != "simulate" else sys.stdout):
-            answer = getattr(commands, command)(*arguments)
-        if not as_json:
-            answer.show()
-        elif answer.data is not None:
-            print(json.dumps(answer.data, indent=1))
-        if why := streams.lost_output():
-            raise RunError(f"The output cannot be written ({why}). Free some space, or send it elsewhere.")
-    except (InputError, RunError, KeyboardInterrupt) as error:
-        problem = "\n".join([str(error) or "Interrupted.", *getattr(error, "__notes__", ())])
-        code = BAD_INPUT if isinstance(error, InputError) else STOPPED
-    except Exception as error:  # Python's own exit code for this, 1, would read as a failed test
-        if os.environ.get("EMCBENCH_DEBUG"):
-            raise
-        fault = f"emcbench has a fault: {error!r}. Set EMCBENCH_DEBUG=1 to see where, and report it."
-        problem, code = "Interrupted." if _signals else fault, STOPPED  # some libraries turn Ctrl-C into an error
-    else:
-        raise typer.Exit(answer.code)
-    print(problem, file=sys.stderr)
-    if as_json:
-        print(json.dumps({"error": problem}))
-    raise typer.Exit(code)
-
-
-def _interrupt(number: int, _: object) -> None:
-    _signals.append(number)
-    raise KeyboardInterrupt
+    """Judge series production from a sample (CISPR 11 Annex H)."""
+    do("stored.stats", as_json, folders, method, sub_ranges)
 
 
 def main() -> None:
-    streams.guard()
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # as Ctrl-C, so that the bench is left safe
-        if (number := getattr(signal, name, None)) and (name == "SIGINT" or signal.getsignal(number) is signal.SIG_DFL):
-            signal.signal(number, _interrupt)
-    gc.set_threshold(YOUNG_OBJECTS)
+    prepare_process()
     app(prog_name="emcbench")

@@ -1,5 +1,6 @@
 """Results on a terminal."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,19 +11,18 @@ from rich.table import Table as RichTable
 
 from emcbench.assessment.comparison import Comparison
 from emcbench.core.quantities import FREQUENCY
-from emcbench.core.results import NoteKind, Result, Verdict
+from emcbench.core.results import Verdict
 from emcbench.core.units import format_duration, format_hz, format_range
 from emcbench.formats.contents import Contents
 from emcbench.limits.limit import Limit
 from emcbench.reports.document import Column, Table
-from emcbench.reports.tables import applicability, changes_table, findings_table, numbered
+from emcbench.reports.tables import applicability, changes_table
 
-SHOWN_FINDINGS = 24
 SHOWN_STRETCHES = 20
 STYLES = {Verdict.PASS: "green", Verdict.FAIL: "bold red", Verdict.INCONCLUSIVE: "yellow"}
 
 
-def _console() -> Console:
+def terminal() -> Console:
     console = Console(markup=False, highlight=False, emoji=False)  # users' text stays text
     if not console.is_terminal:
         console.width = 200
@@ -30,7 +30,7 @@ def _console() -> Console:
 
 
 def say(text: str, style: str | None = None) -> None:
-    _console().print(_printable(text), style=style, soft_wrap=True)
+    terminal().print(_printable(text), style=style, soft_wrap=True)
 
 
 def show_table(table: Table) -> None:
@@ -41,29 +41,7 @@ def show_table(table: Table) -> None:
     for index, row in enumerate(table.rows):
         verdict = table.verdicts[index] if table.verdicts else Verdict.PASS
         drawn.add_row(*map(_printable, row), style=None if verdict is Verdict.PASS else STYLES[verdict])
-    _console().print(drawn)
-
-
-def show_result(result: Result, report: Path | None) -> None:
-    def marks(pre_compliance: bool) -> str:
-        return " (SIMULATED)" * result.simulated + " (PRE-COMPLIANCE)" * pre_compliance
-
-    said: set[str] = set()
-    for test in result.tests:
-        say(f"\n{test.title} ({test.procedure}): {test.verdict}{marks(test.pre_compliance)}", "bold")
-        closest = sorted(numbered(test.findings), key=lambda pair: (pair[1].verdict is Verdict.PASS, pair[1].margin))
-        if closest:
-            show_table(findings_table(sorted(closest[:SHOWN_FINDINGS], key=lambda pair: pair[0]), brief=True))
-        if len(closest) > SHOWN_FINDINGS:
-            say(f"These are the closest of {len(closest)} findings. The report and --json give all.")
-        for reason in test.reasons:
-            say(f"Open: {reason}", STYLES[Verdict.INCONCLUSIVE])
-        _warn((*test.noted(NoteKind.STAND_IN), *test.warnings), said)
-    say(f"\nVerdict: {result.verdict.upper()}{marks(result.pre_compliance)}", STYLES[result.verdict])
-    if result.lab_time_s:
-        say(f"Lab time: {format_duration(result.lab_time_s)}")
-    if report:
-        say(f"Report: {report}")
+    terminal().print(drawn)
 
 
 def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
@@ -83,17 +61,23 @@ def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
             say("What would make it longer:")
         for sentence in test["longer_if"]:
             say(f"- {sentence}")
-        _warn(test["warnings"], said)
+        warn(test["warnings"], said)
         say("")
     if rows := [[part["name"], part["role"].replace("_", " "), part["effect"]] for part in checked["corrections"]]:
         show_table(Table([Column("Transducer"), Column("Role"), Column("Its table")], rows))
+        say("")
+    if actions := checked.get("actions"):
+        say("A run carries out these actions of the bench in place of prompts, but not with --simulate or --replay:")
+        for one in actions:  # as JSON, so that no part of a command can hide itself
+            command = json.dumps(one["command"], ensure_ascii=False)
+            say(f"  {one['name']}: {command} in {one['folder']}, for at most {one['timeout_s']:g} s")
         say("")
     say(
         f"The plan can run on {'the shipped' if shipped_bench else 'this'} bench. "
         f"Expected lab time: {format_duration(checked['lab_time_s'])}, "
         "plus the operator's time and more for each emission near a limit."
     )
-    _warn(checked["warnings"], said, STYLES[Verdict.INCONCLUSIVE])
+    warn(checked["warnings"], said, STYLES[Verdict.INCONCLUSIVE])
     for one in checked.get("instruments", ()):
         say(f"\n{one['name']} at {one['address']}: {one['identity'] or 'no identity'}", "bold")
         say(f"Trials that went well: {len(one['done'])}")
@@ -167,7 +151,7 @@ def show_traces(traces: Sequence[Mapping[str, Any]], contents: Contents) -> None
         say(f"Column {number}{f' ({heading})' * bool(heading)}: {kind}")
     for source in contents.unmeasured:
         say(f'Warning: The trace "{", ".join(source.names)}" has no valid reading.')
-    _warn(contents.warnings, set())
+    warn(contents.warnings, set())
 
 
 def show_comparison(comparison: Comparison, page: Path | None) -> None:
@@ -203,7 +187,7 @@ def show_stats(assessed: Mapping[str, Any]) -> None:
     say(f"Verdict: {assessed['verdict'].upper()}{' (SIMULATED)' * assessed['simulated']}", STYLES[assessed["verdict"]])
 
 
-def _warn(warnings: Iterable[str], said: set[str], style: str | None = None) -> None:
+def warn(warnings: Iterable[str], said: set[str], style: str | None = None) -> None:
     """Each is said once, however many tests have it. The report and --json keep it with each."""
     for warning in warnings:
         if warning not in said:

@@ -1,5 +1,6 @@
 """Standard output and error that may go away. A run must not end because `head` has read enough."""
 
+import codecs
 import errno
 import io
 import sys
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 _CLOSED = (errno.EPIPE, errno.EINVAL)  # the second is what Windows says
+_PLAIN = "emcbench.plain"
+_STAND_INS = {"µ": "u", "Ω": "ohm", "°": " deg", "−": "-", "×": "x", "±": "+/-", "‖": "||", "–": "-", "…": "..."}
 
 
 class _Outlet(io.FileIO):
@@ -28,12 +31,18 @@ class _Outlet(io.FileIO):
 def guard() -> None:
     """A terminal stays as it is, since Windows writes to it in a way of its own."""
     sys.unraisablehook = _unraisable
+    codecs.register_error(_PLAIN, _stand_in)
     for name in ("stdout", "stderr"):
         if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows code page lacks some signs
+            stream.reconfigure(errors=_PLAIN)  # a Windows code page lacks some signs
             if isinstance(getattr(stream.buffer, "raw", stream.buffer), io.FileIO) and not stream.isatty():
                 outlet = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
-                setattr(sys, name, io.TextIOWrapper(outlet, stream.encoding, "replace", line_buffering=True))
+                setattr(sys, name, io.TextIOWrapper(outlet, stream.encoding, _PLAIN, line_buffering=True))
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_STAND_INS.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
 
 
 def _unraisable(problem: "sys.UnraisableHookArgs") -> None:

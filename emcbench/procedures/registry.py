@@ -42,6 +42,7 @@ PROCEDURES: Registry[type[Procedure[Any]]] = Registry(
         "fcc15.radiated": "emcbench.procedures.ite.radiated:FccRadiated",
         "custom.conducted": "emcbench.procedures.custom.conducted:Conducted",
         "custom.radiated": "emcbench.procedures.custom.radiated:Radiated",
+        "scan": "emcbench.procedures.scan.quick:QuickScan",
     },
 )
 STANDARDS: Registry[type[Standard]] = Registry(

@@ -39,6 +39,7 @@ def uncertainty_of(keys: TableKeys, setup: Setup) -> str:
 
 
 class Calibration(Procedure[S]):
+    has_eut = False
     method = ""
 
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:

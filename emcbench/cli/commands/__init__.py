@@ -1,0 +1,1 @@
+"""What each command does, with a module for each kind of job."""
