@@ -1,7 +1,8 @@
 """Fixtures for regression tests. pytest loads this for every suite, so it imports nothing until one is used."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+import sys
+from collections.abc import Generator, Iterator
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -15,6 +16,16 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("emcbench")
     group.addoption("--emcbench-bench", metavar="FILE", help="Run plans on this bench, and not in the virtual lab.")
     group.addoption("--emcbench-update", action="store_true", help="Write the baselines, in place of comparing.")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_call() -> Generator[None, Any, None]:
+    """A failing assertion on a result also says at which frequency the margin is how small."""
+    outcome = yield
+    if outcome.excinfo and isinstance(outcome.excinfo[1], AssertionError) and "emcbench.core.results" in sys.modules:
+        from emcbench._jobs.assertions import explain
+
+        explain(outcome.excinfo[1])
 
 
 @pytest.fixture

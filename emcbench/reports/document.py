@@ -1,8 +1,8 @@
 """A report as plain text, tables and plots. Every format is written from this."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from emcbench.core.plots import Plot
@@ -20,6 +20,20 @@ class Tone(StrEnum):
     OPEN = "open"
 
 
+class Part(StrEnum):
+    """What a Word template places as a whole."""
+
+    FRONT = "front"
+    SUMMARY = "summary"
+    SIGNATURES = "signatures"
+    PARTICULARS = "particulars"
+    RESULTS = "results"
+    EQUIPMENT = "equipment"
+    STATEMENTS = "statements"
+    ANNEX = "annex"
+    LAB = "lab"
+
+
 @dataclass(frozen=True)
 class Column:
     title: str
@@ -31,6 +45,11 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Sequence[str]]
     verdicts: Sequence[Verdict] = ()  # of the rows, where they have one
+
+    @property
+    def remarked(self) -> bool:
+        """Whether its last column holds remarks. On paper they stand under their row."""
+        return len(self.columns) > 1 and self.columns[-1].title == "Remarks"
 
     def without_empty_columns(self) -> "Table":
         used = [index for index in range(len(self.columns)) if any(row[index] for row in self.rows)]
@@ -50,6 +69,18 @@ class Aside:
 @dataclass(frozen=True)
 class Facts:
     pairs: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Statements:
+    """Like facts, but long enough to need a line each."""
+
+    pairs: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The list of the sections."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +108,7 @@ class Signatures:
     signers: Sequence[tuple[str, str]]  # what each signs for, and the name
 
 
-Block = Table | Heading | Aside | Facts | Notes | Figures | Photographs | Signatures
+Block = Table | Heading | Aside | Facts | Statements | Contents | Notes | Figures | Photographs | Signatures
 
 
 @dataclass(frozen=True)
@@ -85,6 +116,10 @@ class Section:
     title: str
     blocks: Sequence[Block]
     test: TestResult | None = None
+    part: Part = Part.RESULTS
+    new_page: bool = False  # a test begins one anyway
+    eut: str = ""  # of its test, if the report has several
+    replaced_by: int = 0  # the number of the later test that counts in place of its own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +137,15 @@ class Document:
     started: str = ""  # in ISO 8601
     paper: Paper = Paper.A4
     closing: str = ""
+    revision: str = ""
+    template: File | None = None  # the lab's own, for Word
+    fields: Mapping[str, str] = field(default_factory=dict)  # single values, which such a template may place
+    missing: Sequence[str] = ()  # what ISO/IEC 17025 asks for and nobody has stated, each with the remedy
+
+    @property
+    def identifier(self) -> str:
+        """What stands on every page."""
+        return f"{self.kind} {self.number}".strip() + f", revision {self.revision}" * bool(self.revision)
 
     @property
     def marks(self) -> list[str]:

@@ -3,30 +3,32 @@
 They are written straight as SVG: Matplotlib needs four seconds for the plots of one radiated test.
 """
 
+import math
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import cycle
+from itertools import cycle, pairwise
 
 import numpy as np
 
 from emcbench.core.plots import Axis, Plot, Series, Style
-from emcbench.core.results import Finding, Verdict
+from emcbench.core.results import Finding
 from emcbench.core.trace import Array, Detector
 from emcbench.reports import svg
+from emcbench.reports.deciding import Row, gravest_first
 from emcbench.reports.legend import Legend
+from emcbench.reports.marks import LOOKS, Box, State, drawn_label, labels, marked, state_of
 from emcbench.reports.scales import Scale, x_scale, y_scale
 from emcbench.reports.thinning import thinned
 
-LABELLED = 12
 DASHED = (Detector.AVERAGE, Detector.LOG_AVERAGE, Detector.APD)
 # In points.
-LARGE, SMALL = (662.4, 309.6), (331.2, 216.0)
-FONT, SMALL_FONT, TITLE_FONT = 9.0, 7.5, 10.8
+LARGE, SMALL = (662.4, 266.4), (331.2, 172.8)
+FONT, SMALL_FONT, NUMBER_FONT, TITLE_FONT = 9.0, 7.5, 8.5, 10.8
 EDGE, TICK, MINOR_TICK, GAP = 3.0, 3.5, 2.0, 3.5
 # They differ in lightness, which outlasts both grey print and any colour blindness.
-_LIGHT, _MIDDLE, _DARK, _AMBIENT = "#62a8d8", "#c95300", "#004d40", "#d0d0d0"
+_LIGHT, _MIDDLE, _DARK, _AMBIENT = "#62a8d8", "#c95300", "#004d40", "#c8c8c8"
 _COLOURS: dict[Detector | None, str] = {
     Detector.PEAK: _LIGHT,
     Detector.QUASI_PEAK: _MIDDLE,
@@ -84,9 +86,7 @@ class _Curve:
         return self.pen(left + length * np.array(shares), np.full(len(shares), middle))
 
 
-def drawn(
-    plot: Plot, findings: Sequence[tuple[int, Finding]], *, simulated: bool, titled: bool = False
-) -> tuple[bytes, Frame]:
+def drawn(plot: Plot, findings: Sequence[Row], *, simulated: bool, titled: bool = False) -> tuple[bytes, Frame]:
     (width, height), findings = SMALL if plot.small else LARGE, marked(plot, findings)
     curves = [_Curve(series, _pen(series, colour)) for series, colour in zip(plot.series, colours(plot), strict=True)]
     marks = list(_marks([finding for _, finding in findings]))
@@ -105,22 +105,29 @@ def drawn(
         height - legend.height,
     )
     box = axes.left, axes.top, axes.right, axes.bottom
-    inside = "".join((*_ground(plot, axes), *_curves([*curves, *marks], plot.axis, axes)))
+    lines, results = (
+        [c for c in (*curves, *marks) if (c.series.style is Style.RESULT) is own] for own in (False, True)
+    )
+    inside = "".join((*_ground(plot, axes), *_curves(lines, plot.axis, axes)))
     parts = [
         svg.element("clipPath", svg.rectangle(*box), id="axes"),
         svg.element("g", inside, clip_path="url(#axes)"),
         svg.rectangle(*box, fill="none", stroke="black", stroke_width=0.8),
+        *_curves(results, plot.axis, axes),  # whole, also on the frame
         *_lettering(plot, axes),
-        *_numbers(findings, axes, width),
         *(
             svg.text(line, width / 2, (1.4 * n + 1.1) * TITLE_FONT, TITLE_FONT, "middle")
             for n, line in enumerate(title)
         ),
         *legend.drawn(height - legend.height),
     ]
+    stamps: list[Box] = []
+    font = SMALL_FONT if plot.small else FONT
     if simulated:
-        at = axes.right - 0.01 * (axes.right - axes.left), axes.top + 0.025 * (axes.bottom - axes.top) + 0.76 * FONT
-        parts.append(svg.text("SIMULATED", *at, FONT, "end", font_weight="bold", fill="#6b4f00"))
+        x, baseline = axes.right - 4, axes.top + 3 + 0.76 * font
+        parts.append(svg.text("SIMULATED", x, baseline, font, "end", font_weight="bold", fill="#6b4f00"))
+        stamps.append((x - 1.15 * svg.width_of("SIMULATED", font), axes.top, axes.right, baseline + 2))
+    parts += _numbers(plot, findings, axes, stamps)
     return svg.picture(width, height, parts), Frame(
         (axes.left / width, axes.top / height, axes.right / width, axes.bottom / height),
         (axes.x.low, axes.x.high),
@@ -143,16 +150,9 @@ def colours(plot: Plot) -> list[str]:
     ]
 
 
-def marked(plot: Plot, findings: Sequence[tuple[int, Finding]]) -> list[tuple[int, Finding]]:
-    return [
-        (number, finding)
-        for number, finding in findings
-        if plot.marks is not None
-        and finding.frequency_hz
-        and plot.marks.items() <= finding.where.items()
-        and finding.unit.symbol == plot.y_label
-        and any(s.x[0] <= finding.frequency_hz <= s.x[-1] for s in plot.series if s.x.size)
-    ]
+def layer(series: Series) -> int:
+    """The ambient lies over the peak curve, so that what shows of that is the EUT's."""
+    return -1 if series.style is Style.MEASURED and series.detector is Detector.PEAK else _LAYERS.index(series.style)
 
 
 def _pen(series: Series, colour: str) -> Pen:
@@ -160,7 +160,7 @@ def _pen(series: Series, colour: str) -> Pen:
         case Style.LIMIT:
             return partial(svg.curve, colour=colour, width=1.5, dashed=series.detector in DASHED)
         case Style.AMBIENT:
-            return partial(svg.curve, colour=colour, width=0.6)
+            return partial(svg.curve, colour=colour, width=1.0)
         case Style.RESULT:
             shape = _MARKERS.get(series.detector, "circle") if series.detector else "cross"
             return partial(svg.markers, shape=shape, size=6, fill=colour, edge="black")
@@ -170,16 +170,19 @@ def _pen(series: Series, colour: str) -> Pen:
 
 
 def _marks(findings: Sequence[Finding]) -> Iterator[_Curve]:
-    """A mark is hollow for a pass and filled otherwise."""
-    for detector, passed in dict.fromkeys((f.detector, f.verdict is Verdict.PASS) for f in findings):
-        alike = [f for f in findings if f.detector is detector and (f.verdict is Verdict.PASS) is passed]
-        label = f"Result{', ' + detector.label if detector else ''}{'' if passed else ', not passed'}"
+    """The gravest last, so that it lies on top. A pass is hollow, and has its detector's shape and colour."""
+    kinds: dict[tuple[State, Detector | None], list[Finding]] = {}
+    for finding in findings:
+        state = state_of(finding)
+        kinds.setdefault((state, finding.detector if state is State.PASSED else None), []).append(finding)
+    for (state, detector), alike in sorted(kinds.items(), key=lambda pair: -list(State).index(pair[0][0])):
         x, y = np.array([(f.frequency_hz, f.value) for f in alike], dtype=float).T
-        colour, shape = _COLOURS.get(detector, "black"), _MARKERS.get(detector, "circle")
-        size, fill, edge = (5.1, "white", colour) if passed else (6.3, colour, "black")
-        yield _Curve(
-            Series(label, x, y, Style.RESULT), partial(svg.markers, shape=shape, size=size, fill=fill, edge=edge)
-        )
+        if state is State.PASSED:
+            shape, size, fill, edge = _MARKERS.get(detector, "circle"), 5.1, "white", _COLOURS.get(detector, "black")
+        else:
+            (shape, size, fill, _), edge = LOOKS[state], "black"
+        series = Series(state + (f", {detector.label}" if detector else ""), x, y, Style.RESULT)
+        yield _Curve(series, partial(svg.markers, shape=shape, size=size, fill=fill, edge=edge))
 
 
 def _shade_sample(left: float, middle: float, length: float) -> str:
@@ -205,11 +208,11 @@ def _ground(plot: Plot, axes: _Axes) -> Iterator[str]:
         yield svg.rectangle(left, axes.top, right, axes.bottom, **_SHADE)
     across, down = axes.across([*axes.x.ticks, *axes.x.minor_ticks]), axes.down([*axes.y.ticks, *axes.y.minor_ticks])
     grid = [*((x, axes.top, x, axes.bottom) for x in across), *((axes.left, y, axes.right, y) for y in down)]
-    yield svg.strokes(grid, "#e4e4e4", 0.5)
+    yield svg.strokes(grid, "#ececec", 0.5)
 
 
 def _curves(curves: Sequence[_Curve], axis: Axis, axes: _Axes) -> Iterator[str]:
-    for curve in sorted(curves, key=lambda curve: _LAYERS.index(curve.series.style)):
+    for curve in sorted(curves, key=lambda curve: layer(curve.series)):
         x, y = thinned(curve.series.x, curve.series.y, axis)
         yield curve.pen(axes.across(x), axes.down(y))
 
@@ -231,16 +234,25 @@ def _lettering(plot: Plot, axes: _Axes) -> Iterator[str]:
     yield svg.text(plot.y_label, -(axes.top + bottom) / 2, EDGE + 0.76 * FONT, FONT, "middle", transform="rotate(-90)")
 
 
-def _numbers(findings: Sequence[tuple[int, Finding]], axes: _Axes, width: float) -> Iterator[str]:
-    """The closest marks carry their row's number, and marks that cover each other share a label."""
-    labels: dict[tuple[float, float], list[int]] = {}
-    for number, finding in sorted(findings, key=lambda pair: pair[1].margin):
-        hz, value = finding.frequency_hz or 0.0, finding.value
-        spot = next((at for at in labels if abs(at[0] / hz - 1) < 0.002 and abs(at[1] - value) < 2), (hz, value))
-        if np.isfinite(value):
-            labels.setdefault(spot, []).append(number)
-    for (hz, value), numbers in list(labels.items())[:LABELLED]:
-        length = svg.width_of(text := ", ".join(map(str, sorted(numbers)[:3])), SMALL_FONT)
-        x, baseline = min(axes.across([hz])[0] + 5, width - length), axes.down([value])[0] - 4
-        yield svg.rectangle(x, baseline - 0.8 * SMALL_FONT, x + length, baseline + 1.5, fill="white", opacity=0.55)
-        yield svg.text(text, x, baseline, SMALL_FONT)
+def _numbers(plot: Plot, findings: Sequence[Row], axes: _Axes, taken: Sequence[Box]) -> Iterator[str]:
+    rows = gravest_first(findings)
+    across, down = axes.across([f.frequency_hz or 0.0 for _, f in rows]), axes.down([f.value for _, f in rows])
+    marks = [(n, state_of(f), x, y) for (n, f), x, y in zip(rows, across.tolist(), down.tolist(), strict=True)]
+    for label in labels(
+        marks,
+        (axes.left, axes.top, axes.right, axes.bottom),
+        NUMBER_FONT,
+        taken,
+        [*_limit_boxes(plot, axes)] if marks else [],
+    ):
+        yield from drawn_label(label, NUMBER_FONT)
+
+
+def _limit_boxes(plot: Plot, axes: _Axes) -> Iterator[Box]:
+    """Short pieces of the limit lines."""
+    across = np.linspace(axes.left, axes.right, 60)
+    for series in (series for series in plot.series if series.style is Style.LIMIT and series.x.size):
+        down = np.interp(across, axes.across(series.x), axes.down(series.y), left=np.nan, right=np.nan).tolist()
+        for (left, right), ends in zip(pairwise(across.tolist()), pairwise(down), strict=True):
+            if math.isfinite(sum(ends)):
+                yield left, min(ends) - 1, right, max(ends) + 1

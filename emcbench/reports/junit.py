@@ -9,15 +9,18 @@ from emcbench.reports.tables import findings_table, numbered
 
 def write(document: Document) -> bytes:
     """An inconclusive test is an error: a skipped one would leave a build green."""
-    verdicts = [test.verdict for test in document.tests]
+    tested = [(section, section.test) for section in document.sections if section.test]
+    verdicts = [test.verdict for section, test in tested if not section.replaced_by]
     counts = {
-        "tests": str(len(verdicts)),
+        "tests": str(len(tested)),
         "failures": str(verdicts.count(Verdict.FAIL)),
         "errors": str(verdicts.count(Verdict.INCONCLUSIVE)),
     }
     root = Element("testsuites", counts, name=document.kind)
     name = "".join(f"{mark}: " for mark in document.marks) + document.title
-    suite = SubElement(root, "testsuite", counts, name=name, skipped="0", timestamp=document.started[:19])
+    suite = SubElement(
+        root, "testsuite", counts, name=name, skipped=str(len(tested) - len(verdicts)), timestamp=document.started[:19]
+    )
     properties = SubElement(suite, "properties")
     facts = {"verdict": document.verdict, "simulated": document.simulated, "pre_compliance": document.pre_compliance}
     for key, value in facts.items():
@@ -26,15 +29,18 @@ def write(document: Document) -> bytes:
         SubElement(properties, "property", name="under_way", value="true")
     if document.number:
         SubElement(properties, "property", name="report_number", value=document.number)
-    for title, test in ((section.title, section.test) for section in document.sections if section.test):
-        case = SubElement(suite, "testcase", classname=test.procedure, name=title)
-        if test.verdict is Verdict.FAIL:
+    for section, test in tested:
+        case = SubElement(suite, "testcase", classname=test.procedure, name=section.title)
+        if section.replaced_by:
+            SubElement(case, "skipped", message=f"{test.verdict}, and replaced by test {section.replaced_by}")
+        elif test.verdict is Verdict.FAIL:
             failing = _lines(test, Verdict.FAIL)
             SubElement(case, "failure", type="fail", message=failing[0]).text = "\n".join((*failing, *test.reasons))
         elif test.verdict is Verdict.INCONCLUSIVE:
             reasons = test.reasons or _lines(test, Verdict.INCONCLUSIVE)
             SubElement(case, "error", type="inconclusive", message=reasons[0]).text = "\n".join(reasons)
         warnings = [f"Warning: {text}" for text in (*test.noted(NoteKind.STAND_IN), *test.warnings)]
+        warnings += [f"Deviation: {text}" for text in test.noted(NoteKind.DEVIATION)]
         SubElement(case, "system-out").text = "\n".join((*document.banners, *_lines(test, *Verdict), *warnings))
     indent(root)
     return ('<?xml version="1.0" encoding="UTF-8"?>\n' + legible(tostring(root, encoding="unicode")) + "\n").encode()

@@ -1,9 +1,10 @@
 """A report as pages to sign. Typst gets the text as data, so none of it can be markup."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal
@@ -23,10 +24,10 @@ OWN_FONTS = Path(mpl.get_data_path(), "fonts", "ttf")  # DejaVu Sans comes with 
 
 def write(document: Document) -> bytes:
     with TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+        folder, numbers = Path(scratch), count()
 
         def saved(kind: str, content: bytes) -> str:
-            (folder / (name := f"{len(list(folder.iterdir()))}.{kind}")).write_bytes(content)
+            (folder / (name := f"{next(numbers)}.{kind}")).write_bytes(content)
             return name
 
         def laid_out(block: Block) -> dict[str, Any]:
@@ -38,16 +39,17 @@ def write(document: Document) -> bytes:
                 case Photographs(captioned):
                     return {"images": [(caption, saved(*picture(file))) for caption, file in captioned]}
                 case Table(columns):
-                    return vars(block) | {"columns": [vars(column) for column in columns]}
+                    return vars(block) | {"columns": [vars(one) for one in columns], "remarked": block.remarked}
             return vars(block)
 
-        keys = ("kind", "title", "verdict", "marks", "banners", "lab", "number", "paper", "closing")
+        keys = ("kind", "title", "verdict", "marks", "banners", "lab", "identifier", "paper", "closing")
         data = {key: getattr(document, key) for key in keys} | {
             "logo": saved(*picture(document.logo)) if document.logo else None,
             "sections": [
                 {
                     "title": section.title,
                     "verdict": section.test and section.test.verdict,
+                    "new_page": section.new_page or section.test is not None,
                     "blocks": [{"kind": kind_of(block), **laid_out(block)} for block in section.blocks],
                 }
                 for section in document.sections
@@ -72,6 +74,15 @@ def converted(svg: bytes, file_format: str) -> bytes:
     content = typst.compile(page, font_paths=_fonts(), format=kind, ppi=150, sys_inputs={"svg": svg.decode()})
     assert isinstance(content, bytes)  # it has one page
     return content
+
+
+def as_png(pictures: Sequence[bytes]) -> list[bytes]:
+    """Fine enough for print, at the size that a plot has on a page."""
+    pages = b"#set page(width: auto, height: auto, margin: 0pt)\n"
+    pages += b"#json(bytes(sys.inputs.all)).map(svg => image(bytes(svg))).join(pagebreak())"
+    inputs = {"all": json.dumps([svg.decode() for svg in pictures])}
+    content = typst.compile(pages, font_paths=_fonts(), format="png", ppi=160, sys_inputs=inputs) if pictures else []
+    return [content] if isinstance(content, bytes) else list(content)
 
 
 def _legible(value: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from emcbench.core.trace import Array
 from emcbench.reports.document import legible
 
+FEW_POINTS = 200
 FONTS = "'DejaVu Sans', Verdana, Arial, Helvetica, sans-serif"
 # In DejaVu Sans, as shares of the font's size. A picture is lettered by whatever shows it, so near enough will do.
 _WIDTHS = {
@@ -49,17 +50,29 @@ def curve(x: Array, y: Array, colour: str, width: float, *, dashed: bool = False
     """It breaks where a point is not a number."""
     whole = np.isfinite(x) & np.isfinite(y)
     starts = (whole & ~np.r_[False, whole[:-1]])[whole]
+    if len(starts) > FEW_POINTS and not dashed:
+        return _long_curve(np.column_stack((x, y))[whole], starts, colour, width)
     form = "".join(["M%.2f %.2f" if start else "L%.2f %.2f" for start in starts.tolist()])
     course = form % tuple(np.column_stack((x, y))[whole].ravel().tolist())
     ends = {"stroke_dasharray": f"{3.7 * width:g} {1.6 * width:g}"} if dashed else {"stroke_linecap": "square"}
     return element("path", d=course, fill="none", stroke=colour, stroke_width=width, **ends) if course else ""
 
 
+def _long_curve(points: Array, starts: Array, colour: str, width: float) -> str:
+    """In steps of whole tenths of a point, which take a third of the room."""
+    steps = np.diff(np.rint(10 * points).astype(int), axis=0, prepend=0)
+    form = "".join(["m%d %d" if start else " %d %d" for start in starts.tolist()])
+    course = (form % tuple(steps.ravel().tolist())).replace(" -", "-")
+    look = {"stroke": colour, "stroke_width": 10 * width, "stroke_linecap": "square"}
+    return element("path", d=course, fill="none", transform="scale(0.1)", **look)
+
+
 def markers(x: Array, y: Array, shape: str, size: float, fill: str, edge: str) -> str:
-    """`shape` is a circle, a triangle, a diamond, a square or a cross."""
+    """`shape` is a circle, a triangle, a wedge (which points down), a diamond, a square or a cross."""
     r, q = size / 2, size / 4
     corners = {
         "triangle": [(0, -r), (r, r), (-r, r)],
+        "wedge": [(0, r), (r, -r), (-r, -r)],
         "diamond": [(0, -1.41 * r), (1.41 * r, 0), (0, 1.41 * r), (-1.41 * r, 0)],
         "square": [(-r, -r), (r, -r), (r, r), (-r, r)],
         "cross": [

@@ -8,7 +8,11 @@ from emcbench.assessment.comparison import Change
 from emcbench.core.results import Finding, place
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_seconds
+from emcbench.reports.deciding import amount, is_ambient, margin_of
 from emcbench.reports.document import Column, Table
+from emcbench.reports.job import ranges
+from emcbench.reports.particulars import UNCALIBRATED
+from emcbench.reports.wording import fact_of
 from emcbench.runs.equipment import Item
 from emcbench.runs.stored import Measurement
 
@@ -21,49 +25,58 @@ def numbered(findings: Sequence[Finding]) -> list[tuple[int, Finding]]:
     return list(enumerate(findings, start=1))
 
 
-def findings_table(findings: Sequence[tuple[int, Finding]], *, brief: bool = False) -> Table:
+def findings_table(findings: Sequence[tuple[int, Finding]], *, brief: bool = False, customers: bool = False) -> Table:
+    """In the `customers` table the remarks give no advice to the operator."""
     units = {finding.unit for _, finding in findings}
     unit = next(iter(units)) if len(units) == 1 and Unit.HZ not in units else None
     headed = f" ({unit.symbol})" if unit and unit.symbol else ""
     in_db = all(unit.startswith("dB") for unit in units)
 
-    def amount(value: float, own: Unit, shown: bool) -> str:
-        if own is Unit.HZ:
-            return format_hz(value)
-        return (f"{value:.2f}" if own.startswith("dB") else f"{value:.4g}") + (f" {own.symbol}" if shown else "")
+    def figure(value: float, own: Unit) -> str:
+        return amount(value, own, with_unit=unit is None)
 
     def margin(finding: Finding) -> str:
-        return amount(finding.margin, Unit.DB if finding.unit.startswith("dB") else finding.unit, not in_db)
+        return f"{finding.margin:.2f}" if in_db else margin_of(finding)
+
+    def remarks(finding: Finding) -> str:
+        return " ".join(map(fact_of, finding.remarks) if customers else finding.remarks)
 
     cells: list[tuple[Column, Callable[[Finding], str]]] = [
         (Column("Check"), lambda f: "" if f.check == "emission" else f.check.replace("_", " ")),
         (Column("Frequency (MHz)", True), lambda f: "" if f.frequency_hz is None else _megahertz(f.frequency_hz)),
         (Column("Where"), lambda f: place(f.where)),
         (Column("Detector"), _detector),
-        (Column(f"Level{headed}" if in_db else "Value", True), lambda f: amount(f.value, f.unit, unit is None)),
-        (Column(f"Limit{headed}", True), lambda f: amount(f.limit, f.unit, unit is None)),
+        (Column(f"Level{headed}" if in_db else "Value", True), lambda f: figure(f.value, f.unit)),
+        (Column(f"Limit{headed}", True), lambda f: figure(f.limit, f.unit)),
         (Column("Margin (dB)" if in_db else "Margin", True), margin),
-        (Column("Verdict"), lambda f: f.verdict),
+        (Column("Verdict"), lambda f: f.verdict + ", ambient" * is_ambient(f)),
     ]
     if not brief:
         cells += [
             (Column("Correction (dB)", True), lambda f: "" if f.correction_db is None else f"{f.correction_db:.2f}"),
             (Column("Observed", True), lambda f: "" if f.observed_s is None else format_seconds(f.observed_s)),
-            (Column("Remarks"), lambda f: " ".join(f.remarks)),
+            (Column("Remarks"), remarks),
         ]
     rows = [[str(number), *(cell(finding) for _, cell in cells)] for number, finding in findings]
     columns = [Column("No.", True), *(column for column, _ in cells)]
     return Table(columns, rows, [finding.verdict for _, finding in findings]).without_empty_columns()
 
 
-def equipment_table(of_tests: Sequence[Sequence[Item]]) -> Table:
-    titles = ("Name", "Role", "Description", "Serial", "Identity or table", "Calibrated", "Due", "Tests")
+def equipment_table(of_tests: Sequence[Sequence[tuple[Item, str]]]) -> Table:
+    """Each item comes with the number of its certificate. One that was calibrated anew between tests has two rows."""
+    titles = ("Name", "Description", "Serial", "Certificate", "Calibrated", "Due", "Tests", "Remarks")
     rows = [
         [
-            *(i.name, i.role, i.description, i.serial, i.detail, i.calibrated or "not given", i.due),
-            ", ".join(str(number) for number, items in enumerate(of_tests, 1) if i in items) * (len(of_tests) > 1),
+            item.name,
+            item.description or item.role,
+            item.serial,
+            certificate,
+            item.calibrated or "not stated" * (item.role not in UNCALIBRATED),
+            item.due,
+            ranges(n for n, used in enumerate(of_tests, 1) if (item, certificate) in used) * (len(of_tests) > 1),
+            item.detail,
         ]
-        for i in dict.fromkeys(item for items in of_tests for item in items)
+        for item, certificate in dict.fromkeys(pair for used in of_tests for pair in used)
     ]
     return Table([Column(title) for title in titles], rows).without_empty_columns()
 
@@ -85,7 +98,7 @@ def measurements_table(measurements: Sequence[Measurement]) -> Table:
 
 
 def changes_table(changes: Sequence[Change]) -> Table:
-    def amount(value: float | str | None, change: Change) -> str:
+    def shown(value: float | str | None, change: Change) -> str:
         if value is None or isinstance(value, str):
             return value or "not found"
         return (
@@ -108,26 +121,20 @@ def changes_table(changes: Sequence[Change]) -> Table:
             c.what,
             format_hz(c.frequency_hz) if c.frequency_hz else "",
             c.where,
-            amount(c.before, c),
-            amount(c.after, c),
+            shown(c.before, c),
+            shown(c.after, c),
         ]
         for c in changes
     ]
     return Table(columns, rows)
 
 
-def applicability(choice: Mapping[str, Any]) -> str:
-    test = f"{choice['procedure']} ({choice['part']})" if choice["part"] else choice["procedure"]
+def applicability(choice: Mapping[str, Any], *, in_words: bool = False) -> str:
+    name = choice["procedure"]
+    if in_words:
+        name = f"The {name.rpartition('.')[2].replace('_', ' ')} test"
+    test = f"{name} ({choice['part']})" if choice["part"] else name
     return f"{test} {'applies' if choice['applies'] else 'does not apply'}. {choice['reason']}"
-
-
-def settings_pairs(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Flags that are off, and empty lists, are left out."""
-    return [
-        (key, "true" if value is True else ", ".join(map(str, value)) if isinstance(value, list) else str(value))
-        for key, value in settings.items()
-        if value is not False and value not in ([], "")
-    ]
 
 
 def _settings_cells(alike: Sequence[Measurement]) -> list[str]:

@@ -5,7 +5,7 @@ import numpy as np
 from emcbench.core.plots import Axis
 from emcbench.core.trace import Array, Indices, highest_in_groups
 
-COLUMNS = 1500  # of a picture
+COLUMNS = 1000  # of a picture
 
 
 def thinned(x: Array, y: Array, axis: Axis) -> tuple[Array, Array]:

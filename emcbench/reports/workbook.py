@@ -15,7 +15,18 @@ from openpyxl.utils import get_column_letter
 from emcbench.core.plots import Axis, Plot
 from emcbench.core.results import Verdict
 from emcbench.reports import flat
-from emcbench.reports.document import Aside, Block, Document, Facts, Heading, Notes, Signatures, Table, legible
+from emcbench.reports.document import (
+    Aside,
+    Block,
+    Document,
+    Facts,
+    Heading,
+    Notes,
+    Signatures,
+    Statements,
+    Table,
+    legible,
+)
 from emcbench.reports.flat import Cell
 from emcbench.reports.thinning import at_most
 
@@ -70,7 +81,7 @@ def _rows(block: Block) -> Iterator[Row]:
             for row, verdict in zip_longest(rows, verdicts):
                 plain = (c.numeric and re.fullmatch(r"-?[\d.]+", cell) for c, cell in zip(columns, row, strict=True))
                 yield [float(cell) if number else cell for number, cell in zip(plain, row, strict=True)], verdict
-        case Facts(pairs) | Signatures(pairs):
+        case Facts(pairs) | Statements(pairs) | Signatures(pairs):
             yield from ((pair, False) for pair in pairs)
         case Notes(title, texts):
             yield from [([title], True)] * bool(title)

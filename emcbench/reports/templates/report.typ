@@ -26,28 +26,31 @@
     )
   },
   footer: context faint({
-    data.kind + " " + shortened(data.number, 50)
+    shortened(data.identifier, 100)
     h(1fr)
     [Page #counter(page).display("1 of 1", both: true)]
   }),
 )
 // A very long word may break anywhere, so that it stays inside its cell.
 #show regex("[!-~]{22,}"): word => word.text.clusters().chunks(6).map(part => box(part.join())).join()
+// A figure stays on one line with its unit.
+#show regex("[0-9][0-9.]* (%|(m|s|ms|[kMG]?Hz)\\b|dB[µA-Za-z/]*)"): box
 #show heading.where(level: 1): it => block(width: 100%, above: 16pt, below: 8pt, sticky: true, stroke: (bottom: 0.5pt + rule), inset: (bottom: 5pt), text(size: 11.5pt, it.body))
 #show heading.where(level: 2): it => block(above: 11pt, below: 6pt, sticky: true, text(size: 9pt, it.body))
 
 // Remarks stand under their row, where they have the whole width.
 #let show-table(it) = {
-  let remarked = it.columns.last().title == "Remarks"
+  let remarked = it.remarked
   let count = it.columns.len() - int(remarked)
   let columns = it.columns.slice(0, count)
-  let longest = range(count).map(n => calc.max(..it.rows.map(row => row.at(n).clusters().len())))
+  let longest = range(count).map(n => calc.max(0, ..it.rows.map(row => row.at(n).clusters().len())))
   let needed = columns.zip(longest).map(((column, length)) => 2 + calc.max(length, ..column.title.split(" (").map(str.len)))
   let size = if count > 6 or needed.sum() > 110 { 6.8pt } else { 7.8pt }
   let roomy = needed.sum() * 0.64 * size < 176mm or calc.max(..longest) <= 20
+  let usual = range(count).map(n => it.rows.map(row => row.at(n).clusters().len()).sum(default: 0) / calc.max(it.rows.len(), 1))
   set text(size: size)
   table(
-    columns: range(count).map(n => if roomy { needed.at(n) * 1fr } else if longest.at(n) > 20 { calc.sqrt(longest.at(n)) * 1fr } else { auto }),
+    columns: range(count).map(n => if roomy { needed.at(n) * 1fr } else if longest.at(n) > 20 { calc.pow(0.25 * longest.at(n) + 0.75 * usual.at(n), 0.75) * 1fr } else { auto }),
     align: (n, _) => if columns.at(n).numeric { right } else { left },
     stroke: none,
     inset: (n, _) => (left: if n > 0 and columns.at(n - 1).numeric and not columns.at(n).numeric { 8pt } else { 3pt }, right: 3pt, y: 3.5pt),
@@ -89,16 +92,32 @@
   heading: it => heading(level: 2, outlined: false, bookmarked: false, it.text),
   aside: it => block(above: 6pt, faint(it.text)),
   facts: it => side-by-side(3, it.pairs.map(((name, words)) => [#faint(name) \ #words])),
+  statements: it => grid(columns: (27mm, 1fr), column-gutter: 8pt, row-gutter: 10pt, ..it.pairs.map(((name, words)) => (
+    text(weight: "bold", size: 8pt, name),
+    stack(spacing: 6.5pt, ..words.split("\n").map(line => [#line])),
+  )).flatten()),
+  contents: it => context {
+    heading(level: 1, outlined: false, bookmarked: false)[Contents]
+    set text(size: 7.8pt)
+    let titles = data.sections.map(section => section.title).filter(title => title != "")
+    let found = query(heading.where(level: 1, outlined: true))
+    stack(spacing: 4.5pt, ..titles.zip(found).map(((title, at)) => link(at.location())[
+      #title #box(width: 1fr, faint(repeat(gap: 2pt)[.])) #counter(page).at(at.location()).first()
+    ]))
+  },
   figures: it => side-by-side(1 + int(it.small), it.images.map(((title, name)) => block(breakable: false, {
     block(below: 3pt, text(size: if it.small { 7.5pt } else { 9pt }, weight: "bold", title))
     image(name, width: 100%, alt: title)
   }))),
   photographs: it => side-by-side(2, it.images.map(((caption, name)) => block(breakable: false, width: 100%, {
     set align(center)
-    block(below: 5pt, image(name, width: 100%, height: 68mm, fit: "contain"))
+    block(below: 5pt, layout(room => {
+      let size = measure(image(name))
+      image(name, width: calc.min(room.width, 68mm * (size.width / size.height)))
+    }))
     caption
   }))),
-  signatures: it => side-by-side(2, it.signers.map(((role, name)) => block(breakable: false, width: 100%, {
+  signatures: it => v(6pt) + side-by-side(2, it.signers.map(((role, name)) => block(breakable: false, width: 100%, {
     [#faint(role) \ #name#sym.zws]
     v(9mm)
     block(width: 100%, stroke: (top: 0.5pt + ink), inset: (top: 3pt), faint[Date and signature])
@@ -125,7 +144,7 @@
 ))
 
 #for section in data.sections {
-  if section.verdict != none { pagebreak(weak: true) }
+  if section.new_page { pagebreak(weak: true) }
   if section.title != "" {
     heading(level: 1, {
       section.title

@@ -3,12 +3,24 @@
 
 const REACH = 4; // pixels from the pointer within which it snaps to the highest point
 const UNITS = [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"], [1, "Hz"]];
+const CORNERS = {
+  square: [[-4, -4], [4, -4], [4, 4], [-4, 4]],
+  wedge: [[0, 5], [5, -5], [-5, -5]],
+  cross: [[-3, -6], [0, -3], [3, -6], [6, -3], [3, 0], [6, 3], [3, 6], [0, 3], [-3, 6], [-6, 3], [-3, 0], [-6, -3]],
+};
 const isLimit = (curve) => curve.style === "limit" || curve.style === "dashed";
 const isLine = (curve) => curve.style !== "points" && curve.style !== "result";
 const rounded = (value, digits) => Number(value.toPrecision(digits));
 
 function unpacked(text, Type) {
   return new Type(Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0)).buffer);
+}
+
+// A long spectrum comes as steps of whole hertz from its first frequency, and hundredths of a decibel.
+function points({ first, x, y }) {
+  if (first === undefined) return [unpacked(x, Float64Array), unpacked(y, Float32Array)];
+  const levels = Float64Array.from(unpacked(y, Int16Array), (level) => (level === -32768 ? NaN : level / 100));
+  return [Float64Array.from(unpacked(x, Int32Array), (step) => (first += step)), levels];
 }
 
 function ticks(low, high, count) {
@@ -55,9 +67,7 @@ class Viewer {
   load() {
     if (this.plot) return;
     this.plot = JSON.parse(this.host.dataset.plot);
-    for (const curve of this.plot.curves) {
-      [curve.x, curve.y] = [unpacked(curve.x, Float64Array), unpacked(curve.y, Float32Array)];
-    }
+    for (const curve of this.plot.curves) [curve.x, curve.y] = points(curve);
     this.show(this.plot.x);
   }
 
@@ -156,26 +166,37 @@ class Viewer {
     pen.rect(left, top, right - left, bottom - top);
     pen.stroke();
     pen.clip();
-    for (const curve of this.plot.curves) this.stroke(pen, curve);
-    [pen.textAlign, pen.lineWidth, pen.strokeStyle] = ["left", 1.2, "black"];
-    pen.setLineDash([]);
-    const labels = []; // marks that cover each other share one
-    for (const mark of [...this.plot.marks].sort((a, b) => b.passed - a.passed)) {
-      const [x, y] = [across(mark.x), down(mark.y)];
-      const shared = labels.find((label) => Math.hypot(label.x - x, label.y - y) < em);
-      if (shared) shared.numbers.push(mark.number);
-      else labels.push({ x, y, numbers: [mark.number] });
-      pen.beginPath();
-      pen.arc(x, y, 3.5, 0, 2 * Math.PI);
-      pen.fillStyle = mark.passed ? "white" : "black";
-      pen.fill();
-      pen.stroke();
-    }
-    pen.fillStyle = "black";
-    for (const { x, y, numbers } of labels) pen.fillText(numbers.slice(0, 3).join(", "), x + 6, y - 4);
+    for (const curve of [...this.plot.curves].sort((a, b) => a.layer - b.layer)) this.stroke(pen, curve);
+    this.mark(pen, em);
     [pen.textAlign, pen.font, pen.fillStyle] = ["right", `bold ${em}px sans-serif`, "#6b4f00"];
     pen.fillText(this.plot.stamp, right - em / 2, top + 1.5 * em);
     return canvas;
+  }
+
+  // The gravest come first. They lie on top, and have the first choice of a place for their number.
+  mark(pen, em) {
+    const [across, down] = this.mapping(), marks = this.plot.marks.map((one) => ({ ...one, x: across(one.x), y: down(one.y) }));
+    [pen.textAlign, pen.lineWidth, pen.strokeStyle] = ["left", 1.2, "black"];
+    pen.setLineDash([]);
+    for (const { x, y, shape, fill } of [...marks].reverse()) {
+      pen.beginPath();
+      if (shape in CORNERS) CORNERS[shape].forEach(([right, lower]) => pen.lineTo(x + right, y + lower));
+      else pen.arc(x, y, 3.5, 0, 2 * Math.PI);
+      pen.closePath();
+      pen.fillStyle = fill;
+      pen.fill();
+      pen.stroke();
+    }
+    const taken = marks.map(({ x, y }) => [x - 5, y - 5, x + 5, y + 5]);
+    for (const { x, y, number, ink } of marks) {
+      const width = pen.measureText(number).width + 2;
+      const places = [0, -1, 1, -2].flatMap((line) => [x + 7, x - 7 - width].map((left) => [left, y + (line - 1) * em, left + width, y + line * em]));
+      const box = places.find((a) => !taken.some((b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3]));
+      if (!box) continue;
+      taken.push(box);
+      pen.fillStyle = ink;
+      pen.fillText(number, box[0] + 1, box[3] - 0.15 * em);
+    }
   }
 
   stroke(pen, curve) {
