@@ -4,15 +4,16 @@ from collections.abc import Iterable
 
 from emcbench.core.results import Finding, TestResult, Verdict, place
 from emcbench.core.units import Unit, format_hz
-from emcbench.search.attribution import is_left_open_by_the_ambient
 
 Row = tuple[int, Finding]  # with its number
+_OF_AN_AMBIENT = ("the ambient or the noise floor reads", "the ambient scan showed as much", "the ambient reads")
 _ORDER = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.PASS)
 
 
 def is_ambient(finding: Finding) -> bool:
     """A failure is the EUT's, whatever else is there. Earlier releases recorded an ambient in a remark alone."""
-    return finding.verdict is not Verdict.FAIL and (finding.ambient or is_left_open_by_the_ambient(finding))
+    remarked = any(words in reason for reason in finding.remarks[:1] for words in _OF_AN_AMBIENT)
+    return finding.verdict is not Verdict.FAIL and (finding.ambient or remarked)
 
 
 def is_level(finding: Finding) -> bool:

@@ -226,7 +226,7 @@ def _records(job: Job) -> Table:
         facts = run.facts
         source = [
             facts.get("evaluated") and "saved traces",
-            run.result.simulated and "simulated" + f" with seed {facts.get('seed')}" * ("seed" in facts),
+            ("simulated" + f" with seed {facts.get('seed')}" * ("seed" in facts)) * run.result.simulated,
             facts.get("replayed") and f"a replay of {facts['replayed']}",
             facts.get("bench"),
         ]

@@ -81,7 +81,9 @@ def as_png(pictures: Sequence[bytes]) -> list[bytes]:
     pages = b"#set page(width: auto, height: auto, margin: 0pt)\n"
     pages += b"#json(bytes(sys.inputs.all)).map(svg => image(bytes(svg))).join(pagebreak())"
     inputs = {"all": json.dumps([svg.decode() for svg in pictures])}
-    content = typst.compile(pages, font_paths=_fonts(), format="png", ppi=160, sys_inputs=inputs) if pictures else []
+    if not pictures:
+        return []
+    content: Any = typst.compile(pages, font_paths=_fonts(), format="png", ppi=160, sys_inputs=inputs)
     return [content] if isinstance(content, bytes) else list(content)
 
 

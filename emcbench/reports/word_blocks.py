@@ -9,8 +9,8 @@ from xml.sax.saxutils import escape, quoteattr
 
 from docx.oxml import parse_xml
 from docx.oxml.shape import CT_Inline
+from docx.oxml.xmlchemy import serialize_for_reading
 from docx.shared import Emu, Mm
-from lxml import etree
 
 from emcbench.core.plots import Plot
 from emcbench.core.results import Verdict
@@ -147,7 +147,7 @@ class Writer:
         inline = CT_Inline.new_pic_inline(next(self._ids), key, image.filename, *size)
         inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
         inline.docPr.set("descr", legible(description))
-        return f"<w:r><w:drawing>{etree.tostring(inline, encoding='unicode')}</w:drawing></w:r>"
+        return f"<w:r><w:drawing>{serialize_for_reading(inline)}</w:drawing></w:r>"
 
     def _side_by_side(self, cells: Sequence[str], across: int) -> str:
         return self._grid(list(zip_longest(*[iter(cells)] * across, fillvalue="")), [1] * across) if cells else ""

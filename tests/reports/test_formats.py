@@ -55,10 +55,17 @@ def pages(path):
 
 def test_the_pdf_is_paged_and_has_all_that_a_lab_signs(run):
     first, *rest = texts = pages(path := emcbench.report(run, format="PDF"))
-    for text in ("Север Lab", "FAIL", "22 °C", "A shorter cable", "Head of the lab", "Date and signature"):
+    for text in ("Север Lab", "FAIL", "A shorter cable", "Head of the lab", "Date and signature"):
         assert text in first
     assert '=HYPERLINK("x") #panic() <b>&amp; $x$' in first
-    for text in ("50.00 46.00 -4.00 fail", "U_lab is 3 dB", "EMI test receiver", "2026-09-14", "From the side"):
+    for text in (
+        "50.00 46.00 -4.00 fail",
+        "U_lab is 3 dB",
+        "EMI test receiver",
+        "2026-09-14",
+        "From the side",
+        "22 °C",
+    ):
         assert text in " ".join(rest)
     for number, text in enumerate(texts, 1):
         assert all(mark in text for mark in ("SIMULATED", "R-0042", f"Page {number} of {len(texts)}"))
