@@ -15,7 +15,7 @@ from emcbench.reports.document import Document
 from emcbench.reports.job import Job
 from emcbench.runs.access import is_under_way
 from emcbench.runs.details import require_word_file
-from emcbench.runs.folder import REPORTS
+from emcbench.runs.folder import LOG, RECORD, REPORTS, RESULT
 from emcbench.runs.stored import read_run
 
 NAMES = REPORTS | {"docx": "report.docx"}  # a run removes the others when they are outdated, but this may hold edits
@@ -117,7 +117,8 @@ def _format_of(file_format: str | None, out: PathLike | None) -> str:
     name = (file_format or ENDINGS.get(ending, "html")).casefold()
     if name not in NAMES:
         raise InputError(f'There is no report format "{file_format}". Use one of: {", ".join(NAMES)}.')
-    if ending and not file_format and ending not in ENDINGS:
+    is_of_a_run = Path(out or "").name.casefold() in (RECORD, LOG, RESULT)  # writing it is refused, with that reason
+    if ending and not file_format and ending not in ENDINGS and not is_of_a_run:
         raise InputError(
             f"{out}: No report format has the ending {ending}. End the name in one of {', '.join(ENDINGS)}, "
             "or choose the format with --format."
