@@ -7,8 +7,7 @@ import numpy as np
 
 from emcbench.core.results import Finding, Verdict
 from emcbench.core.trace import Detector
-from emcbench.core.units import amplitude, format_duration, format_hz
-from emcbench.drivers.roles import Spot
+from emcbench.core.units import amplitude, format_hz
 from emcbench.search.batches import is_slower_on_a_line
 from emcbench.search.candidate import FOLLOWED_WITHIN, Candidate, Gauge
 from emcbench.search.distortion import doubt_of_its_source
@@ -20,7 +19,9 @@ from emcbench.search.looks import check_amplifiers
 from emcbench.search.peaks import peaks
 from emcbench.search.plateau import Plateaus, reads_as
 from emcbench.search.rhythm import SWINGING_S, Heard, Rhythm, listen
-from emcbench.search.spectrum import AMBIENT_ALIKE_DB, GUARD_DB, Yardstick
+from emcbench.search.slow import SlowFinals
+from emcbench.search.slow import SlowReadings as SlowReadings
+from emcbench.search.spectrum import GUARD_DB, Yardstick
 from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
 from emcbench.search.tuning import lowest_at, refined, tunable
 from emcbench.search.watching import NEAR_LIMIT_DB, STEADY_DB, far_from_the_limit, watched, wavers
@@ -34,17 +35,7 @@ WARMING_S, MOST_WAITS = 60.0, 15
 CORNER_NEAR_DB = 3.0
 UNEVEN_DB, MOST_TOPS = 2.5, 5
 QUICK_S = 2.0  # with a longer dwell, readings that only refine a final are left out
-SLOW_READINGS_S = {False: 3600.0, True: 7200.0}  # in all, by whether anything moves
 SETTLE = "Set cycle_time to the EUT's longest cycle, let the EUT settle, and measure again."
-
-
-@dataclass
-class SlowReadings:
-    """An analyzer that takes minutes for one quasi-peak reading has time for a few in a test."""
-
-    spent_s: float = 0.0
-    decided: bool = False  # one of them has failed
-    failed: bool = False  # any final has, so that hours of further ones are of no use
 
 
 @dataclass
@@ -58,6 +49,7 @@ class Finals:
     def __post_init__(self) -> None:
         self._meter, self._limit = self.gauge.meter, self.yardstick.limit
         self._warm, self._plateaus = False, Plateaus()
+        self._slowly = SlowFinals(self._meter, self.yardstick, self.slow, self.geometry.moves)
 
     def of(self, candidate: Candidate) -> Iterator[Final]:
         """Everything stands at its maximum."""
@@ -120,7 +112,9 @@ class Finals:
         ]
         if not (findings and reads_as(findings, plateau)) or self._may_rise(findings, first.heard):
             return []
-        findings += [self._slowly(tuned, hz, detector, dwell_s) for hz, detector in wanted if meter.is_slow(detector)]
+        findings += [
+            self._slowly.of(tuned, hz, detector, dwell_s) for hz, detector in wanted if meter.is_slow(detector)
+        ]
         return [Final(f, tuned, tuned.position, replace(first.heard, frequency_hz=tuned_hz)) for f in findings]
 
     def _in_full(self, candidate: Candidate) -> Iterator[Final]:
@@ -231,7 +225,7 @@ class Finals:
         meter, limit = self._meter, self._limit.at(hz, detector) or 0.0
         dwell_s = max(meter.timing.final_s, min(candidate.rhythm.dwell_s, meter.longest_s))
         if meter.is_slow(detector):
-            return self._slowly(candidate, hz, detector, dwell_s)
+            return self._slowly.of(candidate, hz, detector, dwell_s)
         own = abs(hz - candidate.frequency_hz) < APART * meter.bandwidth_hz
         weighed = candidate.expected if own and candidate.position is candidate.lobe.position else {}
         expected = weighed.get(detector, -np.inf)
@@ -263,32 +257,6 @@ class Finals:
             return replace(scan, remarks=finding.remarks)
         if heard.once and finding.verdict is Verdict.PASS and max(heard.peak, candidate.peak) > limit and not scanned:
             return finding.in_doubt(f"The emission at {format_hz(hz, 5)} comes too seldom to be measured. {SETTLE}")
-        return finding
-
-    def _slowly(self, candidate: Candidate, hz: float, detector: Detector, dwell_s: float) -> Finding:
-        """The reading itself is taken only where its bound is over the limit."""
-        meter, channel = self._meter, self._meter.channel
-        bound = channel.judge(self._limit, meter.at_most(hz, detector, candidate.rhythm.dwell_s), hz, detector, dwell_s)
-        bound = bound.remarked("At most this, as worked out from zero-span samples.")
-        if bound.verdict is Verdict.PASS:
-            return bound
-        quiet = self.yardstick.quiet[self.yardstick.grid.index(hz)]
-        if candidate.marked and candidate.peak < quiet + AMBIENT_ALIKE_DB:  # the bound with the EUT off will tell
-            return bound.in_doubt(
-                f"At {format_hz(hz, 5)} the {detector.label} reading could be over the limit, and the ambient that is "
-                "marked there does not explain all of it. Remove the mark to have it measured."
-            )
-        seconds = channel.receiver.seconds_for(Spot(hz, meter.bandwidth_hz, dwell_s, detector))
-        late = self.slow.spent_s + seconds > SLOW_READINGS_S[self.geometry.moves]
-        if self.slow.decided or late or seconds > channel.longest_s:
-            return bound.in_doubt(
-                f"At {format_hz(hz, 5)} the {detector.label} reading could be over the limit. It was not taken, since "
-                f"it takes {format_duration(seconds)} on this instrument. Measure it with a receiver."
-            )
-        finding = channel.judge(self._limit, meter.read(hz, detector, dwell_s), hz, detector, dwell_s)
-        own = self.yardstick.quiet[self.yardstick.grid.index(hz)] < finding.limit - NEAR_LIMIT_DB
-        self.slow.spent_s += seconds
-        self.slow.decided |= bool(finding.verdict is Verdict.FAIL and own and not self.yardstick.second_chance)
         return finding
 
     def _riding_db(self, candidate: Candidate, level: float) -> float:

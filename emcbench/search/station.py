@@ -20,7 +20,7 @@ from emcbench.search.candidate import Candidate, Gauge
 from emcbench.search.conclusion import CLEARLY_DB, Conclusion, Outcome
 from emcbench.search.conditions import Condition
 from emcbench.search.doubts import Doubt, Examination
-from emcbench.search.finals import Finals, SlowReadings
+from emcbench.search.finals import Finals
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.grid import Grid
 from emcbench.search.listing import Final, deciding, distinct, least_recorded_margin
@@ -28,6 +28,7 @@ from emcbench.search.meter import Meter
 from emcbench.search.prescan import method_for
 from emcbench.search.reduction import Reduction
 from emcbench.search.reviewing import Reviews, Wishes
+from emcbench.search.slow import SlowReadings
 from emcbench.search.spectrum import GUARD_DB, Spectrum, Yardstick
 from emcbench.search.steering import Excuses
 from emcbench.search.terms import Terms
