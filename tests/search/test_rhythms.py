@@ -96,3 +96,8 @@ def test_a_line_that_swings_is_read_where_it_turns(desk, receiver):
 def test_a_line_that_barely_passes_is_waited_for_while_it_warms_up(desk, drift):
     line = tone("24.78 MHz", 51, warm_up={"drift": drift, "rise": "2 dB", "time": "5 min"})  # against 50
     assert desk.run(line).verdict == "fail"
+
+
+def test_a_random_burst_that_came_while_one_side_was_listened_to_is_read_at_its_own_frequency(desk):
+    burst = tone("13282247 Hz", 49, period="5 s", width="800 ms", random=True, lines=["L"])
+    assert at(desk.run(burst, stepped=True, seed=97), 13.282, within_hz=9e3).value == pytest.approx(49, abs=0.7)
