@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 
 from pydantic import model_validator
 
+from emcbench.bench.ambients import Ambient
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Need, Setup
@@ -222,9 +223,13 @@ def require_steering_within(plan: Iterable[Procedure[Any]]) -> None:
 def preparation_of(setup: Setup, searches: Sequence[Search]) -> Preparation:
     steps = [step for search in searches for step in search.steps()]
     moves = any(geometry.moves for search in searches for geometry in search.geometries)
-    ambients = [shared_ambient(one.path, geometry, one.terms) for one in searches for geometry in one.geometries]
-    paths = used_paths(setup, (search.path for search in searches))
-    return Preparation(paths, steps, moves, ambients=list(filter(None, ambients)))
+    ambients: list[Ambient[Any] | None] = []
+    paths: list[SignalPath] = []
+    for search in searches:
+        ambients += [shared_ambient(search.path, geometry, search.terms) for geometry in search.geometries]
+        ambients += [ambient for listener in search.listeners for ambient in listener.ambients]
+        paths += [search.path, *(path for listener in search.listeners for path in listener.paths)]
+    return Preparation(used_paths(setup, paths), steps, moves, ambients=list(filter(None, ambients)))
 
 
 def citations(edition: str, limits: Iterable[Limit]) -> Iterator[Note]:

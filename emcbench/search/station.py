@@ -81,6 +81,7 @@ class Station:
         for self._prescan in looks.prescan(geometry, self._gauge.method, self._grid):  # noqa: B020
             yield from self._plots(condition, self._prescan, [])
         if geometry.moves and geometry.channel.desensitised > self._quiet_at:  # the noise is no longer what it was
+            self._bench.proof.settle()
             finer = yield from self.ambient(condition)
             yield from self._plots(condition, self._prescan, [])
             condition.bring_about(self._bench)
