@@ -268,20 +268,38 @@ def evaluate(
 
 @app.command()
 def report(
-    folder: RunFolder,
+    folders: Annotated[
+        list[Path] | None, Argument(metavar="DIR...", help="The folder of each run that the report covers.")
+    ] = None,
     file_format: Annotated[
         str | None,
-        Option("--format", metavar="html|pdf|xlsx|csv|junit", help="Default: as the name in --out ends, or html."),
+        Option("--format", metavar="html|pdf|docx|xlsx|csv|junit", help="Default: as the name in --out ends, or html."),
     ] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="The file to write. Default: in the run's folder.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The file to write. Default: in the run's folder, or here for several runs."),
+    ] = None,
     details: Annotated[
         Path | None,
         Option(metavar="FILE", help="A TOML file whose [report] gives the number, the lab, photographs and so on."),
     ] = None,
+    copy: Annotated[
+        str | None,
+        Option(
+            metavar="customer|lab",
+            help="The customer's copy has no advice for the operator. Default: customer for pdf and docx, else lab.",
+        ),
+    ] = None,
+    template: Annotated[Path | None, Option(metavar="FILE", help="Your own Word template.")] = None,
+    different_euts: Annotated[bool, Option("--different-euts", help="Allow runs of different EUTs.")] = False,
+    save_template: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the shipped Word template, to make your own from it.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write the report of a stored run."""
-    do("stored.report", as_json, folder, file_format, out, details)
+    """Write the report of a stored run, or one report of all the runs of a job."""
+    options = file_format, out, details, copy, template, different_euts
+    do("stored.report", as_json, folders or [], save_template, *options)
 
 
 @app.command()

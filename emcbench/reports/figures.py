@@ -121,13 +121,10 @@ def drawn(plot: Plot, findings: Sequence[Row], *, simulated: bool, titled: bool 
         ),
         *legend.drawn(height - legend.height),
     ]
-    stamps: list[Box] = []
-    font = SMALL_FONT if plot.small else FONT
-    if simulated:
-        x, baseline = axes.right - 4, axes.top + 3 + 0.76 * font
-        parts.append(svg.text("SIMULATED", x, baseline, font, "end", font_weight="bold", fill="#6b4f00"))
-        stamps.append((x - 1.15 * svg.width_of("SIMULATED", font), axes.top, axes.right, baseline + 2))
-    parts += _numbers(plot, findings, axes, stamps)
+    if simulated:  # beside the name of the axis, where it covers nothing
+        baseline = axes.bottom + TICK + 2 * GAP + 1.76 * FONT
+        parts.append(svg.text("SIMULATED", axes.right, baseline, FONT, "end", font_weight="bold", fill="#6b4f00"))
+    parts += _numbers(plot, findings, axes)
     return svg.picture(width, height, parts), Frame(
         (axes.left / width, axes.top / height, axes.right / width, axes.bottom / height),
         (axes.x.low, axes.x.high),

@@ -16,9 +16,11 @@ from matplotlib.ft2font import FT2Font
 
 from emcbench.core.errors import InputError
 from emcbench.reports import TEMPLATES, figures
+from emcbench.reports.columns import MANY_COLUMNS, column_widths
 from emcbench.reports.document import Block, Document, Figures, Photographs, Table, kind_of, legible
 from emcbench.runs.details import picture
 
+FONT, SMALL_FONT, TEXT_WIDTH = 7.8, 6.8, 499  # of a table, in points
 OWN_FONTS = Path(mpl.get_data_path(), "fonts", "ttf")  # DejaVu Sans comes with matplotlib
 
 
@@ -39,7 +41,13 @@ def write(document: Document) -> bytes:
                 case Photographs(captioned):
                     return {"images": [(caption, saved(*picture(file))) for caption, file in captioned]}
                 case Table(columns):
-                    return vars(block) | {"columns": [vars(one) for one in columns], "remarked": block.remarked}
+                    size = SMALL_FONT if len(columns) - block.remarked > MANY_COLUMNS else FONT
+                    layout = {
+                        "size": size,
+                        "widths": column_widths(block, TEXT_WIDTH, size),
+                        "remarked": block.remarked,
+                    }
+                    return vars(block) | layout | {"columns": [vars(column) for column in columns]}
             return vars(block)
 
         keys = ("kind", "title", "verdict", "marks", "banners", "lab", "identifier", "paper", "closing")

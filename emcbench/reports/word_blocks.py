@@ -1,7 +1,6 @@
 """A document's blocks as Word's paragraphs and tables. They take their looks from the template's styles."""
 
 import io
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, zip_longest
 from typing import Any
@@ -14,6 +13,7 @@ from docx.shared import Emu, Mm
 
 from emcbench.core.plots import Plot
 from emcbench.core.results import Verdict
+from emcbench.reports.columns import MANY_COLUMNS, column_widths
 from emcbench.reports.document import (
     Aside,
     Block,
@@ -30,7 +30,6 @@ from emcbench.reports.document import (
     Tone,
     legible,
 )
-from emcbench.reports.svg import width_of
 from emcbench.reports.word_template import INK, NAMESPACE, STYLES, TABLE_STYLE
 from emcbench.runs.details import picture
 
@@ -40,7 +39,7 @@ PALE = {Verdict.FAIL: "FBE6E0", Verdict.INCONCLUSIVE: "FDF3D4"}
 BOLD = "<w:b/>"
 KEEP = "<w:keepNext/>"
 CENTRED, RIGHT = '<w:jc w:val="center"/>', '<w:jc w:val="right"/>'
-MANY_COLUMNS, SMALL = 6, '<w:sz w:val="14"/>'
+SMALL = '<w:sz w:val="14"/>'
 FIRST_PICTURE = 100_000  # its id, clear of the template's own
 
 
@@ -161,7 +160,7 @@ class Writer:
         columns = table.columns[: len(table.columns) - table.remarked]
 
         small = len(columns) > MANY_COLUMNS
-        size, widths = SMALL * small, self._widths(_column_shares(table, self._width / 20, 7 if small else 8))
+        size, widths = SMALL * small, self._widths(column_widths(table, self._width / 20, 7 if small else 8))
 
         def cells(texts: Sequence[str], look: str, fill: str, keep: str) -> str:
             return "".join(
@@ -202,19 +201,6 @@ def elements(markup: str) -> list[Any]:
 def run(text: str, look: str = "") -> str:
     lines = (f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in legible(text).split("\n"))
     return f"<w:r>{f'<w:rPr>{look}</w:rPr>' * bool(look)}{'<w:br/>'.join(lines)}</w:r>"
-
-
-def _column_shares(table: Table, room: float, size: float) -> list[float]:
-    """Each column has room for its longest word. What is left goes to those with long texts."""
-    least, wanted = [], []
-    for index, column in enumerate(table.columns[: len(table.columns) - table.remarked]):
-        texts = [row[index] for row in table.rows]
-        words = [word[:22] for text in (column.title, *texts) for word in re.split(r"(?<=[ -])", text)]
-        least.append(1.14 * max(width_of(word.strip(), size) for word in words) + 7)  # in bold, with its margins
-        usual = sum(width_of(text, size) for text in texts) / max(len(texts), 1)
-        wanted.append(max(1.14 * usual + 7 - least[-1], 1) ** 0.8)
-    spare = max(room - sum(least), 0)
-    return [own + spare * more / sum(wanted) for own, more in zip(least, wanted, strict=True)]
 
 
 def _badge(verdict: Verdict, marks: str, half_points: int) -> str:

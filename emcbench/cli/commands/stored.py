@@ -2,15 +2,29 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from emcbench._jobs import comparing, reporting
 from emcbench.cli import output
 from emcbench.cli.commands.answer import EXIT_CODES, Answer
+from emcbench.core.errors import InputError
 
 
-def report(folder: Path, file_format: str | None, out: Path | None, details: Path | None) -> Answer:
-    path = reporting.report(folder, format=file_format, out=out, details=details)
-    return Answer({"report": str(path)}, lambda: output.say(f"Report: {path}"))
+def report(folders: Sequence[Path], save_template: Path | None, *options: Any) -> Answer:
+    if save_template is not None:
+        if folders or any(options):
+            raise InputError("--save-template writes no report. Give it alone, with the name of the new file.")
+        reporting.save_template(save_template)
+        return Answer({"template": str(save_template)}, lambda: output.say(f"Template: {save_template}"))
+    done = reporting.write_report(folders, *options)
+
+    def show() -> None:
+        output.warn(done.warnings, set())
+        if done.missing:
+            output.say("\n  ".join(("Missing for ISO/IEC 17025:", *done.missing)))
+        output.say(f"Report: {done.path}")
+
+    return Answer({"report": str(done.path), "missing": done.missing, "warnings": done.warnings}, show)
 
 
 def compare(before: Path, after: Path, tolerance: str, out: Path | None) -> Answer:

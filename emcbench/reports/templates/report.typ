@@ -43,17 +43,12 @@
   let remarked = it.remarked
   let count = it.columns.len() - int(remarked)
   let columns = it.columns.slice(0, count)
-  let longest = range(count).map(n => calc.max(0, ..it.rows.map(row => row.at(n).clusters().len())))
-  let needed = columns.zip(longest).map(((column, length)) => 2 + calc.max(length, ..column.title.split(" (").map(str.len)))
-  let size = if count > 6 or needed.sum() > 110 { 6.8pt } else { 7.8pt }
-  let roomy = needed.sum() * 0.64 * size < 176mm or calc.max(..longest) <= 20
-  let usual = range(count).map(n => it.rows.map(row => row.at(n).clusters().len()).sum(default: 0) / calc.max(it.rows.len(), 1))
-  set text(size: size)
+  set text(size: it.size * 1pt)
   table(
-    columns: range(count).map(n => if roomy { needed.at(n) * 1fr } else if longest.at(n) > 20 { calc.pow(0.25 * longest.at(n) + 0.75 * usual.at(n), 0.75) * 1fr } else { auto }),
+    columns: it.widths.map(width => width * 1fr),
     align: (n, _) => if columns.at(n).numeric { right } else { left },
     stroke: none,
-    inset: (n, _) => (left: if n > 0 and columns.at(n - 1).numeric and not columns.at(n).numeric { 8pt } else { 3pt }, right: 3pt, y: 3.5pt),
+    inset: (n, _) => (left: if n > 0 and columns.at(n - 1).numeric and not columns.at(n).numeric { 5pt } else { 3pt }, right: 2pt, y: 3.5pt),
     table.header(
       ..columns.map(column => table.cell(align: bottom, strong(column.title.replace(" (", "\n(")))),
       table.hline(stroke: 0.9pt + ink),
