@@ -19,6 +19,7 @@ _PLACEHOLDER = re.compile(r"\{(\{\w+\})\}|(?<!\$)\{([A-Za-z_]\w*)\}")  # {{word}
 _PLAIN = re.compile(r"(?:[^\W_]|[_ .,:+/=@-])*")
 _READ_ALL_ARGUMENTS = re.compile(r"cmd|powershell|ssh|plink|wsl")  # they join them into one line for a shell
 _TAKE_CODE = re.compile(r"(ba|da|k|z|fi)?sh|pwsh|py|python[\d.]*w?|perl|ruby|node")
+_SCRIPT = re.compile(r"\.(py|sh|pl|rb|js|ps1)$")  # what follows it is its own
 _CODE_FOLLOWS = re.compile(r"-[a-z]*[ce]|-+(command|eval)", re.IGNORECASE)
 
 
@@ -114,7 +115,7 @@ class Action:
                     )
             stem = PureWindowsPath(word).name.lower().removesuffix(".exe")
             is_code = takes_code and bool(_CODE_FOLLOWS.fullmatch(word))
-            takes_code |= bool(_TAKE_CODE.fullmatch(stem))
+            takes_code = bool(_TAKE_CODE.fullmatch(stem)) or (takes_code and not _SCRIPT.search(stem))
             reads_all |= bool(_READ_ALL_ARGUMENTS.fullmatch(stem)) or word.lower() == "-command"
         return ""
 

@@ -17,6 +17,7 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.core.units import format_duration
 from emcbench.drivers.transcript import Event, Message
 
+OUTPUT_NOTE = "The action "  # how a remark starts that reports show word for word
 NOTED_CHARACTERS = 1000  # of an output, from its end; the transcript has more
 QUOTED_CHARACTERS = 400  # in an error
 
@@ -91,7 +92,7 @@ class Asking:
         if text:
             self._log(Message(OPERATOR, event, text.encode(errors="replace")))
         if text and event is Event.PRINTED:
-            self.note(f'The action {request.action} reported for "{request.value}": {_last(text, NOTED_CHARACTERS)}')
+            self.note(f'{OUTPUT_NOTE}{request.action} reported for "{request.value}": {_last(text, NOTED_CHARACTERS)}')
         if event is Event.RAN and request.confirms:
             self.note(f"The bench's action {request.action}, and no person, was asked for the confirmation.")
 

@@ -8,13 +8,14 @@ from pyvisa import ResourceManager
 from pyvisa.constants import StatusCode
 from pyvisa.typing import VISARMSession, VISASession
 
-from emcbench.bench.operator import Request
+from emcbench.bench.operator import Request, SwitchEut
 from emcbench.core.errors import RunError
 from emcbench.core.visa import Backend, canonical
 from emcbench.drivers.transcript import HASH_MARK, Entry, Event, Message
 
 OPERATOR = "operator"
 TRANSCRIPT_FORMAT = 2  # since then it names each request
+EARLIER_CABLING = (b"Connect the path ", b"Set up ")
 
 
 class ReplayError(RunError):
@@ -48,10 +49,25 @@ class Replay:
 
     def serve(self, request: Request) -> None:
         """The words of a prompt may change. An earlier release recorded nothing else, so its words must match."""
+        if request == SwitchEut(on=False):
+            self._bring_forward(request.prompt.encode())
         upcoming = bytes(self._lines[0].message.content) if self._lines else b""
         tag, prompt = (text.encode(errors="replace") for text in (tag_of(request), request.prompt))
         if not (upcoming.startswith(tag) or upcoming == prompt) or self.take(OPERATOR, Event.DONE) is None:
             raise self.mismatch(f"asks the operator: {request.prompt}")
+
+    def _bring_forward(self, switching_off: bytes) -> None:
+        """An earlier release had the EUT switched off after the cabling and not before, which no reading can tell."""
+        places = []
+        for index, (_, message) in enumerate(self._lines):
+            if message[:2] == (OPERATOR, Event.DONE):
+                places.append(index)
+                if not bytes(message.content).startswith(EARLIER_CABLING):
+                    break
+        deeds = [self._lines[index].message for index in places]
+        if deeds and deeds[-1].content == switching_off:
+            for index, deed in zip(places, (deeds[-1], *deeds[:-1]), strict=True):
+                self._lines[index] = Entry(self._lines[index].time_s, deed)
 
     def decided(self) -> bytes:
         if (decisions := self.take(OPERATOR, Event.DECIDED)) is None:

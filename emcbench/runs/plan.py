@@ -39,6 +39,8 @@ class Plan:
     @classmethod
     def of(cls, file: File) -> Self:
         with located(file.path):
+            if "actions" in lower_keys(file.toml()):
+                raise InputError("actions: A plan cannot name commands. This table belongs in the bench file.")
             keys, folder = _PlanFile.parse(file.toml()), file.path.parent
             with located("eut"):
                 eut, defaults = _split_eut(keys.eut, keys.test)

@@ -124,6 +124,11 @@ def _checked_again(run: Interrupted, folder: Path, bench_path: Path | None, allo
             f"{path}: This bench file has actions, and may have come with the record. A record cannot name commands. "
             "Read its [actions], and name it with --bench if you want them run."
         )
+    if path == FULL_BENCH and run.earlier_release and bench.file.content != stored.content:
+        raise InputError(
+            f"{folder}: The run cannot be resumed, since it was begun on the example bench of {run.earlier_release}, "
+            "and that bench has changed. Start a new run, or name the earlier bench file with --bench."
+        )
     if changed := list(_changes(stored.toml(), bench.file.toml())):
         raise InputError(
             f"{path}: The bench has changed since the run began, in {', '.join(changed[:8])}. {START_AGAIN}"

@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -6,7 +7,9 @@ from pathlib import Path
 import pytest
 
 import emcbench
+from emcbench.bench.operator import SwitchEut
 from emcbench.core.results import Note, NoteKind, Verdict
+from emcbench.procedures.registry import PROCEDURES
 from tests.runs.probe import PASSED, conducted_test_gives, stop_in
 from tests.support import rows
 
@@ -65,3 +68,36 @@ def test_a_transcript_that_takes_another_course_says_whether_its_release_is_why(
     with pytest.raises(emcbench.RunError, match=rf"(?s)run: .*another course.*line 3.*{advice}"):
         emcbench.run("plan.toml", replay=RUN, out="again")
     assert contents() == before
+
+
+def as_the_last_release_recorded_it(*prompts):
+    """It had a request's words alone, and asked for the path before the EUT was switched off."""
+    lines = rows(RUN, "SELECT id FROM transcript WHERE event = 'done'")
+    for (line,), prompt in zip(lines, prompts, strict=True):
+        edit(f"UPDATE transcript SET content = CAST('{prompt}' AS BLOB) WHERE id = {line}")
+    edit("DELETE FROM facts WHERE key = 'transcript'")
+
+
+@pytest.mark.parametrize("last", ["Switch the EUT on.", "Switch the EUT off, and leave it connected."])
+def test_a_transcript_of_the_last_release_is_followed_only_if_its_operator_did_the_same(desk, mocker, last):
+    def run(_, bench):
+        bench.select(bench.setup.paths["mains"])
+        bench.request(SwitchEut(on=True))
+        yield PASSED
+
+    shutil.rmtree(RUN)
+    mocker.patch.multiple(PROCEDURES["cispr11.conducted"], run=run, checklist=lambda _: ())
+    emcbench.run("plan.toml", simulate="eut.toml", out=RUN)
+    connect = "Connect the path mains: amn, then limiter, then cable, then receiver."
+    as_the_last_release_recorded_it(connect, "Switch the EUT off, and leave it connected.", last)
+    if last == "Switch the EUT on.":
+        assert emcbench.run("plan.toml", replay=RUN, out="again").verdict == "pass"
+    else:
+        with pytest.raises(emcbench.RunError, match=r"(?s)asks the operator: Switch the EUT on.*an earlier release"):
+            emcbench.run("plan.toml", replay=RUN, out="again")
+
+
+def test_a_run_on_an_example_bench_that_has_changed_since_says_so():
+    edit("UPDATE files SET content = CAST(content || 'x = 1' AS BLOB) WHERE role = 'bench'")
+    with pytest.raises(emcbench.InputError, match="begun on the example bench of an earlier release"):
+        emcbench.resume(RUN)
