@@ -86,6 +86,9 @@ def run(
         raise InputError("A replay has the decisions of its run. Remove review.")
     adapt = _attended(review, operator)
     keys: dict[str, Any] = {"simulate": simulate, "seed": seed, "replay": replay}
+    nothing_named = all(value is None for value in (bench, *keys.values()))
+    if nothing_named and (alone := _with_no_bench(plan, allow_overdue)):
+        return run_checked(alone, out=out, progress=progress, adapt=adapt)
     require_a_lab(bench, **keys)
     checked = _checked(plan, bench, allow_overdue or replay is not None)
     return run_checked(checked, out=out, progress=progress, adapt=adapt, **keys)
@@ -245,3 +248,11 @@ def _in_process(bench: BenchDefinition, eut: File, seed: int, resumed: Sequence[
 
 def _checked(plan: PathLike, bench: PathLike | None, allow_overdue: bool) -> CheckedPlan:
     return check_plan(Plan.read(Path(plan)), Setup(bench_at(bench)), allow_overdue=allow_overdue)
+
+
+def _with_no_bench(path: PathLike, allow_overdue: bool) -> CheckedPlan | None:
+    """None if the plan needs one."""
+    plan = Plan.read(Path(path))
+    if any(test.needs_a_bench for test in plan.tests):
+        return None
+    return check_plan(plan, Setup(BenchDefinition.empty()), allow_overdue=allow_overdue)

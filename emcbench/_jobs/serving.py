@@ -78,7 +78,7 @@ def _served(bench: BenchDefinition, server: Server) -> dict[str, Any]:
         if bench.keys.instruments[name].baud_rate and transport_of(own["address"]) is not Transport.SERIAL:
             del own["baud_rate"]
     for name, entry in keys.get("transducers", {}).items():
-        if bench.keys.transducers[name].value is not None:
+        if bench.keys.transducers[name].file is None and not bench.keys.transducers[name].files:
             continue
         files = {line: str(table.file.path.resolve()) for line, table in bench.tables[name].items()}
         named = {"file": files[None]} if None in files else {"files": {str(k): path for k, path in files.items()}}
@@ -93,6 +93,8 @@ def _served(bench: BenchDefinition, server: Server) -> dict[str, Any]:
         report = keys["report"] = details.keys.model_dump(mode="json", exclude_unset=True)
         if details.logo:
             report["logo"] = str(details.logo.path.resolve())
+        if details.template:
+            report["template"] = str(details.template.path.resolve())
         for entry, file in zip(report.get("photographs", ()), details.photographs, strict=True):
             entry["file"] = str(file.path.resolve())
     return keys

@@ -1,7 +1,7 @@
 """The bench file as written, with its tables. What a table does to a reading is not decided here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
@@ -154,7 +154,8 @@ class TransducerEntry(Calibrated):
 
     @model_validator(mode="after")
     def _has_a_table(self) -> Self:
-        if (self.file is not None) + bool(self.files) + (self.value is not None) != 1:
+        given = (self.file is not None) + bool(self.files) + (self.value is not None)
+        if given > 1 or (not given and self.role not in (Role.LOSS, Role.GAIN)):  # these can be calibrated
             raise ValueError(
                 'Give either file = "table.csv", or files = { L = "l.csv", N = "n.csv" }, or value = "10 dB".'
             )
@@ -286,6 +287,7 @@ class Table:
     linear: bool = False
     role: Role | None = None  # as its format has it
     warnings: tuple[str, ...] = ()
+    missing: bool = False  # of a new part. Only the virtual lab uses its values, and takes it for a wire
 
     @classmethod
     @lru_cache(maxsize=64)  # by the file's bytes: a script that makes many runs reads the same tables for each
@@ -317,6 +319,11 @@ class BenchDefinition:
         return {name: Action.of(name, entry, self.file.path) for name, entry in self.keys.actions.items()}
 
     @classmethod
+    def empty(cls) -> Self:
+        """For a plan that uses no instrument."""
+        return cls(File(Path("no bench"), b""), BenchFile(instruments={}), {})
+
+    @classmethod
     def read(cls, path: Path) -> Self:
         file = File.read(path)
         with located(path):
@@ -329,8 +336,9 @@ class BenchDefinition:
 
 
 def _tables(entry: TransducerEntry, folder: Path) -> dict[Line | None, Table]:
-    if entry.value is not None:
-        return {None: Table.flat(entry.value, (entry.start or FLAT_HZ[0], entry.stop or FLAT_HZ[1]))}
+    if entry.file is None and not entry.files:
+        flat = Table.flat(entry.value or 0.0, (entry.start or FLAT_HZ[0], entry.stop or FLAT_HZ[1]))
+        return {None: replace(flat, missing=entry.value is None)}
     names: dict[Line | None, str] = {line.terminal: name for line, name in entry.files.items()}
     if entry.file is not None:
         names[None] = entry.file

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from emcbench.core.results import Note, Where
+from emcbench.core.results import Finding, Note, Where
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.transcript import Entry
 
@@ -55,6 +55,9 @@ class Observer:
 
     def acquired(self, acquisition: Acquisition) -> None:
         """The record has it already."""
+
+    def read(self, finding: Finding) -> None:
+        """A final as first read. Its verdict is not settled yet."""
 
     def found(self, outcome: object) -> None:
         """The record has it already."""

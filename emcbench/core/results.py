@@ -191,6 +191,8 @@ def place(where: Where) -> str:
         "port": "{} port",
         "side": "{} side",
         "trace": "{}",
+        "position": "{}",
+        "transmit_height_m": "transmitting at {:g} m",
     }
     return ", ".join(
         f"{'with' if value else 'without'} {key.replace('_', ' ')}"

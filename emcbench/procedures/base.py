@@ -43,6 +43,7 @@ class Procedure(ABC, Generic[S]):
     Settings: ClassVar[type[Model]]
     not_inherited: ClassVar[tuple[str, ...]] = ()  # keys that mean something else in a plan's [eut]
     takes_bounds: ClassVar[bool] = False  # whether a reading that can only err high is enough for a pass
+    needs_a_bench: ClassVar[bool] = True  # False if it only reads files
     has_eut: ClassVar[bool] = True  # False if it measures the bench itself, so that there is nothing to switch
 
     def __init__(self, settings: S) -> None:

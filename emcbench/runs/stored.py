@@ -4,20 +4,19 @@ import json
 import math
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from emcbench.core.errors import InputError
 from emcbench.core.plots import Axis, Plot, Series, Shade, Style
 from emcbench.core.results import Finding, Note, NoteKind, Result, TestResult
 from emcbench.core.trace import Array, Detector
 from emcbench.drivers.transcript import Entry, Event, Message
 from emcbench.formats.text import File
 from emcbench.runs.access import format_of, snapshot
-from emcbench.runs.details import LOGO, PHOTOGRAPH, Details, EutDescription, read_details
+from emcbench.runs.details import LOGO, PHOTOGRAPH, TEMPLATE, Details
 from emcbench.runs.equipment import Item
 
 UNFINISHED = Note(NoteKind.GAP, "The run ended before this test was finished.")
@@ -51,15 +50,6 @@ class StoredRun:
     details: Details
     under_way: bool = False
 
-    def with_details(self, path: Path) -> "StoredRun":
-        """They may say more of the EUT, but not that another one was measured."""
-        details, eut = read_details(path)
-        recorded, blank = self.facts["eut"], EutDescription().as_keys()
-        for key, text in eut.items():
-            if "evaluated" not in self.facts and recorded.get(key, text) not in (text, blank[key]):
-                raise InputError(f'{path}: eut.{key}: The run has recorded "{recorded[key]}". Remove this key.')
-        return replace(self, facts={**self.facts, "eut": recorded | eut}, details=self.details.under(details))
-
 
 def read_run(folder: Path) -> StoredRun:
     with snapshot(folder) as (db, under_way):
@@ -67,7 +57,7 @@ def read_run(folder: Path) -> StoredRun:
         rows = db.execute("SELECT id, settings, equipment FROM tests ORDER BY id").fetchall()
         tests = [_test(db, test, *row) for test, row in zip(result.tests, rows, strict=True)]
         facts, names = facts_in(db), db.execute("SELECT role, name FROM files").fetchall()
-        details = Details.stored(facts.get("report", {}), files_in(db, LOGO, PHOTOGRAPH))
+        details = Details.stored(facts.get("report", {}), files_in(db, LOGO, PHOTOGRAPH, TEMPLATE))
         return StoredRun(result, facts, names, tests, details, under_way)
 
 

@@ -187,6 +187,8 @@ class Station:
     def final(self, candidate: Candidate) -> Iterator[Note]:
         candidate.marked = self._excuses.at(candidate.frequency_hz) is not None
         finals = list(self._settler.of(candidate))
+        for final in finals:
+            self._bench.observer.read(final.finding)
         if candidate.repeats:
             yield self._reviews.repeated(finals)
             if not any(

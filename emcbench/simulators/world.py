@@ -72,7 +72,9 @@ class World:
                 self._on_since_s = now_s
             case operator.TurnTransmitAntenna():
                 wall = 0.0 if self.defects.wall is None else amplitude(self.defects.wall)
-                self._transmit = TransmitAntenna(request.height_m, request.polarization is Polarization.VERTICAL, wall)
+                aside_m = request.radius_m * {"left": 1, "right": -1}.get(request.place, 0)
+                vertical = request.polarization is Polarization.VERTICAL
+                self._transmit = TransmitAntenna(request.height_m, vertical, wall, aside_m)
             case operator.ChangeWater():
                 self._heated_s, self._on_since_s = 0.0, now_s
                 self._start_cold()

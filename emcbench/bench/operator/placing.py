@@ -104,6 +104,8 @@ class TurnTransmitAntenna(Request):
 
     polarization: Polarization
     height_m: float
+    place: str = ""  # in a test volume: centre, front, rear, left or right, as seen from the receive antenna
+    radius_m: float = 0.0  # from its centre
 
     @property
     def value(self) -> str:
@@ -111,7 +113,14 @@ class TurnTransmitAntenna(Request):
 
     @property
     def prompt(self) -> str:
-        return f"Put the transmit antenna in the EUT's place, {self.height_m:g} m high and {self.polarization}."
+        how = f"{self.height_m:g} m high and {self.polarization}"
+        if not self.place:
+            return f"Put the transmit antenna in the EUT's place, {how}."
+        where = f"{self.radius_m:g} m to the {self.place} of" if self.radius_m else "at"
+        return (
+            f"Put the transmit antenna {where} the test volume's centre, as seen from the mast, {how}. "
+            "Move the mast so that the antennas face each other at the test distance."
+        )
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,7 @@ class TransmitAntenna:
     height_m: float
     vertical: bool
     wall: float  # the share of the field that it reflects
+    aside_m: float = 0.0  # from the axis, towards the wall
 
     def field(self, frequency_hz: Array, distance_m: float, antenna_m: Array, tilt: Array, ground: bool) -> Array:
         """In V/m, for each volt at the antenna over its antenna factor."""
@@ -128,7 +129,8 @@ class TransmitAntenna:
 
         # E = √(30·P·G)/d, with P = U²/50 Ω and √G = 9.73/(λ·AF).
         at_1_m = (30 / 50) ** 0.5 * 9.73 * frequency_hz / LIGHT_M_S
-        both = rays(distance_m) - self.wall * rays(float(np.hypot(distance_m, 2 * WALL_M)))
+        image_m = np.sqrt(max(distance_m**2 + 4 * WALL_M * (WALL_M - self.aside_m), distance_m**2))
+        both = rays(distance_m) - self.wall * rays(float(image_m))
         return np.asarray(at_1_m * np.abs(both) * np.maximum(1 - np.abs(tilt - self.vertical), CROSS_POLAR))
 
 
