@@ -231,7 +231,7 @@ def _lettering(plot: Plot, axes: _Axes) -> Iterator[str]:
     yield svg.text(plot.y_label, -(axes.top + bottom) / 2, EDGE + 0.76 * FONT, FONT, "middle", transform="rotate(-90)")
 
 
-def _numbers(plot: Plot, findings: Sequence[Row], axes: _Axes, taken: Sequence[Box]) -> Iterator[str]:
+def _numbers(plot: Plot, findings: Sequence[Row], axes: _Axes) -> Iterator[str]:
     rows = gravest_first(findings)
     across, down = axes.across([f.frequency_hz or 0.0 for _, f in rows]), axes.down([f.value for _, f in rows])
     marks = [(n, state_of(f), x, y) for (n, f), x, y in zip(rows, across.tolist(), down.tolist(), strict=True)]
@@ -239,7 +239,6 @@ def _numbers(plot: Plot, findings: Sequence[Row], axes: _Axes, taken: Sequence[B
         marks,
         (axes.left, axes.top, axes.right, axes.bottom),
         NUMBER_FONT,
-        taken,
         [*_limit_boxes(plot, axes)] if marks else [],
     ):
         yield from drawn_label(label, NUMBER_FONT)

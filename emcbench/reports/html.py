@@ -44,7 +44,7 @@ def write(document: Document) -> bytes:
 
     def figure(plot: Plot, block: Figures) -> tuple[str, str]:
         svg, frame = drawings[id(block), plot]
-        data = asdict(frame) | _zoomed(plot, block.findings, share) | {"stamp": "SIMULATED" * document.simulated}
+        data = asdict(frame) | _zoomed(plot, block.findings, share)
         return f"data:image/svg+xml;base64,{b64encode(svg).decode()}", json.dumps(data, separators=(",", ":"))
 
     environment = Environment(

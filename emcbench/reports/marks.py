@@ -73,7 +73,6 @@ def labels(
     marks: Sequence[tuple[int, State, float, float]],
     room: Box,
     size: float,
-    taken: Sequence[Box] = (),
     lines: Sequence[Box] = (),
 ) -> list[Label]:
     """Each mark has its number, its state and its place, and the gravest comes first.
@@ -86,7 +85,7 @@ def labels(
     for number, state, x, y in sorted(visible, key=lambda mark: list(State).index(mark[1])):
         near = (key for key in groups if key[0] is state and math.dist(key[1:], (x, y)) < NEAR)
         groups.setdefault(next(near, (state, x, y)), []).append(number)
-    boxes = [*taken, *((x - RADIUS, y - RADIUS, x + RADIUS, y + RADIUS) for _, x, y in groups)]
+    boxes = [(x - RADIUS, y - RADIUS, x + RADIUS, y + RADIUS) for _, x, y in groups]
     placed: list[Label] = []
     for (state, x, y), numbers in groups.items():
         if sum(label.state is State.PASSED for label in placed) == MOST_PASSED:

@@ -168,8 +168,6 @@ class Viewer {
     pen.clip();
     for (const curve of [...this.plot.curves].sort((a, b) => a.layer - b.layer)) this.stroke(pen, curve);
     this.mark(pen, em);
-    [pen.textAlign, pen.font, pen.fillStyle] = ["right", `bold ${em}px sans-serif`, "#6b4f00"];
-    pen.fillText(this.plot.stamp, right - em / 2, top + 1.5 * em);
     return canvas;
   }
 
