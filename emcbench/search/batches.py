@@ -16,7 +16,7 @@ from emcbench.search.grid import SUB_RANGE
 from emcbench.search.meter import Meter
 from emcbench.search.peaks import RECORDED
 from emcbench.search.rhythm import Rhythm, listen
-from emcbench.search.timing import WATCH_S
+from emcbench.search.timing import LISTEN_S, WATCH_S
 from emcbench.search.tuning import lowest_at, refined, tunable
 
 MOST = {False: 48, True: 16}  # by whether each must be maximised
@@ -25,7 +25,6 @@ READINGS = {False: 8, True: 50}  # for each
 NEAR = 5  # bandwidths; a sweep meets impulses only here and there
 LONG_DWELL_S = 0.3
 HEARD_WITHIN_DB, HIDDEN_DB, OFF_TUNE_DB = 3.0, 8.0, 10.0
-LINE_S = 6.0
 EVEN_DB = 1.0
 
 
@@ -77,7 +76,7 @@ def hear_rhythms(candidates: Sequence[Candidate], geometry: Geometry, gauge: Gau
 def is_slower_on_a_line(candidate: Candidate, meter: Meter, limit: Limit) -> bool:
     """Then it gets that rhythm. Tuned with too short a dwell, a rare burst seems to be wherever it was on by chance."""
     at_least = lowest_at(limit, tunable(limit, candidate.frequency_hz)) - OFF_TUNE_DB
-    if candidate.rhythm.dwell_s > LINE_S / 2 or not (rhythm := _on_average(candidate, meter, at_least, LINE_S)):
+    if candidate.rhythm.dwell_s > LISTEN_S / 2 or not (rhythm := _on_average(candidate, meter, at_least, LISTEN_S)):
         return False
     candidate.rhythm = rhythm
     if candidate.detector is Detector.PEAK and rhythm.stays_s > BRIEF_S and Detector.AVERAGE in limit.detectors:
@@ -107,6 +106,6 @@ def _is_even(means: Array, seconds: float, rhythm: Rhythm) -> bool:
 def _on_average(candidate: Candidate, meter: Meter, at_least: float, seconds: float) -> Rhythm | None:
     """The mean of each sample takes impulses away, and leaves the bursts under them. None if it is no slower."""
     hear = partial(listen, meter, candidate.frequency_hz, at_least, detector=Detector.AVERAGE)
-    heard = hear(LINE_S, seconds)
+    heard = hear(LISTEN_S, seconds)
     heard = hear(WATCH_S) if heard and heard.once else heard
     return heard.rhythm if heard and not heard.once and heard.rhythm.dwell_s > candidate.rhythm.dwell_s else None

@@ -11,13 +11,12 @@ from emcbench.search.meter import Meter
 from emcbench.search.peaks import filter_loss_db
 from emcbench.search.rhythm import listen
 from emcbench.search.spectrum import Yardstick
-from emcbench.search.timing import WATCH_S
+from emcbench.search.timing import LISTEN_S, WATCH_S
 from emcbench.search.tuning import tunable
 
 Levels = dict[Detector, Array]
 
 BESIDE_DB, UNSEEN_DB, AGAIN_WITHIN_DB = 3.0, 5.0, 3.0
-LISTEN_S = 6.0
 
 
 @dataclass(frozen=True)

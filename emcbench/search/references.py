@@ -29,7 +29,7 @@ SMOOTHED_MATTERS_DB, MEAN_MATTERS_DB = 14.0, 40.0  # under the limit
 SCATTER_DB = 1.0  # of the peak and the smoothed average of noise
 AGAIN_WITHIN_DB = NEAR_DB = 3.0
 CLEAR_DB, IMPULSE_DB, GAPS = 6.0, 10.0, 10  # over the noise; over the smoothed average; times the usual one
-LISTEN_S = 0.3
+FIRST_LISTEN_S = 0.3
 WIDEST_SWING = 1.05  # as a ratio
 
 
@@ -133,7 +133,7 @@ class References:
         meter, stick, peak = self.meter, self.yardstick, float(self.views.peak[index])
         hz = tunable(stick.limit, self._frequency_of(index, broad))
         wanted = [detector for detector in detectors if peak > stick.open_from(stick.limits[detector])[index]]
-        slow = [rhythm for span, rhythm in self.known if span[0] <= hz <= span[1] and rhythm.dwell_s > LISTEN_S]
+        slow = [rhythm for span, rhythm in self.known if span[0] <= hz <= span[1] and rhythm.dwell_s > FIRST_LISTEN_S]
         heard = self._heard(index, hz, broad) if wanted and not slow else None
         hz = heard.frequency_hz if heard else hz
         if not (rhythms := [*slow, *([heard.rhythm] if heard else [])]):
@@ -162,7 +162,7 @@ class References:
         if (broad := broad or bool(around > peak - SCATTER_DB)) and (recalled := self._memory.recalled(hz, peak)):
             return recalled
         at_least = level_again(stick.grid, self.views.peak, stick.limit, index) - AGAIN_WITHIN_DB
-        heard = listen(self.meter, hz, at_least, LISTEN_S, WATCH_S, within=range_of(stick.limit, hz))
+        heard = listen(self.meter, hz, at_least, FIRST_LISTEN_S, WATCH_S, within=range_of(stick.limit, hz))
         if broad:
             self._memory.keep(peak, heard)
         return heard

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 WATCH_S = 15.0  # for a reading that wavers (CISPR 16-2-1)
+LISTEN_S = 6.0  # to a line that may hide a slow burst
 LEAST_FINAL_S = 1.0  # for an unknown signal on quasi-peak or CISPR average
 LEAST_PRESCAN_S = 0.001
 CYCLE_RESERVE = 1.1

@@ -25,7 +25,7 @@ from emcbench.search.prescan.method import LEAST_SPAN
 from emcbench.search.references import Views
 from emcbench.search.rhythm import Heard, Rhythm, listen
 from emcbench.search.spectrum import Yardstick, noise_floor, widened
-from emcbench.search.timing import WATCH_S
+from emcbench.search.timing import LISTEN_S, WATCH_S
 from emcbench.search.tuning import tunable
 
 UNDER_DB = 8.0  # the limit, is where the window should leave the pulses
@@ -41,7 +41,7 @@ MOST_PARTS = 4
 NOISE_SCATTER = 2.0  # the highest mean of noise is so much over its usual one, by the root of the samples in it
 ALIKE_DB, AGAIN_WITHIN_DB, STANDS_OUT_DB = 3.0, 2.0, 1.2
 MOST_KINDS = 3  # in one sub-range
-MOST_GLIMPSES, BESIDE, LISTEN_S = 6, 12, 6.0  # in one look, or in vain; points to each side
+MOST_GLIMPSES, BESIDE = 6, 12  # in one look, or in vain; points to each side
 FAST_S, KEYED_DB = 0.3, 5.0
 
 
