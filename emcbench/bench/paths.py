@@ -69,6 +69,18 @@ class Transducer:
         for table in self.tables.values():
             _require_role(table, self.role)
 
+    @property
+    def is_new(self) -> bool:
+        """It has no table yet, so it can only be calibrated."""
+        return any(table.missing for table in self.tables.values())
+
+    def require_table(self) -> None:
+        if self.is_new:
+            raise InputError(
+                f'{self.name} has no table yet. Give either file = "table.csv", or value = "10 dB". '
+                "To measure a table, run calibration.path_loss."
+            )
+
     @cached_property
     def range_hz(self) -> Range:
         axes = [table.values.frequency_hz for table in self.tables.values()]
@@ -92,6 +104,7 @@ class Transducer:
         return f"{'takes off' if least < 0 and most <= 0 else 'adds'} {amount} dB from {format_range(*self.range_hz)}"
 
     def require(self, span: Range, lines: Iterable[Line], user: str) -> None:
+        self.require_table()
         files = ", ".join(table.file.path.name for table in self.tables.values())
         if span[0] < self.range_hz[0] or span[1] > self.range_hz[1]:
             raise InputError(

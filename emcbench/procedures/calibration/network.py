@@ -16,19 +16,18 @@ from emcbench.core.results import Finding, Note, NoteKind
 from emcbench.core.schema import PositiveDecibels
 from emcbench.core.trace import Array, Detector
 from emcbench.core.units import Unit, format_range
-from emcbench.formats.calibration import CalibrationTable
 from emcbench.formats.text import File
 from emcbench.formats.touchstone import Scattering, read_touchstone
 from emcbench.limits.limit import Limit, Segment
 from emcbench.limits.tables import data_of, range_of
 from emcbench.procedures.base import Outcome, Preparation, checked
-from emcbench.procedures.calibration.common import Calibration, TableKeys, uncertainty_of
+from emcbench.procedures.calibration.common import Calibration, HistoryKeys
 
 INDUCTANCE_H, RECEIVER_OHM = 50e-6, 50.0
 WIDEST_STEP = 1.5  # between two frequencies of a file, as a ratio
 
 
-class NetworkKeys(TableKeys):
+class NetworkKeys(HistoryKeys):
     kind: str
     """One of the kinds on the page on calibration."""
     impedance: str
@@ -49,21 +48,23 @@ class NetworkKeys(TableKeys):
 class NetworkCalibration(Calibration[NetworkKeys]):
     name = "calibration.network"
     Settings = NetworkKeys
-    method = "scattering parameters, measured elsewhere, for one line of the network."
+    needs_a_bench = False
+    method = (
+        "Scattering parameters of one line, measured with a network analyzer. The impedance follows from S11. "
+        "The division factor is the voltage at the EUT's port over that at the receiver's."
+    )
 
     @property
     def title(self) -> str:
         return f"Calibration of a network, {self.settings.kind}"
 
     def prepare(self, setup: Setup) -> Preparation:
-        uncertainty_of(self.settings, setup)
-        self.inputs()
-        return Preparation([], [])
+        return self.calibrating(setup, [], [])
 
     def inputs(self) -> Sequence[tuple[str, File]]:
-        return [(key, file) for key, (file, _) in self._read.items()]
+        return [*super().inputs(), *((key, file) for key, (file, _) in self._read.items())]
 
-    def run(self, bench: Bench) -> Iterator[Outcome]:
+    def calibrate(self, bench: Bench) -> Iterator[Outcome]:
         figures, data = self._figures, self._read["impedance"][1]
         yield from self._gaps("impedance", data)
         inside = self._inside(data.frequency_hz)
@@ -82,18 +83,9 @@ class NetworkCalibration(Calibration[NetworkKeys]):
                 series=(Series("Measured", data.frequency_hz, factor_db),),
                 small=True,
             )
-            facts = {
-                "uncertainty": uncertainty_of(self.settings, bench.setup),
-                "measured": self._read["impedance"][0].path.name,
-            }
-            yield CalibrationTable(
-                name=self.settings.kind,
-                heading="Division factor (dB)",
-                frequency_hz=data.frequency_hz,
-                values=factor_db,
-                valid_days=self.settings.valid_days,
-                facts=facts,
-            )
+            kept, source = data.frequency_hz >= 1, self._read["impedance"][0].path.name  # a file may start at 0 Hz
+            column = {"Division factor (dB)": factor_db[kept]}
+            yield from self.stored(bench, self.settings.kind, data.frequency_hz[kept], column, measured=source)
 
     @property
     def _figures(self) -> dict[str, Any]:
@@ -160,6 +152,7 @@ class NetworkCalibration(Calibration[NetworkKeys]):
 
     def _worst(self, check: str, hz: Array, values: Array, limits: Array, unit: Unit, *, least: bool) -> Finding:
         ratio = (values - limits) / (limits if unit is Unit.OHM else 1)
+        values = np.where(np.abs(values) < 1e-4, 0.0, values)  # what is left of rounding in the file
         at = int((ratio if least else -ratio).argmin())
         remark = f"The closest of {len(hz)} points to its {'lower' if least else 'upper'} limit."
         finding = checked(

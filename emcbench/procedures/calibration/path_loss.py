@@ -1,13 +1,15 @@
 """The loss or gain of a two-port, by substitution: generator and receiver joined, and then with the part between."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
-from emcbench.bench.definition import Role
+from emcbench.bench.definition import FLAT_HZ, Role
 from emcbench.bench.paths import SignalPath, Transducer
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
@@ -21,14 +23,15 @@ from emcbench.core.trace import Array, Detector
 from emcbench.core.units import Unit, format_hz, format_range
 from emcbench.drivers.generators import Tone
 from emcbench.drivers.roles import Spot
-from emcbench.formats.calibration import CalibrationTable
+from emcbench.formats.calibration import PREVIOUS_SERIES
 from emcbench.procedures.base import Outcome, Preparation, checked
-from emcbench.procedures.calibration.common import Calibration, Pair, TableKeys, uncertainty_of
+from emcbench.procedures.calibration.common import Calibration, Pair, TableKeys
 from emcbench.procedures.steps.injection import off_afterwards
 
 PASSIVE_DBUV, AMPLIFIED_DBUV = 100.0, 60.0
 AMPLIFIES_DB = 3.0
 LINEAR_UNDER_DB = 15.0  # an active part's 1 dB point
+ROUNDED_FROM = 1.02  # as a ratio: points that are farther apart get three figures
 DWELL_S = 0.05
 OVER_NOISE_DB = 17.0  # the noise then adds under 0.06 dB to the average
 SURELY_CLEAR_DBUV = 70.0
@@ -36,7 +39,7 @@ SURELY_CLEAR_DBUV = 70.0
 
 class PathLossKeys(TableKeys):
     transducer: str
-    """Its name in the bench. Its role is `loss` or `gain`."""
+    """The part's name in the bench. Its role is `loss` or `gain`, and it need have no table yet."""
     adapters: Several[str] = ()
     """Transducers that are connected only with the part. Their tables are taken off."""
     generator: str | None = None
@@ -59,7 +62,10 @@ class PathLoss(Calibration[PathLossKeys]):
     name = "calibration.path_loss"
     Settings = PathLossKeys
     not_inherited = ("start", "stop")
-    method = "substitution. The verdict says whether the part has drifted from its table."
+    method = (
+        "Substitution. A receiver reads a generator at each frequency, first joined to it directly and then through "
+        "the item. The difference is the value. Mismatch is not corrected."
+    )
 
     @property
     def title(self) -> str:
@@ -69,9 +75,12 @@ class PathLoss(Calibration[PathLossKeys]):
         job = _Job(setup, self.settings)
         spots = [Spot(hz, _bandwidth_hz(hz), DWELL_S, Detector.AVERAGE) for hz in job.frequency_hz]
         seconds = sum(map(job.pair.receiver.seconds_for, spots))
-        return Preparation(job.pair.paths, [Step("Joined directly", seconds), Step("With the part", seconds)])
+        steps = [Step("Joined directly", seconds), Step("With the part", seconds)]
+        # The last path is never connected. It puts the parts into the equipment, and their tables into the record.
+        listed = replace(job.pair.through(), transducers=(*job.adapters, job.part))
+        return self.calibrating(setup, [job.pair.paths[0], listed], steps, job.part.name)
 
-    def run(self, bench: Bench) -> Iterator[Outcome]:
+    def calibrate(self, bench: Bench) -> Iterator[Outcome]:
         keys, job = self.settings, _Job(bench.setup, self.settings)
         try:
             loss_db = job.measure(bench)
@@ -79,35 +88,25 @@ class PathLoss(Calibration[PathLossKeys]):
             yield Note(NoteKind.GAP, str(invalid))
             return
         hz, sign, heading = job.frequency_hz, *((-1, "Gain") if job.part.role is Role.GAIN else (1, "Loss"))
-        known = (hz >= job.part.range_hz[0]) & (hz <= job.part.range_hz[1])
-        old_db = job.part.correction_db(hz[known])
-        drift_db = loss_db[known] - old_db
-        worst = int(np.abs(drift_db).argmax())
-        remark = f"At {format_hz(hz[known][worst], 4)} it has changed by {sign * drift_db[worst]:+.2f} dB."
-        yield checked("drift", "The previous table", abs(float(drift_db[worst])), keys.tolerance, Unit.DB, {}, remark)
-        yield Plot(
-            title=f"{heading} of {keys.transducer}",
-            y_label="dB",
-            series=(
-                Series("Measured", hz, sign * loss_db),
-                Series("Previous table", hz[known], sign * old_db, Style.POINTS),
-            ),
-        )
-        yield Note(NoteKind.REMARK, f"Uncertainty: {job.uncertainty}.")
-        facts = {
-            "transducer": keys.transducer,
-            "uncertainty": job.uncertainty,
-            "generator": bench.rack.identities[job.pair.source],
-            "receiver": bench.rack.identities[job.pair.sink],
-        }
-        yield CalibrationTable(
-            name=keys.transducer,
-            heading=f"{heading} (dB)",
-            frequency_hz=hz,
-            values=sign * loss_db,
-            valid_days=keys.valid_days,
-            facts=facts,
-        )
+        series = [Series("Measured", hz, sign * loss_db)]
+        if job.part.is_new:
+            remark = "This is its first calibration, so no drift is judged. The signal stood clear of the noise."
+            yield checked(
+                "signal_over_noise", "The method", job.clear_db, OVER_NOISE_DB, Unit.DB, {}, remark, least=True
+            )
+        else:
+            known = (hz >= job.part.range_hz[0]) & (hz <= job.part.range_hz[1])
+            old_db = job.part.correction_db(hz[known])
+            drift_db = loss_db[known] - old_db
+            worst = int(np.abs(drift_db).argmax())
+            remark = f"At {format_hz(hz[known][worst], 4)} it has changed by {sign * drift_db[worst]:+z.2f} dB."
+            yield checked(
+                "drift", "The previous table", abs(float(drift_db[worst])), keys.tolerance, Unit.DB, {}, remark
+            )
+            series.append(Series(PREVIOUS_SERIES, hz[known], sign * old_db, Style.POINTS))
+        yield Plot(title=f"{heading} of {keys.transducer}", y_label="dB", series=tuple(series))
+        facts = {"transducer": keys.transducer, **job.pair.identities(bench), "level": f"{job.level_dbuv:.1f} dBuV"}
+        yield from self.stored(bench, keys.transducer, hz, {f"{heading} (dB)": sign * loss_db}, **facts)
 
 
 class _Job:
@@ -115,30 +114,37 @@ class _Job:
 
     def __init__(self, setup: Setup, keys: PathLossKeys) -> None:
         self.part = _part(setup, keys.transducer, "transducer")
-        self.uncertainty = uncertainty_of(keys, setup)
+        if self.part.is_new and None in (keys.start, keys.stop) and self.part.range_hz == FLAT_HZ:
+            raise InputError(f"start, stop: {keys.transducer} has no table yet, so its range is not known. Give both.")
         own = self.part.range_hz
         span = whole_hertz((keys.start or own[0], keys.stop or own[1]))
-        if not max(span[0], own[0]) < min(span[1], own[1]):
+        if span[0] >= span[1]:
+            raise InputError("start, stop: The range is empty. Put stop above start.")
+        if not max(span[0], own[0]) < min(span[1], own[1]) and not self.part.is_new:
             raise InputError(
                 f"start, stop: Keep them in order, and partly inside {format_range(*own)}, the present table."
             )
         corners_hz = np.append(self.part.tables[None].values.frequency_hz, own)
-        grid_hz = np.r_[np.geomspace(*span, keys.points), corners_hz[(corners_hz > span[0]) & (corners_hz < span[1])]]
+        spread_hz = np.geomspace(*span, keys.points)
+        if spread_hz[1] > ROUNDED_FROM * spread_hz[0]:
+            spread_hz[1:-1] = [float(f"{hz:.3g}") for hz in spread_hz[1:-1]]
+        grid_hz = np.r_[spread_hz, corners_hz[(corners_hz > span[0]) & (corners_hz < span[1])]]
         self.frequency_hz = np.unique(grid_hz.round())
-        self._adapters = [_part(setup, name, "adapters") for name in keys.adapters]
-        for adapter in self._adapters:
+        self.adapters = [_part(setup, name, "adapters") for name in keys.adapters]
+        for adapter in self.adapters:
             adapter.require(span, (), PathLoss.name)
         self.pair = Pair(setup, keys.generator, keys.receiver, span)
         self._generator = self.pair.generator
-        self._level_dbuv = self._level(keys.level)
+        self.level_dbuv = self._level(keys.level)
+        self.clear_db = math.inf  # the least that a reading was seen to stand over the noise
 
     def measure(self, bench: Bench) -> Array:
         """The loss at each frequency."""
         with off_afterwards(self._generator.off):
             direct = self._readings(bench, self.pair.through(), "Joined directly")
-            path = self.pair.through(*(adapter.name for adapter in self._adapters), self.part.name)
+            path = self.pair.through(*(adapter.name for adapter in self.adapters), self.part.name)
             loss_db = direct - self._readings(bench, path, "With the part")
-        for adapter in self._adapters:
+        for adapter in self.adapters:
             loss_db -= adapter.correction_db(self.frequency_hz)
         return loss_db
 
@@ -149,12 +155,14 @@ class _Job:
         bench.schedule.enter(step)
         levels = np.empty(self.frequency_hz.shape)
         for index, hz in enumerate(self.frequency_hz.tolist()):
-            self._generator.send(Tone(hz, self._level_dbuv))
+            self._generator.send(Tone(hz, self.level_dbuv))
             levels[index] = channel.read(hz, _bandwidth_hz(hz), DWELL_S, Detector.AVERAGE)
         self._generator.off()
         for hz, level in zip(self.frequency_hz.tolist(), levels, strict=True):
-            weak = level < SURELY_CLEAR_DBUV
-            if weak and level < channel.read(hz, _bandwidth_hz(hz), DWELL_S, Detector.AVERAGE) + OVER_NOISE_DB:
+            if level < SURELY_CLEAR_DBUV or (self.part.is_new and level == levels.min()):
+                noise = channel.read(hz, _bandwidth_hz(hz), DWELL_S, Detector.AVERAGE)
+                self.clear_db = min(self.clear_db, float(level) - noise)
+            if self.clear_db < OVER_NOISE_DB:
                 raise InvalidReadingError(
                     f"At {format_hz(hz, 4)} the signal is under {OVER_NOISE_DB:g} dB over the noise. "
                     "Check the cabling, raise level, or narrow the range with start and stop."
@@ -162,7 +170,8 @@ class _Job:
         return levels
 
     def _level(self, given: Quantity | None) -> float:
-        amplifies = self.part.role is Role.GAIN and self.part.tables[None].values.level.max() > AMPLIFIES_DB
+        gains = self.part.is_new or self.part.tables[None].values.level.max() > AMPLIFIES_DB
+        amplifies = self.part.role is Role.GAIN and gains
         least_dbuv, most_dbuv = self._generator.levels_dbuv
         if self.part.compression_dbuv is not None:
             most_dbuv = min(most_dbuv, self.part.compression_dbuv - LINEAR_UNDER_DB)
@@ -180,7 +189,8 @@ class _Job:
 
 def _part(setup: Setup, name: str, key: str) -> Transducer:
     if (part := setup.transducers.get(name)) is None:
-        raise InputError(f'{key}: The bench has no "{name}". {suggest(name, setup.transducers)}')
+        new = f' If it is new, add [transducers.{name}] with role = "loss" and no file.' * (key == "transducer")
+        raise InputError(f'{key}: The bench has no "{name}". {suggest(name, setup.transducers)}{new}')
     if part.role not in (Role.LOSS, Role.GAIN) or None not in part.tables or part.capacitor_f:
         raise InputError(f"{key}: {name} is no plain two-port with one table of loss or gain. Name one that is.")
     return part

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,14 @@ from emcbench.core.errors import InputError, suggest
 from emcbench.core.plots import Axis, Plot, Series, Style
 from emcbench.core.quantities import FREQUENCY, TIME
 from emcbench.core.results import Finding, Note, NoteKind
-from emcbench.core.schema import Model, Several
+from emcbench.core.schema import Several
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit
 from emcbench.drivers.generators import Tone
 from emcbench.limits.bands import BANDS, Band
 from emcbench.limits.tables import data_of
 from emcbench.procedures.base import Outcome, Preparation, checked
-from emcbench.procedures.calibration.common import Calibration, Pair
+from emcbench.procedures.calibration.common import Calibration, HistoryKeys, Pair
 from emcbench.procedures.steps.injection import off_afterwards
 
 CLAUSE, ANNEX_E = "CISPR 16-1-1", "EN 50065-1 Annex E"
@@ -38,7 +38,7 @@ def _figures() -> dict[str, Any]:
     return dict(data_of("cispr16")["receiver"])
 
 
-class ReceiverKeys(Model):
+class ReceiverKeys(HistoryKeys):
     receiver: str | None = None
     """Without it, the first that covers the range."""
     generator: str | None = None
@@ -61,17 +61,21 @@ class ReceiverCalibration(Calibration[ReceiverKeys]):
     name = "calibration.receiver"
     Settings = ReceiverKeys
     not_inherited = ("bands",)
-    method = "a sine and a pulsed carrier from a generator, whose level is taken as true. The figures are second-hand."
+    method = (
+        "The receiver reads a sine and a pulsed carrier from a generator, whose level is taken as true. "
+        "The limits are those of CISPR 16-1-1, taken from secondary sources."
+    )
 
     @property
     def title(self) -> str:
         return f"Calibration of the receiver, band {', '.join(self.settings.bands)}"
 
     def prepare(self, setup: Setup) -> Preparation:
-        return Preparation(self._pair(setup).paths, [Step(f"Band {name}", 120) for name in self.settings.bands])
+        pair, steps = self._pair(setup), [Step(f"Band {name}", 120) for name in self.settings.bands]
+        return self.calibrating(setup, pair.paths, steps, pair.sink)
 
-    def run(self, bench: Bench) -> Iterator[Outcome]:
-        pair = self._pair(bench.setup)
+    def calibrate(self, bench: Bench) -> Iterator[Outcome]:
+        pair, errors = self._pair(bench.setup), dict[float, dict[Detector, float]]()
         with off_afterwards(pair.generator.off):
             for name in self.settings.bands:
                 pair.generator.off()
@@ -86,6 +90,11 @@ class ReceiverCalibration(Calibration[ReceiverKeys]):
                     yield from checks.selectivity() if self.settings.annex_e and name == "B" else ()
                 except InvalidReadingError as invalid:
                     yield Note(NoteKind.GAP, str(invalid))
+                errors |= checks.errors
+        if errors:
+            hz = sorted(errors)
+            columns = {f"Error on {d.label} (dB)": np.array([errors[one][d] for one in hz]) for d in STANDARD_DETECTORS}
+            yield from self.stored(bench, pair.sink, np.array(hz), columns, **pair.identities(bench))
 
     def _pair(self, setup: Setup) -> Pair:
         keys = self.settings
@@ -106,6 +115,7 @@ class _BandChecks:
     channel: Channel
     band: Band
     figures: dict[str, Any]
+    errors: dict[float, dict[Detector, float]] = field(default_factory=dict)  # of the sine, by frequency
 
     @property
     def hz(self) -> float:
@@ -114,7 +124,7 @@ class _BandChecks:
 
     def levels(self) -> Iterator[Finding]:
         for hz in map(FREQUENCY.parse, self.figures["at"]):
-            errors = {d: self._read(Tone(hz, SINE_DBUV), d) - SINE_DBUV for d in STANDARD_DETECTORS}
+            errors = self.errors[hz] = {d: self._read(Tone(hz, SINE_DBUV), d) - SINE_DBUV for d in STANDARD_DETECTORS}
             detector = max(errors, key=lambda d: abs(errors[d]))
             remark = f"The worst detector, at {SINE_DBUV:g} dBµV."
             yield self._within("sine_accuracy", errors[detector], _figures()["sine_db"], remark, detector, hz)
@@ -181,7 +191,7 @@ class _BandChecks:
                 (rate_hz or SINGLE_PULSE_HZ, -due_db, read(rate_hz or SINGLE_PULSE_HZ, STRONG_DBUV) - reference)
             )
             remark = f"At {rate_hz:g} Hz" if rate_hz else "For a single pulse"
-            remark += f" it reads {rows[-1][2]:+.1f} dB, where {-due_db:+g} is due."
+            remark += f" it reads {rows[-1][2]:+z.1f} dB, where {-due_db:+zg} is due."
             yield self._within("quasi_peak_response", rows[-1][2] + due_db, tolerance_db, remark, Detector.QUASI_PEAK)
         rate_hz = figures["average_rate_hz"]
         error_db = read(rate_hz, STRONG_DBUV, Detector.AVERAGE) - STRONG_DBUV - 20 * math.log10(rate_hz * width_s)
@@ -218,6 +228,12 @@ class _BandChecks:
         hz: float = 0.0,
     ) -> Finding:
         finding = checked(
-            check, CLAUSE, abs(error_db), tolerance_db, Unit.DB, self.channel.where, f"It is off by {error_db:+.2f} dB."
+            check,
+            CLAUSE,
+            abs(error_db),
+            tolerance_db,
+            Unit.DB,
+            self.channel.where,
+            f"It is off by {error_db:+z.2f} dB.",
         )
         return replace(finding, frequency_hz=hz or self.hz, detector=detector).remarked(remark)

@@ -1,9 +1,9 @@
 """Normalised site attenuation from 30 to 1000 MHz, on a ground plane and in a FAR."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,13 +18,14 @@ from emcbench.bench.setup import Need, Setup
 from emcbench.bench.stage import Stage
 from emcbench.core.plots import Plot, Series, Style
 from emcbench.core.ports import POLARIZATIONS, Polarization, Port, Site
-from emcbench.core.results import Note, NoteKind
-from emcbench.core.schema import Frequency, Length, Model, Several
+from emcbench.core.results import Finding, Note, NoteKind
+from emcbench.core.schema import Frequency, Length, Several
 from emcbench.core.trace import Array, Detector
-from emcbench.core.units import LIGHT_M_S, Unit, format_hz
+from emcbench.core.units import Unit, format_hz
 from emcbench.drivers.generators import Tone
-from emcbench.procedures.base import Outcome, Preparation, checked
-from emcbench.procedures.calibration.common import Calibration, Pair
+from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
+from emcbench.procedures.calibration.common import Calibration, HistoryKeys, Pair
+from emcbench.procedures.calibration.volume import Place, Stand, free_space_db, heights_in, over_ground_db
 from emcbench.procedures.steps.injection import off_afterwards
 from emcbench.search.geometry.ground import HEIGHTS_M
 from emcbench.search.geometry.patterns import top_of
@@ -37,29 +38,19 @@ BANDWIDTH_HZ, DWELL_S = 9e3, 0.01
 HEIGHT_STEP_M = 0.1
 
 
-def over_ground_db(frequency_hz: float, distance_m: float, source_m: float, polarization: Polarization) -> float:
-    """Of an ideal site, for the best height of the receive antenna."""
-    heights_m = np.linspace(*HEIGHTS_M, 3001)
-    direct, reflected = np.hypot(distance_m, heights_m - source_m), np.hypot(distance_m, heights_m + source_m)
-    late = np.exp(-2j * np.pi * frequency_hz / LIGHT_M_S * (reflected - direct))
-    vertical = polarization is Polarization.VERTICAL
-    field = distance_m**2 * (direct**-3 + late / reflected**3) if vertical else 1 / direct - late / reflected
-    return 48.92 - 20 * math.log10(frequency_hz / 1e6 * math.sqrt(49.2) * np.abs(field).max())
-
-
-def free_space_db(frequency_hz: float, distance_m: float) -> float:
-    radians = 2 * math.pi * frequency_hz / LIGHT_M_S * distance_m
-    near = math.sqrt(1 - radians**-2 + radians**-4)
-    return 20 * math.log10(5 * 50 / (2 * math.pi) * distance_m / near / (frequency_hz / 1e6))
-
-
-class SiteKeys(Model):
+class SiteKeys(HistoryKeys):
     site: Site = Site.SAC
     """`oats`, `sac` or `far`."""
     distance: Length = 10.0
     """Between the antennas."""
     transmit_height: Length = 1.0
-    """Of the transmit antenna."""
+    """The height of the transmit antenna. In a test volume it is the lowest one."""
+    volume_diameter: Length | None = None
+    """The diameter of the test volume. With it, the antenna is put at its centre and at four places on its edge."""
+    volume_height: Length | None = None
+    """The height of the test volume in a FAR, from `transmit_height` up."""
+    positions: Annotated[Several[Place], Field(min_length=1)] = tuple(Place)
+    """To measure only some places of the volume. Such a run can fail, but cannot pass."""
     frequencies: Annotated[Several[Frequency], Field(min_length=2)] = tuple(mhz * 1e6 for mhz in MEGAHERTZ)
     """At which it is measured."""
     path: Several[str] = ()
@@ -73,27 +64,71 @@ class SiteKeys(Model):
             raise ValueError('site: Site attenuation is defined for "oats", "sac" and "far". Use one of them.')
         if not all(30e6 <= hz <= 1e9 for hz in self.frequencies):
             raise ValueError("frequencies: Site attenuation is defined from 30 to 1000 MHz. Keep within that.")
+        if self.volume_diameter is None:
+            if self.volume_height or self.positions != tuple(Place):
+                raise ValueError("volume_diameter: A test volume needs this key. Add it.")
+        elif self.volume_diameter >= 2 * self.distance:
+            raise ValueError(
+                "volume_diameter: The receive antenna would stand inside the volume. Check it and distance."
+            )
+        elif (self.volume_height is None) == (self.site is Site.FAR):
+            raise ValueError(
+                "volume_height: Give this key for a FAR's volume, and only there. Other sites have fixed heights."
+            )
         return self
+
+    @property
+    def stands(self) -> list[Stand]:
+        """In an order in which the antenna is carried least."""
+        if self.volume_diameter is None:
+            return [Stand(polarization, self.transmit_height) for polarization in POLARIZATIONS]
+        return [
+            Stand(polarization, height_m, place)
+            for place in dict.fromkeys(self.positions)
+            for polarization in POLARIZATIONS
+            for height_m in heights_in(self.site, polarization, self.transmit_height, self.volume_height or 0.0)
+        ]
 
 
 class SiteCalibration(Calibration[SiteKeys]):
     name = "calibration.site"
     Settings = SiteKeys
-    method = "normalised site attenuation (CISPR 16-1-4, second-hand), with the transmit antenna in one place."
+    method = (
+        "Normalised site attenuation by the discrete-frequency method of CISPR 16-1-4, taken from secondary sources. "
+        "The values are the measured attenuation less that of an ideal site. Mutual coupling is not corrected."
+    )
 
     @property
     def title(self) -> str:
         return f"Site attenuation, {self.settings.site.upper()} at {self.settings.distance:g} m"
 
+    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        keys = self.settings
+        yield from super().notes(plan)
+        if keys.volume_diameter:
+            high = f" and {keys.volume_height:g} m high" if keys.volume_height else ""
+            volume = f"{keys.volume_diameter:g} m across{high}, measured in {len(keys.stands)} positions"
+            yield Note(NoteKind.CLAUSE, f"Test volume: {volume} of the transmit antenna.")
+            if left := [place for place in Place if place not in keys.positions]:
+                yield Note(NoteKind.GAP, f"The volume is not measured at: {', '.join(left)}. Remove the key positions.")
+        elif keys.site is not Site.OATS:
+            one = "The verdict holds for one place alone. A chamber is validated over its test volume"
+            yield Note(NoteKind.WARNING, f"{one}: give volume_diameter.")
+        if not set(self._hz) >= {mhz * 1e6 for mhz in MEGAHERTZ}:
+            yield Note(NoteKind.GAP, "Not all 24 frequencies of the standard are measured. Remove the key frequencies.")
+
     def prepare(self, setup: Setup) -> Preparation:
         path, feed, pair = self._paths(setup)
         each_s = len(self._heights_m) * (2 + 0.05 * len(self._hz))
-        steps = [Step("Joined directly", len(self._hz)), *(Step(f"Site, {way}", each_s) for way in POLARIZATIONS)]
-        return Preparation([path, feed, *pair.paths], steps, moves=True)
+        steps = [
+            Step("Joined directly", len(self._hz)),
+            *(Step(f"Site, {one.name}", each_s) for one in self.settings.stands),
+        ]
+        return self.calibrating(setup, [path, feed, *pair.paths], steps, moves=True)
 
-    def run(self, bench: Bench) -> Iterator[Outcome]:
+    def calibrate(self, bench: Bench) -> Iterator[Outcome]:
         keys, (path, feed, pair), hz = self.settings, self._paths(bench.setup), self._hz
-        fed_dbuv = FED_DBUV + feed.correction_db(hz)
+        fed_dbuv, deviations, valid = FED_DBUV + feed.correction_db(hz), dict[Stand, Array](), True
 
         def readings(channel: Channel) -> Array:
             levels = np.empty(hz.shape)
@@ -112,21 +147,29 @@ class SiteCalibration(Calibration[SiteKeys]):
                     bench.request(request)
                 stage, channel = Stage(bench, path), Channel(bench, path, 0.0, {})
                 bench.request(ConnectGenerator(feed.name, feed.entry.instrument, feed.entry.transducers, "the site"))
-                for number, polarization in enumerate(POLARIZATIONS):
-                    bench.request(TurnTransmitAntenna(polarization, keys.transmit_height))
-                    bench.schedule.enter(f"Site, {polarization}")
+                for number, stand in enumerate(keys.stands):
+                    bench.request(self._request_for(stand))
+                    bench.schedule.enter(f"Site, {stand.name}")
                     fields = {}
-                    for height_m in self._heights_m[:: -1 if number else 1]:
-                        stage.go(None, height_m, polarization)
-                        channel.where = Position(None, height_m, polarization).where
+                    for height_m in self._heights_m[:: -1 if number % 2 else 1]:
+                        stage.go(None, height_m, stand.polarization)
+                        channel.where = {**Position(None, height_m).where, **stand.where}
                         fields[height_m] = readings(channel)
                     noise = np.array([channel.read(one, BANDWIDTH_HZ, DWELL_S, Detector.PEAK) for one in hz.tolist()])
-                    best = self._best(np.array([fields[metres] for metres in self._heights_m]))
-                    yield from self._judged(polarization, FED_DBUV + offset_db - best, best - noise)
+                    best, due_db = _best(fields), self._theory_db(stand)
+                    deviations[stand] = FED_DBUV + offset_db - best - due_db
+                    valid &= bool((best - noise).min() >= OVER_NOISE_DB)
+                    yield from self._judged(stand, deviations[stand], due_db, best - noise)
+                    yield _plot(stand.polarization, hz, deviations)
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
-        if not set(hz) >= {mhz * 1e6 for mhz in MEGAHERTZ}:
-            yield Note(NoteKind.GAP, "Not all 24 frequencies of the standard are measured. Remove the key frequencies.")
+            return
+        if valid:
+            stands = sorted(deviations, key=lambda stand: (stand.polarization, stand.height_m))
+            columns = {f"Deviation {stand.name} (dB)": deviations[stand] for stand in stands}
+            yield from self.stored(bench, f"site_{keys.site}", hz, columns, **pair.identities(bench))
+        else:
+            yield Note(NoteKind.WARNING, "No table is stored, since some readings are too near the ambient.")
 
     @property
     def _hz(self) -> Array:
@@ -134,48 +177,38 @@ class SiteCalibration(Calibration[SiteKeys]):
 
     @property
     def _heights_m(self) -> list[float]:
-        if not self.settings.site.has_ground_plane:
-            return [self.settings.transmit_height]
+        """Of the receive antenna. In a FAR it stays at the height of the volume's middle."""
+        keys = self.settings
+        if not keys.site.has_ground_plane:
+            return [round(keys.transmit_height + (keys.volume_height or 0.0) / 2, 2)]
         return [round(metres, 2) for metres in np.arange(HEIGHTS_M[0], HEIGHTS_M[1] + 0.01, HEIGHT_STEP_M).tolist()]
 
-    def _best(self, fields: Array) -> Array:
-        """By height, then by frequency. The maximum may lie between two heights."""
-        heights_m = np.array(self._heights_m)
-        return np.array(
-            [top_of(heights_m, column, int(column.argmax()), 1.1 * HEIGHT_STEP_M)[1] for column in fields.T]
-        )
+    def _request_for(self, stand: Stand) -> TurnTransmitAntenna:
+        radius_m = (self.settings.volume_diameter or 0.0) / 2 * (stand.place is not Place.CENTRE)
+        return TurnTransmitAntenna(stand.polarization, stand.height_m, stand.place or "", radius_m)
 
-    def _judged(self, polarization: Polarization, found_db: Array, over_noise_db: Array) -> Iterator[Outcome]:
-        keys, hz, where = self.settings, self._hz, Position(polarization=polarization).where
-        due_db = np.array(
-            [
-                over_ground_db(one, keys.distance, keys.transmit_height, polarization)
-                if keys.site.has_ground_plane
-                else free_space_db(one, keys.distance)
-                for one in hz
-            ]
-        )
-        for one_hz, found, due, clear_db in zip(
-            hz.tolist(), found_db.tolist(), due_db.tolist(), over_noise_db, strict=True
-        ):
-            remark = f"{found:.1f} dB, against {due:.1f} in theory."
+    def _theory_db(self, stand: Stand) -> Array:
+        keys = self.settings
+        if keys.site.has_ground_plane:
+            return np.array([over_ground_db(hz, keys.distance, stand.height_m, stand.polarization) for hz in self._hz])
+        slant_m = math.hypot(keys.distance, stand.height_m - self._heights_m[0])
+        return np.array([free_space_db(hz, slant_m) for hz in self._hz])
+
+    def _judged(self, stand: Stand, deviation_db: Array, due_db: Array, over_noise_db: Array) -> Iterator[Finding]:
+        """In a volume only the worst frequency of each position, and the doubtful ones. The table has them all."""
+        worst = int(np.where(over_noise_db >= OVER_NOISE_DB, np.abs(deviation_db), -1).argmax())
+        for index, hz in enumerate(self._hz.tolist()):
+            off_db, due, clear_db = (float(values[index]) for values in (deviation_db, due_db, over_noise_db))
+            remark = f"{due + off_db:z.1f} dB, against {due:z.1f} in theory."
             finding = checked(
-                "site_attenuation", "CISPR 16-1-4", abs(found - due), TOLERANCE_DB, Unit.DB, where, remark
+                "site_attenuation", "CISPR 16-1-4", abs(off_db), TOLERANCE_DB, Unit.DB, stand.where, remark
             )
-            finding = replace(finding, frequency_hz=one_hz)
-            doubt = f"At {format_hz(one_hz)} the signal is only {clear_db:.0f} dB over the ambient. Check the cabling."
-            yield finding if clear_db >= OVER_NOISE_DB else finding.in_doubt(doubt)
-        band = Series(
-            "Theory ± 4 dB",
-            np.r_[hz, hz[-1], hz],
-            np.r_[due_db - TOLERANCE_DB, np.nan, due_db + TOLERANCE_DB],
-            Style.LIMIT,
-        )
-        yield Plot(
-            title=polarization.capitalize(),
-            y_label="Normalised site attenuation (dB)",
-            series=(Series("Measured", hz, found_db), band),
-        )
+            finding = replace(finding, frequency_hz=hz)
+            if clear_db < OVER_NOISE_DB:
+                doubt = f"At {format_hz(hz)} the signal is only {clear_db:z.0f} dB over the ambient. Check the cabling."
+                yield finding.in_doubt(doubt)
+            elif stand.place is None or index == worst:
+                yield finding
 
     def _paths(self, setup: Setup) -> tuple[SignalPath, SignalPath, Pair]:
         span, heights_m = (float(self._hz[0]), float(self._hz[-1])), self._heights_m
@@ -193,3 +226,26 @@ class SiteCalibration(Calibration[SiteKeys]):
         path = setup.path_for(need)
         feed = injection_path(setup, self.name, Port.ENCLOSURE, span, FED_DBUV, self.settings.injection_path)
         return path, feed, Pair(setup, feed.entry.instrument, path.entry.instrument, span)
+
+
+def _best(fields: Mapping[float, Array]) -> Array:
+    """At each frequency. The maximum may lie between two heights."""
+    heights_m = np.array(sorted(fields))
+    columns = np.array([fields[metres] for metres in sorted(fields)]).T
+    return np.array([top_of(heights_m, column, int(column.argmax()), 1.1 * HEIGHT_STEP_M)[1] for column in columns])
+
+
+def _plot(polarization: Polarization, hz: Array, deviations: Mapping[Stand, Array]) -> Plot:
+    """Of the positions so far. Many are shown by their highest and lowest deviation."""
+    own = [values for stand, values in deviations.items() if stand.polarization is polarization]
+    curves = {"Measured": own[0]}
+    if len(own) > 1:
+        curves = {f"Highest of {len(own)} positions": np.max(own, axis=0), "Lowest": np.min(own, axis=0)}
+    ends = np.array([*hz[[0, -1]], hz[-1], *hz[[0, -1]]])
+    band = Series("Tolerance", ends, TOLERANCE_DB * np.array([-1, -1, np.nan, 1, 1]), Style.LIMIT)
+    return Plot(
+        title=f"{polarization.capitalize()}: deviation from an ideal site",
+        y_label="dB",
+        series=(*(Series(label, hz, values) for label, values in curves.items()), band),
+        key=polarization,
+    )

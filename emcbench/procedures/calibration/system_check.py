@@ -16,6 +16,7 @@ from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.bench.stage import Stage
+from emcbench.core.clock import calendar_time
 from emcbench.core.errors import InputError, located, suggest
 from emcbench.core.plots import Plot, Series, Style
 from emcbench.core.ports import Line, Polarization, Port, Site
@@ -23,13 +24,13 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Frequency, Length, PositiveDecibels
 from emcbench.core.trace import Array, Detector, Trace
 from emcbench.core.units import Unit, format_hz
-from emcbench.formats.calibration import CalibrationTable, origin_of
+from emcbench.formats.calibration import NOW_SERIES, REFERENCE_SERIES, origin_of
 from emcbench.formats.contents import Hints
 from emcbench.formats.text import File
 from emcbench.formats.transducers import read_transducer
 from emcbench.limits.bands import band_of
 from emcbench.procedures.base import Outcome, Preparation, checked
-from emcbench.procedures.calibration.common import Calibration, TableKeys, uncertainty_of
+from emcbench.procedures.calibration.common import Calibration, TableKeys
 from emcbench.procedures.emission import used_paths
 
 MOST_LINES, DWELL_S = 60, 0.02
@@ -66,21 +67,22 @@ class SystemCheckKeys(TableKeys):
 class SystemCheck(Calibration[SystemCheckKeys]):
     name = "calibration.system_check"
     Settings = SystemCheckKeys
-    method = "the peak of each line of a comb generator, against a stored reference."
+    method = (
+        "The peak of each line of a comb generator is read through the whole path, and held against a stored reference."
+    )
 
     @property
     def title(self) -> str:
         return f"System check of the path {self.settings.path}"
 
     def prepare(self, setup: Setup) -> Preparation:
-        uncertainty_of(self.settings, setup)
         steps = [Step("Comb lines", 0.1 * len(self._lines_hz(setup)))]
-        return Preparation(used_paths(setup, [self._path(setup)]), steps, moves=True)
+        return self.calibrating(setup, used_paths(setup, [self._path(setup)]), steps, moves=True)
 
     def inputs(self) -> Sequence[tuple[str, File]]:
         return [("reference", self._reference[0])] if self._reference else []
 
-    def run(self, bench: Bench) -> Iterator[Outcome]:
+    def calibrate(self, bench: Bench) -> Iterator[Outcome]:
         keys, path, hz = self.settings, self._path(bench.setup), self._lines_hz(bench.setup)
         bench.request(UseCombGenerator())
         if path.entry.port is Port.ENCLOSURE:
@@ -115,14 +117,16 @@ class SystemCheck(Calibration[SystemCheckKeys]):
         origin = origin_of(file)
         if origin and origin.simulated and not bench.simulated:
             yield Note(NoteKind.GAP, f"{file.path.name} comes from the virtual lab. Store a reference on this bench.")
+        if origin and origin.due < calendar_time().date():
+            yield Note(NoteKind.WARNING, f"The reference {file.path.name} ran out on {origin.due}. Store a new one.")
         change_db = levels - stored.level
         worst = int(np.abs(change_db).argmax())
-        remark = f"The worst of {len(hz)} lines has changed by {change_db[worst]:+.2f} dB."
+        remark = f"The worst of {len(hz)} lines has changed by {change_db[worst]:+z.2f} dB."
         finding = checked(
             "comb_level", file.path.name, abs(float(change_db[worst])), self.settings.tolerance, Unit.DB, {}, remark
         )
         yield replace(finding, frequency_hz=float(hz[worst]))
-        series = Series("Reference", hz, stored.level), Series("Now", hz, levels, Style.POINTS)
+        series = Series(REFERENCE_SERIES, hz, stored.level), Series(NOW_SERIES, hz, levels, Style.POINTS)
         yield Plot(title="Lines of the comb", y_label=unit.symbol, series=series)
 
     def _stored(self, bench: Bench, hz: Array, levels: Array, between: Array, unit: Unit) -> Iterator[Outcome]:
@@ -131,17 +135,8 @@ class SystemCheck(Calibration[SystemCheckKeys]):
         if clear.sum() < 2:
             raise InvalidReadingError("No comb is seen, so no reference is stored. Check the generator, and spacing.")
         yield Note(NoteKind.GAP, f"Nothing was checked. {clear.sum()} lines are stored: name their table in reference.")
-        yield CalibrationTable(
-            name=f"reference_{self.settings.path}",
-            heading=f"Level ({unit})",
-            frequency_hz=hz[clear],
-            values=levels[clear],
-            valid_days=self.settings.valid_days,
-            facts={
-                "uncertainty": uncertainty_of(self.settings, bench.setup),
-                "receiver": ", ".join(bench.rack.identities.values()),
-            },
-        )
+        name, receiver = f"reference_{self.settings.path}", ", ".join(bench.rack.identities.values())
+        yield from self.stored(bench, name, hz[clear], {f"Level ({unit})": levels[clear]}, receiver=receiver)
 
     @cached_property
     def _reference(self) -> tuple[File, Trace] | None:
