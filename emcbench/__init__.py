@@ -6,6 +6,7 @@ from emcbench.core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from emcbench._jobs.comparing import compare, stats
+    from emcbench._jobs.due_dates import due
     from emcbench._jobs.files import evaluate, inspect, limits_at
     from emcbench._jobs.reporting import report
     from emcbench._jobs.running import check, resume, run
@@ -26,6 +27,7 @@ __all__ = [
     "Verdict",
     "check",
     "compare",
+    "due",
     "evaluate",
     "inspect",
     "limits_at",
@@ -41,6 +43,7 @@ __getattr__ = on_first_use(
     __name__,
     {
         "_jobs.comparing": "compare stats",
+        "_jobs.due_dates": "due",
         "_jobs.files": "evaluate inspect limits_at",
         "_jobs.reporting": "report",
         "_jobs.running": "check resume run",

@@ -1,6 +1,6 @@
 """What is worked out from several stored runs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +20,25 @@ def stats(run_folders: Iterable[PathLike], method: str, *, sub_ranges: bool = Fa
 
 
 def compare(
-    before: PathLike, after: PathLike, *, tolerance: object = "2 dB", out: PathLike | None = None
+    before: PathLike, after: PathLike, *later: PathLike, tolerance: object = "2 dB", out: PathLike | None = None
 ) -> dict[str, Any]:
-    """What changed between two runs; `out` gets a page with both. Returns what `emcbench compare --json` prints."""
-    return comparison_of(before, after, tolerance, out).to_json()
+    """List what changed between two or more runs or calibration tables, which are given from the earliest on.
+
+    `out` gets a page with their plots. Returns what `emcbench compare --json` prints.
+    """
+    return comparison_of(before, after, tolerance, out, later).to_json()
 
 
-def comparison_of(before: PathLike, after: PathLike, tolerance: object, out: PathLike | None) -> Comparison:
-    comparison = compare_runs(_ended(before), _ended(after), tolerance_db(tolerance))
+def comparison_of(
+    before: PathLike, after: PathLike, tolerance: object, out: PathLike | None, more: Sequence[PathLike] = ()
+) -> Comparison:
+    places = [Path(name) if Path(name).is_file() else _ended(name) for name in (before, after, *more)]
+    if out is not None and any(Path(out).resolve() == place.resolve() for place in places):
+        raise InputError(f"{out}: This is one of the tables that are compared. Name another file for the page.")
+    comparison = compare_runs(places, tolerance_db(tolerance))
     if out is not None:
-        write_file(Path(out), written(describe_comparison(comparison), "html"))
+        file_format = "pdf" if Path(out).suffix.casefold() == ".pdf" else "html"
+        write_file(Path(out), written(describe_comparison(comparison), file_format))
     return comparison
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from emcbench.assessment.comparison import Change, Outline, changes_between
+from emcbench.assessment.changes import Change, Outline, changes_among
 from emcbench.assessment.prescans import prescans
 from emcbench.core.errors import InputError, located
 from emcbench.core.ranges import Range
@@ -50,11 +50,11 @@ def against_baseline(run: StoredRun, path: Path, tolerance_db: float) -> list[Ch
         try:
             old = _BaselineFile.parse(json.loads(file.text())).tests
             if (titles := [test.title for test in old]) != [test.title for test in new]:
-                return [Change("The plan", "tests", "; ".join(titles), "; ".join(test.title for test in new))]
+                return [Change.of("The plan", "tests", ["; ".join(titles), "; ".join(test.title for test in new)])]
             pairs = [(_outline(before), _outline(after)) for before, after in zip(old, new, strict=True)]
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"This is no baseline ({error!r}). Write it anew.") from None
-    return list(dict.fromkeys(change for pair in pairs for change in changes_between(*pair, tolerance_db)))
+    return list(dict.fromkeys(change for pair in pairs for change in changes_among(pair, tolerance_db)))
 
 
 def _condensed(run: StoredRun) -> _BaselineFile:

@@ -1,137 +1,175 @@
-"""Before and after: what changed between two runs."""
+"""What changed from one run to the next, or from one calibration table to the next."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime, time
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from emcbench.assessment.prescans import highest_peak, prescans
+import numpy as np
+
+from emcbench.assessment import spectra
+from emcbench.assessment.calibrations import SYSTEM_CHECK, is_calibration, values_of
+from emcbench.assessment.changes import Change, Outline, changes_among
+from emcbench.assessment.drift import Drift, Sample, drift_plots, drifts_of
+from emcbench.assessment.prescans import highest_peak
 from emcbench.core.errors import InputError
-from emcbench.core.plots import Plot, Style
-from emcbench.core.ranges import Range
-from emcbench.core.results import Finding, Verdict, Where, place
-from emcbench.core.units import Unit
-from emcbench.limits.bands import band_of
-from emcbench.runs.stored import StoredTest, read_run
+from emcbench.core.plots import Plot
+from emcbench.core.results import Verdict
+from emcbench.formats.calibration import columns_of, origin_of
+from emcbench.formats.text import File
+from emcbench.procedures.scan.quick import TITLE, QuickScan
+from emcbench.runs.stored import StoredRun, StoredTest, read_run
 
-SEARCHED = {"azimuth_deg", "height_m", "clamp_m"}  # where a maximum was found is a result, not a setting
+__all__ = ["Change", "Comparison", "compare_runs"]
 
-
-@dataclass(frozen=True)
-class Change:
-    test: str
-    what: str
-    before: float | str | None
-    after: float | str | None
-    unit: str = ""
-    frequency_hz: float | None = None
-    where: str = ""
-
-
-@dataclass(frozen=True)
-class Outline:
-    """What is compared of a test."""
-
-    title: str
-    verdict: Verdict
-    findings: Sequence[Finding]
-    highest_peak: Callable[[Range, Where], float | None]  # of its prescans
+Row = list[StoredTest | None]  # one test, as each run has it
 
 
 @dataclass(frozen=True)
 class Comparison:
-    folders: tuple[Path, Path]
+    """`names` tell the runs apart. `overlays` are the plots."""
+
+    folders: Sequence[Path]
+    names: Sequence[str]
     tolerance_db: float
     simulated: bool
-    changes: Sequence[Change]
-    overlays: Sequence[Plot]
+    changes: list[Change] = field(default_factory=list)
+    overlays: list[Plot] = field(default_factory=list)
+    drifts: list[Drift] = field(default_factory=list)
 
     def to_json(self) -> dict[str, Any]:
-        about = {"changed": bool(self.changes), "tolerance_db": self.tolerance_db, "simulated": self.simulated}
-        return {**about, "changes": [asdict(change) for change in self.changes]}
+        return {
+            "changed": bool(self.changes),
+            "tolerance_db": self.tolerance_db,
+            "simulated": self.simulated,
+            "runs": [str(folder) for folder in self.folders],
+            "changes": [asdict(c) | {"values": list(c.values), "peaks": list(c.peaks)} for c in self.changes],
+            "drift": [drift.to_json() for drift in self.drifts],
+        }
 
 
-def compare_runs(before: Path, after: Path, tolerance_db: float) -> Comparison:
-    old, new = read_run(before), read_run(after)
-    if [test.result.title for test in old.tests] != [test.result.title for test in new.tests]:
-        raise InputError(f"{after}: Its tests are not those of {before}. Compare two runs of one plan.")
-    pairs = list(zip(old.tests, new.tests, strict=True))
-    changes = list(
-        dict.fromkeys(change for a, b in pairs for change in changes_between(_outline(a), _outline(b), tolerance_db))
+def compare_runs(folders: Sequence[Path], tolerance_db: float) -> Comparison:
+    """The earliest comes first. A file in place of a folder is a table."""
+    if any(folder.is_file() for folder in folders):
+        return _of_tables(folders, tolerance_db)
+    runs = [read_run(folder) for folder in folders]
+    names = _names(folders, [run.facts["eut"]["name"] for run in runs])
+    comparison = Comparison(folders, names, tolerance_db, any(run.result.simulated for run in runs))
+    for row in _rows(runs, folders):
+        present = [test for test in row if test]
+        title, views = present[0].result.title, spectra.matched(row)
+        if any(test.result.procedure == QuickScan.name for test in present) and len(present) > 1:
+            comparison.changes.extend(spectra.peak_changes(title, row, views, tolerance_db))
+        else:
+            outlines = [_outline(title, test) for test in row]
+            # The run that stores a reference checks nothing, so it has no verdict that could have changed.
+            checked = [one for one, test in zip(outlines, row, strict=True) if not _stores_a_reference(test)]
+            if len(checked) == len(row) or any(one.verdict is not Verdict.PASS for one in checked):
+                comparison.changes.extend(changes_among(outlines, tolerance_db))
+        comparison.overlays.extend(spectra.overlays(title, views, names))
+        if is_calibration(present[0]):
+            samples = [_sample(*three) for three in zip(names, runs, row, strict=True)]
+            _add_drift(comparison, title, samples, trend=present[0].result.procedure == SYSTEM_CHECK)
+    return replace(comparison, changes=list(dict.fromkeys(comparison.changes)))
+
+
+def _names(folders: Sequence[Path], euts: Sequence[str] = ()) -> list[str]:
+    """The first kind that tells them all apart."""
+    places = [folder.resolve() for folder in folders]
+    numbered = [f"{folder} ({number})" for number, folder in enumerate(folders, 1)]
+    kinds = (euts, [p.name for p in places], [f"{p.parent.name}/{p.name}" for p in places], numbered)
+    return next(list(names) for names in kinds if len(set(names)) == len(folders))
+
+
+def _rows(runs: Sequence[StoredRun], folders: Sequence[Path]) -> list[Row]:
+    """Tests go together by their titles. A scan goes with the test whose limit it shows, or with any other scan."""
+    rows: dict[tuple[str, int], Row] = {}
+    for index, run in enumerate(runs):
+        titles = [test.result.title.removeprefix(f"{TITLE}: ") for test in run.tests]
+        for number, (title, test) in enumerate(zip(titles, run.tests, strict=True)):
+            rows.setdefault((title, titles[:number].count(title)), [None] * len(runs))[index] = test
+    singles: Row = [run.tests[0] for run in runs if len(run.tests) == 1]
+    with_a_scan = len(singles) == len(runs) and any(
+        test and test.result.procedure == QuickScan.name for test in singles
     )
-    overlays = [plot for pair in pairs for plot in _overlays(*pair)]
-    return Comparison((before, after), tolerance_db, old.result.simulated or new.result.simulated, changes, overlays)
+    together = [singles] if with_a_scan else list(rows.values())
+    for index, folder in reversed(list(enumerate(folders))):
+        shared = spectra.matched(singles) if with_a_scan else together
+        if not any(row[index] and sum(one is not None for one in row) > 1 for row in shared):
+            other = folders[0 if index else 1]
+            if with_a_scan:
+                raise InputError(f"{folder}: It shares no range, unit and line with {other}. Compare like with like.")
+            raise InputError(f"{folder}: Its tests are not those of {other}. Compare runs that have a test in common.")
+    return together
 
 
-def _outline(test: StoredTest) -> Outline:
-    return Outline(test.result.title, test.result.verdict, test.result.findings, partial(highest_peak, test))
+def _stores_a_reference(test: StoredTest | None) -> bool:
+    return test is not None and test.result.procedure == SYSTEM_CHECK and "reference" not in test.settings
 
 
-def changes_between(old: Outline, new: Outline, tolerance_db: float) -> Iterator[Change]:
-    title = old.title
-    if old.verdict is not new.verdict:
-        yield Change(title, "verdict", old.verdict, new.verdict)
-    left = list(new.findings)
-    alone = []
-    for finding in old.findings:
-        twins = [other for other in left if _same(finding, other)]
-        if not twins:
-            alone.append((finding, True))
-            continue
-        left.remove(twin := min(twins, key=lambda other: abs((other.frequency_hz or 0) - (finding.frequency_hz or 0))))
-        moved = finding.unit.startswith("dB") and abs(twin.value - finding.value) > tolerance_db
-        if moved or twin.verdict is not finding.verdict:
-            yield _change(title, finding, finding.value, twin.value)
-    for finding, was in (*alone, *((finding, False) for finding in left)):
-        # An emission may only have dropped out of the highest six, so the prescans decide.
-        peaks = [test.highest_peak(_around(finding), finding.where) for test in (old, new)]
-        if peaks[0] is None or peaks[1] is None or finding.verdict != "pass":
-            yield _change(title, finding, finding.value if was else None, None if was else finding.value)
-        elif abs(peaks[1] - peaks[0]) > tolerance_db:
-            yield replace(_change(title, finding, *peaks), what="peak of the prescan")
+def _outline(title: str, test: StoredTest | None) -> Outline:
+    if test is None:
+        return Outline(title, None, (), lambda *_: None)
+    return Outline(title, test.result.verdict, test.result.findings, partial(highest_peak, test))
 
 
-def _change(title: str, finding: Finding, before: float | None, after: float | None) -> Change:
-    what = (
-        finding.detector.label if finding.check == "emission" and finding.detector else finding.check.replace("_", " ")
-    )
-    hz = None if finding.frequency_hz is None else float(f"{finding.frequency_hz:.5g}")
-    return Change(title, what, before, after, finding.unit, hz, place(_setting(finding.where)))
+def _sample(name: str, run: StoredRun, test: StoredTest | None) -> Sample:
+    return Sample(name, datetime.fromisoformat(run.facts["started"]), values_of(run, test).columns if test else ())
 
 
-def _setting(where: Where) -> Where:
-    return {key: value for key, value in where.items() if key not in SEARCHED}
-
-
-def _around(finding: Finding) -> tuple[float, float]:
-    hz = finding.frequency_hz or 0.0
-    width_hz = band_of(hz, hz).bandwidth_hz
-    return hz - width_hz, hz + width_hz
-
-
-def _same(one: Finding, other: Finding) -> bool:
-    """A check that is the worst of a band, or has a frequency for its value, may move freely."""
-    if (one.check, one.detector, one.unit, _setting(one.where)) != (
-        other.check,
-        other.detector,
-        other.unit,
-        _setting(other.where),
-    ):
-        return False
-    low_hz, high_hz = _around(one)
-    return (one.check != "emission" and one.unit is not Unit.S) or low_hz <= (other.frequency_hz or 0.0) <= high_hz
-
-
-def _overlays(old: StoredTest, new: StoredTest) -> Iterator[Plot]:
-    earlier = {(plot.title, round(peak.x[0], -3)): peak for plot, peak in prescans(old)}
-    for plot, peak in prescans(new):
-        if before := earlier.get((plot.title, round(peak.x[0], -3))):
-            both = (
-                replace(before, label="Peak, before", detector=None),
-                replace(peak, label="Peak, after", detector=None),
+def _of_tables(paths: Sequence[Path], tolerance_db: float) -> Comparison:
+    samples, simulated = [], False
+    for name, path in zip(names := _names(paths), paths, strict=True):
+        if path.is_dir():
+            run = read_run(path)
+            own = [
+                sample for test in run.tests if is_calibration(test) and (sample := _sample(name, run, test)).columns
+            ]
+            if len(own) != 1:
+                raise InputError(f"{path}: This run has {len(own) or 'no'} calibration tables. Name the file of one.")
+            samples.append(own[0])
+            simulated |= run.result.simulated
+        else:
+            origin = origin_of(file := File.read(path))
+            samples.append(
+                Sample(name, datetime.combine(origin.calibrated, time(), UTC) if origin else None, columns_of(file))
             )
-            limits = (series for series in plot.series if series.style is Style.LIMIT)
-            yield replace(
-                plot, title=f"{new.result.title}: {plot.title}", series=(*both, *limits), marks=None, small=False
-            )
+            simulated |= bool(origin and origin.simulated)
+    _require_one_quantity(paths, samples)
+    comparison = Comparison(paths, names, tolerance_db, simulated)
+    _add_drift(comparison, "Table", samples, trend=False)
+    compared = {sample.name for drift in comparison.drifts for sample in drift.samples}
+    if left := [path for name, path in zip(names, paths, strict=True) if name not in compared]:
+        raise InputError(f"{left[-1]}: It shares no column and range with the others. Compare tables of one part.")
+    return comparison
+
+
+def _require_one_quantity(paths: Sequence[Path], samples: Sequence[Sample]) -> None:
+    """A table that says only "dB" may be of any quantity."""
+    for stated in ({"loss", "gain"}, None):
+        kinds = [
+            (path, kind)
+            for path, sample in zip(paths, samples, strict=True)
+            for column in sample.columns[:1]
+            if (kind := (column.name or "").casefold() if stated else str(column.unit)) in (stated or {kind} - {"dB"})
+        ]
+        if other := next((pair for pair in kinds if pair[1] != kinds[0][1]), None):
+            raise InputError(f"{other[0]} holds {other[1]}, but {kinds[0][0]} {kinds[0][1]}. Compare like with like.")
+
+
+def _add_drift(comparison: Comparison, title: str, samples: Sequence[Sample], *, trend: bool) -> None:
+    drifts = list(drifts_of(title, samples))
+    comparison.drifts.extend(drifts)
+    comparison.overlays.extend(drift_plots(drifts, comparison.tolerance_db, trend=trend))
+    comparison.changes.extend(_drifted(drifts, comparison))
+
+
+def _drifted(drifts: Sequence[Drift], comparison: Comparison) -> Iterator[Change]:
+    for drift in drifts:
+        there = drift.values[:, drift.worst]
+        if np.nanmax(there) - np.nanmin(there) > comparison.tolerance_db:
+            own = {sample.name: float(db) for sample, db in zip(drift.samples, there, strict=True) if np.isfinite(db)}
+            values, hz = [own.get(name) for name in comparison.names], float(drift.frequency_hz[drift.worst])
+            yield Change.of(drift.test, drift.quantity[:1].lower() + drift.quantity[1:], values, drift.unit, hz)

@@ -304,14 +304,27 @@ def report(
 
 @app.command()
 def compare(
-    before: Annotated[Path, Argument(metavar="DIR", help="The earlier run.")],
-    after: Annotated[Path, Argument(metavar="DIR", help="The later run.")],
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR DIR", help="Two or more runs, or calibration tables, from the earliest on.")
+    ],
     tolerance: Annotated[str, Option(metavar="DB", help="A change of this much or less is not listed.")] = "2 dB",
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write a page that overlays the two.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page or a .pdf with their plots.")] = None,
     as_json: Json = False,
 ) -> None:
-    """List what changed between two runs. Exits 1 if anything did."""
-    do("stored.compare", as_json, before, after, tolerance, out)
+    """List what changed between runs, scans or calibrations.
+
+    It exits 1 if anything did. For calibrations and system checks it also shows the drift and its trend.
+    """
+    do("stored.compare", as_json, folders, tolerance, out)
+
+
+@app.command()
+def due(
+    bench: Annotated[Path, Argument(metavar="BENCH", help="The bench file.")],
+    as_json: Json = False,
+) -> None:
+    """List when each instrument and part is due for calibration."""
+    do("files.due", as_json, bench)
 
 
 @app.command()

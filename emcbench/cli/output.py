@@ -1,6 +1,7 @@
 """Results on a terminal."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,13 @@ from emcbench.core.results import Verdict
 from emcbench.core.units import format_duration, format_hz, format_range
 from emcbench.formats.contents import Contents
 from emcbench.limits.limit import Limit
-from emcbench.reports.document import Column, Table
-from emcbench.reports.tables import applicability, changes_table
+from emcbench.reports.comparisons import told
+from emcbench.reports.document import Aside, Column, Heading, Table
+from emcbench.reports.tables import applicability
+from emcbench.runs.dates import SOON_DAYS, State
 
 SHOWN_STRETCHES = 20
+WARNED = (State.DUE_SOON, State.OLD, State.IN_THE_FUTURE)
 STYLES = {Verdict.PASS: "green", Verdict.FAIL: "bold red", Verdict.INCONCLUSIVE: "yellow"}
 
 
@@ -155,12 +159,38 @@ def show_traces(traces: Sequence[Mapping[str, Any]], contents: Contents) -> None
 
 
 def show_comparison(comparison: Comparison, page: Path | None) -> None:
-    if comparison.changes:
-        show_table(changes_table(comparison.changes))
-    mark = " (SIMULATED)" if comparison.simulated else ""
-    say(f"Changes of a verdict, or by more than {comparison.tolerance_db:g} dB: {len(comparison.changes)}{mark}")
+    for block in told(comparison):
+        if isinstance(block, Table):
+            show_table(block)
+            say("")
+        elif isinstance(block, Heading):
+            say(block.text, "bold")
+        elif isinstance(block, Aside):
+            say(f"{block.text}\n")
+    if comparison.simulated:
+        say("This rests on a run in the virtual lab (SIMULATED).")
     if page:
-        say(f"Overlay: {page}")
+        say(f"{'Overlay' if comparison.overlays else 'Page, with no plot'}: {page}")
+
+
+def show_due(listed: Mapping[str, Any]) -> None:
+    items, tones = listed["items"], {State.OVERDUE: Verdict.FAIL} | dict.fromkeys(WARNED, Verdict.INCONCLUSIVE)
+    keys = {"Name": "name", "Serial": "serial", "Certificate": "certificate", "Calibrated": "calibrated", "Due": "due"}
+    rows = [
+        [*(one[key] or "" for key in keys.values()), str(one["days_left"]) if one["due"] else "", one["state"]]
+        for one in items
+    ]
+    columns = [*map(Column, keys), Column("Days left", True), Column("State")]
+    if rows:
+        show_table(
+            Table(columns, rows, [tones.get(one["state"], Verdict.PASS) for one in items]).without_empty_columns()
+        )
+    count = Counter(one["state"] for one in items)
+    say(f"\nOn {listed['today']}: {count[State.OVERDUE]} overdue, {count[State.DUE_SOON]} due within {SOON_DAYS} days.")
+    if undated := sum(count[state] for state in (State.OLD, State.NO_DUE_DATE, State.NO_DATE)):
+        say(f"{undated} {'has' if undated == 1 else 'have'} no due date. Add one in the bench, as in due = 2030-03-31.")
+    if old := [one["name"] for one in items if one["state"] is State.OLD]:
+        warn([f"Calibrated over a year ago, with no due date: {', '.join(old)}."], set(), STYLES[Verdict.INCONCLUSIVE])
 
 
 def show_stats(assessed: Mapping[str, Any]) -> None:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from emcbench._jobs import files
+from emcbench._jobs import due_dates, files
 from emcbench._jobs.paths import write_file
 from emcbench.cli import output
 from emcbench.cli.commands.answer import Answer, pairs, reported
@@ -52,6 +52,11 @@ def inspect(file: Path, hints: tuple[Any, ...]) -> Answer:
         "columns": [dict(zip(("number", "heading", "use"), column, strict=True)) for column in contents.columns],
     }
     return Answer(data, lambda: output.show_traces(traces, contents))
+
+
+def due(bench: Path) -> Answer:
+    listed = due_dates.due(bench)
+    return Answer(listed, lambda: output.show_due(listed))
 
 
 def _summary(trace: Trace) -> dict[str, Any]:

@@ -27,8 +27,10 @@ def report(folders: Sequence[Path], save_template: Path | None, *options: Any) -
     return Answer({"report": str(done.path), "missing": done.missing, "warnings": done.warnings}, show)
 
 
-def compare(before: Path, after: Path, tolerance: str, out: Path | None) -> Answer:
-    comparison = comparing.comparison_of(before, after, tolerance, out)
+def compare(folders: Sequence[Path], tolerance: str, out: Path | None) -> Answer:
+    if len(folders) < 2:
+        raise InputError("There is nothing to compare it with. Name two or more runs or tables.")
+    comparison = comparing.comparison_of(folders[0], folders[1], tolerance, out, folders[2:])
     return Answer(comparison.to_json(), lambda: output.show_comparison(comparison, out), int(bool(comparison.changes)))
 
 

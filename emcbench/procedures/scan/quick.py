@@ -27,6 +27,7 @@ from emcbench.procedures.scan.scanner import Scanner
 from emcbench.procedures.scan.wishes import limits_of
 from emcbench.search.position import Position
 
+TITLE = "Quick scan"
 HOLD_S, LONGEST_HOLD_S = 5.0, 10.0
 MEASURING_S = 19.0  # of one line, which leaves time to switch it by hand
 CHECKS_S = 3.0
@@ -61,10 +62,8 @@ class QuickScan(Procedure[ScanKeys]):
     @property
     def title(self) -> str:
         if not self.limits():
-            return "Quick scan"
-        return (
-            f"Quick scan: {self._lender.title}" if self.settings.of else f"Quick scan against {self.limits()[0].source}"
-        )
+            return TITLE
+        return f"{TITLE}: {self._lender.title}" if self.settings.of else f"{TITLE} against {self.limits()[0].source}"
 
     def limits(self) -> Sequence[Limit]:
         return limits_of(self._lender)

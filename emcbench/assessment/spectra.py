@@ -1,0 +1,118 @@
+"""The peak spectra of several runs, side by side."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emcbench.assessment.changes import Change, around, setting, spread
+from emcbench.assessment.prescans import prescans
+from emcbench.core.plots import Plot, Series, Style
+from emcbench.core.ranges import Range
+from emcbench.core.results import place
+from emcbench.core.units import Unit, decibel_unit
+from emcbench.runs.stored import StoredTest
+
+BROAD = 30  # bandwidths to each side, among which a sweep leaves some spikes of a pulsed emission
+ALIKE_DB = 4.0
+
+View = tuple[Plot, Series]
+
+
+def matched(tests: Sequence[StoredTest | None]) -> list[list[View | None]]:
+    """Each row holds one line or polarisation as every run has it. Runs with one spectrum each make one row."""
+    views = [list(prescans(test)) if test else [] for test in tests]
+    alone = all(len(own) <= 1 for own in views)
+    rows: list[list[View | None]] = []
+    for index, own in enumerate(views):
+        for view in own:
+            fitting = (row for row in rows if not row[index] and _alike(next(filter(None, row)), view, alone))
+            if (row := next(fitting, None)) is None:
+                row = [None for _ in tests]
+                rows.append(row)
+            row[index] = view
+    return rows
+
+
+def overlays(title: str, rows: Sequence[Sequence[View | None]], names: Sequence[str]) -> Iterator[Plot]:
+    for row in rows:
+        if len(present := [(name, view) for name, view in zip(names, row, strict=True) if view]) > 1:
+            plot = next((p for _, (p, _) in reversed(present) if _limits(p)), present[-1][1][0])
+            curves = (replace(peak, label=f"Peak, {name}", detector=None) for name, (_, peak) in present)
+            yield replace(
+                plot,
+                title=f"{title}: {_places(row) or plot.title}",
+                series=(*curves, *_limits(plot)),
+                marks=None,
+                small=False,
+            )
+
+
+def peak_changes(
+    title: str, tests: Sequence[StoredTest | None], rows: Sequence[Sequence[View | None]], tolerance_db: float
+) -> Iterator[Change]:
+    """Where a run lists a peak, the level of every run. A quick scan has nothing else that could be compared."""
+    for row in rows:
+        unit = decibel_unit(next(filter(None, row))[0].y_label) or Unit.DB
+        listed = [
+            (*peak, view[1])
+            for test, view in zip(tests, row, strict=True)
+            if test and view
+            for peak in _listed(test, view)
+        ]
+        spans: list[Range] = []
+        changes = []
+        for _, hz, own in sorted(listed, key=lambda peak: -peak[0]):
+            if any(start <= hz <= stop for start, stop in spans):
+                continue
+            spans.append(span := _extent(own, hz))
+            levels = [view and _highest(view[1], span, hz) for view in row]
+            if None in levels or spread(levels) > tolerance_db:
+                changes.append(Change.of(title, "peak", levels, unit, hz, _places(row)))
+        yield from sorted(changes, key=lambda change: change.frequency_hz or 0.0)
+
+
+def _alike(one: View, other: View, alone: bool) -> bool:
+    (plot, peak), (second, more) = one, other
+    marks, others = setting(plot.marks or {}), setting(second.marks or {})
+    agree = all(others.get(key, value) == value for key, value in marks.items())
+    shared_hz = min(peak.x[-1], more.x[-1]) - max(peak.x[0], more.x[0])
+    narrower_hz = min(peak.x[-1] - peak.x[0], more.x[-1] - more.x[0])
+    return plot.y_label == second.y_label and shared_hz > narrower_hz / 100 and (agree or alone)
+
+
+def _places(row: Sequence[View | None]) -> str:
+    return " against ".join(dict.fromkeys(filter(None, (place(view[0].marks or {}) for view in row if view))))
+
+
+def _limits(plot: Plot) -> list[Series]:
+    return [series for series in plot.series if series.style is Style.LIMIT]
+
+
+def _listed(test: StoredTest, view: View) -> Iterator[tuple[float, float]]:
+    """Levels with their frequencies."""
+    plot, peak = view
+    for finding in test.result.findings:
+        if (plot.marks or {}).items() <= finding.where.items() and peak.x[0] <= (
+            hz := finding.frequency_hz or 0
+        ) <= peak.x[-1]:
+            yield finding.value, hz
+    for series in plot.series:
+        if series.style is Style.RESULT:
+            yield from zip(series.y.tolist(), series.x.tolist(), strict=True)
+
+
+def _extent(peak: Series, hz: float) -> Range:
+    """A line is looked for where it is. Noise and pulses have their spikes elsewhere in every sweep."""
+    near, wide = around(hz, 1.5), around(hz, BROAD)
+    beside = [_highest(peak, span) for span in ((wide[0], near[0]), (near[1], wide[1]))]
+    level = _highest(peak, near)
+    return wide if level is not None and any(db is not None and abs(db - level) < ALIKE_DB for db in beside) else near
+
+
+def _highest(peak: Series, span: Range, covering_hz: float | None = None) -> float | None:
+    if covering_hz is not None and not peak.x[0] <= covering_hz <= peak.x[-1]:
+        return None
+    first, last = np.searchsorted(peak.x, span)
+    levels = peak.y[first:last] if last > first or covering_hz is None else peak.y[max(first - 1, 0) : last + 1]
+    return float(np.nanmax(levels)) if np.isfinite(levels).any() else None
