@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Self
@@ -119,11 +119,11 @@ class Action:
             reads_all |= bool(_READ_ALL_ARGUMENTS.fullmatch(stem)) or word.lower() == "-command"
         return ""
 
-    def run(self, request: public.Request) -> programs.Ended:
+    def run(self, request: public.Request, heed: Callable[[], None]) -> programs.Ended:
         if problem := self.obstacle or self.hazard(_values(request)):
             return programs.Ended(failure=f"was not started, since {problem}")
         program = programs.find(self.command[0], self.folder)
-        return programs.run([str(program), *self.arguments(request)[1:]], self.folder, self.timeout_s)
+        return programs.run([str(program), *self.arguments(request)[1:]], self.folder, self.timeout_s, heed)
 
 
 def _placeholders(word: str) -> list[str]:

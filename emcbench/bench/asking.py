@@ -36,7 +36,7 @@ class Asking:
         if lab.replay:
             self._follow(lab.replay, request)
         elif action := lab.actions.get(asked.name):
-            self._run(action, request, asked)
+            self._run(action, request, asked, lab.observer.waiting)
         elif lab.person:
             self._said(request, Event.PRINTED, _answer_of(lab.person, asked))
         if lab.operator:
@@ -62,11 +62,11 @@ class Asking:
             prompt += f" Keep it so until you are asked to change it. This test has about {_roughly(for_s)} to go."
         return public.Request(request.action, request.value, prompt, request.details, for_s)
 
-    def _run(self, action: Action, request: Request, asked: public.Request) -> None:
+    def _run(self, action: Action, request: Request, asked: public.Request, heed: Callable[[], None]) -> None:
         command = json.dumps(action.arguments(asked), ensure_ascii=False)
         self._said(request, Event.RAN, command)
         self._record.commit()
-        ended = action.run(asked)
+        ended = action.run(asked, heed)
         self._said(request, Event.PRINTED, ended.output)
         self._said(request, Event.COMPLAINED, ended.errors)
         if ended.failure:

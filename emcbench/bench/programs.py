@@ -5,7 +5,7 @@ import re
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,8 +57,11 @@ def batch_command_line(arguments: Sequence[str]) -> str:
     return f'"{_system_program("cmd.exe")}" /d /v:off /s /c "{line}"'
 
 
-def run(arguments: Sequence[str], folder: Path, timeout_s: float) -> Ended:
-    """The output goes to files, since a child that it leaves running on purpose would hold a pipe open."""
+def run(arguments: Sequence[str], folder: Path, timeout_s: float, heed: Callable[[], None] = lambda: None) -> Ended:
+    """`heed` is called while it runs, and may raise to stop it.
+
+    The output goes to files, since a child that it leaves running on purpose would hold a pipe open.
+    """
     command = batch_command_line(arguments) if WINDOWS and is_batch_file(arguments[0]) else list(arguments)
     try:
         with TemporaryDirectory(prefix="emcbench-", ignore_cleanup_errors=True) as scratch:
@@ -75,7 +78,7 @@ def run(arguments: Sequence[str], folder: Path, timeout_s: float) -> Ended:
                     creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
             try:
-                failure = _waited(process, timeout_s, files)
+                failure = _waited(process, timeout_s, files, heed)
             finally:
                 if process.returncode != 0:
                     _end_with_its_children(process)
@@ -90,12 +93,15 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("", lines).strip()
 
 
-def _waited(process: "subprocess.Popen[bytes]", timeout_s: float, files: Sequence[Path]) -> str:
+def _waited(
+    process: "subprocess.Popen[bytes]", timeout_s: float, files: Sequence[Path], heed: Callable[[], None]
+) -> str:
     wall = SystemClock()
     while (left_s := timeout_s - wall.now()) > 0:
         with suppress(subprocess.TimeoutExpired):
             code = process.wait(min(left_s, POLL_S))
             return f"was ended by signal {-code}" if code < 0 else f"ended with exit code {code}" if code else ""
+        heed()
         if sum(file.stat().st_size for file in files) > MOST_BYTES:
             return f"was stopped, since it had printed more than {MOST_BYTES >> 20} MB"
     return f"was stopped, since it had not ended within its timeout of {format_seconds(timeout_s)}"

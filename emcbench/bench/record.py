@@ -62,5 +62,8 @@ class Observer:
     def found(self, outcome: object) -> None:
         """The record has it already."""
 
+    def waiting(self) -> None:
+        """Called every moment while an action's program runs."""
+
     def at_rest(self) -> None:
         """Nothing moves or transmits, and the run could be resumed from here."""

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext, suppress
-from typing import TypeVar, cast
+from contextlib import closing, contextmanager, nullcontext
+from typing import TypeVar
 
 from emcbench.bench.ambients import Ambient, Ambients, Demand
 from emcbench.bench.asking import Asking
-from emcbench.bench.definition import Use
 from emcbench.bench.endurance import Endurance
-from emcbench.bench.invalid import InvalidReadingError
 from emcbench.bench.lab import Lab
 from emcbench.bench.operator import (
     AsFound,
@@ -36,7 +34,7 @@ from emcbench.bench.setup import Setup
 from emcbench.bench.states import OFF, ON, States
 from emcbench.bench.switchboard import Switchboard, has_lines
 from emcbench.bench.watch import watching
-from emcbench.core.ports import Line, Port, Site
+from emcbench.core.ports import Line, Site
 from emcbench.drivers.transcript import FAILURES, Entry, Event, Message
 
 T = TypeVar("T")
@@ -53,11 +51,11 @@ class Bench:
         self.learned: dict[str, float] = {}  # what one test has measured, and a later one needs
         self.restarts = 0  # it rises whenever the EUT is switched, and whenever the run is resumed
         self._lab, self._then, self._record = lab, then, record
-        self._switchboard, self._placement = Switchboard(setup), Placement(setup.definition)
-        self._asking, self._states, self._ambients = Asking(setup.definition, record, self._log), States(), Ambients()
+        self._states, self._switchboard = States(), Switchboard(setup)
+        self._placement = Placement(setup.definition, self._switchboard.fixed)
+        self._asking = Asking(setup.definition, record, self._log)
+        self._ambients = Ambients(self._placement, self._asking.note)
         self._tests: Sequence[Demand] = [Demand(has_eut=False)]  # the one under way, and those after it
-        self._test_number = 0
-        self._coupler = ""  # the path of one that is on the EUT's terminals
         self._checkpoints = self._unbroken = 0
         self.breaks = 0  # of links
         self.proof = Proof(self)
@@ -78,9 +76,9 @@ class Bench:
 
     def begin_test(self, tests: Sequence[Demand]) -> None:
         """It is the first of these, and the others follow it."""
-        self._tests, self._test_number = tests, self._test_number + 1
+        self._tests = tests
         self._states.relied_on.clear()
-        self._ambients.passed.clear()
+        self._ambients.begin_test(tests)
         self._asking.begin_test()
         self.proof.begin(None)
         for axis in self.rack.axes:
@@ -90,10 +88,9 @@ class Bench:
 
     def end_test(self) -> None:
         wanted = [path.name for test in self._tests[1:2] for path in test.paths]
-        if self._coupler and self._coupler not in wanted:
-            self._bring_about(DisconnectGenerator(self._coupler))
-            self._coupler = ""
-            self.forget(ConnectGenerator)
+        if (coupler := self._placement.coupler) and coupler not in wanted:
+            self._change(DisconnectGenerator(coupler))
+            self.forget(ConnectGenerator, DisconnectGenerator)
         if self._tests[0].needs_a_site:
             self._leave_the_networks()
 
@@ -112,10 +109,11 @@ class Bench:
             self.restart_if_rewired()
         if self.stands(type(request)) == request:
             return False
-        if self._moves_the_eut(request):
+        if self._placement.moves(request):
             self._switch_off_to_rewire()
         elif request == ON and self.stands(SwitchEut) == OFF:
-            self._take_due_ambients()
+            with self.schedule.out_of_turn(), self._states.suspension_aside():
+                self._ambients.take_due(self)
         self._change(request, for_s)
         return True
 
@@ -138,15 +136,7 @@ class Bench:
 
     def ambient(self, ambient: Ambient[T]) -> T:
         """It is taken with the EUT off, unless that has been done since the EUT was last moved."""
-        self._ambients.passed.add(ambient.key)
-        if not self._placement.holds(ambient.path.entry) or ambient.key not in self._ambients.taken:
-            self.request(OFF)
-            self.select(ambient.path)
-            self._ambients.taken[ambient.key] = self._test_number, ambient.take(self)
-        number, taken = self._ambients.taken[ambient.key]
-        if number != self._test_number:
-            self._asking.note(f"The ambient on the path {ambient.path.name} was scanned during test {number}.")
-        return cast("T", taken)
+        return self._ambients.result_of(ambient, self)
 
     def review(self, shown: Callable[[], Review]) -> list[Decision]:
         """What a person decides, if one was asked for. A replay has the decisions of the run that it follows."""
@@ -197,7 +187,7 @@ class Bench:
         """Whether the bench can change to a path and a line, and back again, with nobody asked."""
         entry, board, present = path.entry, self._switchboard, self.stands(ConnectPath)
         names = {path.name, *([present.path] if isinstance(present, ConnectPath) else [])}
-        if not names <= board.cabled or self._moves_the_eut(ConnectPath(path.name, "", ())):
+        if not names <= board.cabled or self._placement.moves(ConnectPath(path.name, "", ())):
             return False
         by_hand = has_lines(entry) and not (entry.network or entry.line_switches)
         return line is None or not by_hand or board.is_selected(path.name, line)
@@ -262,7 +252,7 @@ class Bench:
             if not any(isinstance(request, SetUpSite) for request in cabling):
                 self._placement.forget_site()
             for request in (*cabling, *of_the_eut):
-                if self._could_move_the_eut(request):
+                if self._placement.could_move(request):
                     self._switch_off_to_rewire()
                 self._states.wanted(request)
                 if self.stands(type(request)) != request:
@@ -277,16 +267,6 @@ class Bench:
             for name, seconds in settling.items():
                 self.settle(name, seconds)
 
-    def _could_move_the_eut(self, request: Request) -> bool:
-        if isinstance(request, ConnectPath):
-            return request.path not in self._switchboard.fixed and not needs_a_site(
-                self.setup.paths[request.path].entry
-            )
-        return isinstance(request, SetUpSite) or request.eut_off
-
-    def _moves_the_eut(self, request: Request) -> bool:
-        return self._could_move_the_eut(request) and self._placement.is_changed_by(request)
-
     def _switch_off_to_rewire(self) -> None:
         has_eut = self._tests[0].has_eut
         if (power := self.stands(SwitchEut)) == ON or (power is None and has_eut):
@@ -296,17 +276,10 @@ class Bench:
 
     def _leave_the_networks(self) -> None:
         self._placement.forget_networks()
-        self._ambients.taken.clear()
+        self._ambients.forget()
         path = self.stands(ConnectPath)
         if isinstance(path, ConnectPath) and not needs_a_site(self.setup.paths[path.path].entry):
             self.forget(ConnectPath)
-
-    def _take_due_ambients(self) -> None:
-        with self.schedule.out_of_turn(), self._states.suspension_aside():
-            for ambient in self._ambients.due(self._tests, self._placement):
-                with suppress(InvalidReadingError):  # its own test will meet that, and report it
-                    self.select(ambient.path)
-                    self._ambients.taken[ambient.key] = self._test_number, ambient.take(self)
 
     def _change(self, request: Request, for_s: float | None = None) -> None:
         moved = self._placement.is_changed_by(request)
@@ -314,7 +287,7 @@ class Bench:
             self._switchboard.cabled -= {request.path} - self._switchboard.fixed
         self._bring_about(request, for_s)
         if moved:
-            self._ambients.taken.clear()
+            self._ambients.forget()
         if moved and isinstance(request, SetUpSite):
             self._switchboard.left_alone()
             self._leave_the_networks()
@@ -326,9 +299,6 @@ class Bench:
             self.forget(UseCombGenerator)
             self.restarts += 1
             self.endurance.switched(request.on, self.schedule.now())
-        if isinstance(request, ConnectGenerator):
-            entry = self.setup.paths[request.path].entry
-            self._coupler = request.path if entry.port is Port.MAINS and entry.use is Use.INJECTION else self._coupler
 
     def _bring_about(self, request: Request, for_s: float | None = None) -> None:
         if isinstance(request, AsFound) and self._lab.operator and not self.replaying:

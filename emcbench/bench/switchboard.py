@@ -37,6 +37,7 @@ class Switchboard:
         self._switches = {name: driver for name, driver in setup.drivers.items() if isinstance(driver, Switch)}
         self.fixed = {name for name, path in self._paths.items() if path.switches and not self._rivals_of(name)}
         self.cabled = set(self.fixed)
+        self._apart: set[str] = set()  # since a calibration
         self._lines: dict[tuple[str, ...], tuple[str, Line]] = {}  # selected by hand, by network
 
     def needs_a_hand(self, request: Request) -> bool:
@@ -76,7 +77,7 @@ class Switchboard:
             case ConnectGenerator():
                 self._connected(request.path)
             case Substitute():  # a calibration may take any part out of its path
-                self.cabled.clear()
+                self.cabled, self._apart = set(), set(self._paths)
                 self._set({})
 
     def is_selected(self, name: str, line: Line) -> bool:
@@ -88,7 +89,8 @@ class Switchboard:
         self._lines.clear()
 
     def _connected(self, name: str) -> None:
-        self.cabled = self.cabled - self._rivals_of(name) | {name}
+        self.cabled = self.cabled - self._rivals_of(name) | {name, *self._branches_of(name) - self._apart}
+        self._apart.discard(name)
         self._lines.pop(self._paths[name].transducers[:1], None)
 
     def _throw(self, name: str, line: Line | None = None) -> None:
@@ -97,6 +99,19 @@ class Switchboard:
     def _set(self, positions: Positions) -> None:
         for name in dict.fromkeys((*positions, *self._switches)):
             self._switches[name].set(positions.get(name, {}))
+
+    def _branches_of(self, name: str) -> set[str]:
+        """Those that relays lead off the same network or antenna, and whose own cables nobody has to move."""
+        own = self._paths[name]
+        return {
+            other
+            for other, path in self._paths.items()
+            if own.switches
+            and path.switches
+            and _one_place(own, path)
+            and path.transducers[:1] == own.transducers[:1]
+            and not any(_share_a_cable(path, rival) for key, rival in self._paths.items() if key != other)
+        }
 
     def _rivals_of(self, name: str) -> set[str]:
         """The paths that cannot be in place at the same time."""
@@ -116,9 +131,14 @@ def positions_of(path: PathEntry, line: Line | None) -> Positions:
 
 def _rival(one: PathEntry, other: PathEntry) -> bool:
     """No relay puts another antenna on the mast, or the EUT on another network."""
+    return (_one_place(one, other) and one.transducers[:1] != other.transducers[:1]) or _share_a_cable(one, other)
+
+
+def _one_place(one: PathEntry, other: PathEntry) -> bool:
     one_lead = LEADS.get(one.port, one.port) is LEADS.get(other.port, other.port)
-    one_place = one_lead and one.mast == other.mast and Use.INJECTION not in (one.use, other.use)
-    if one_place and one.transducers[:1] != other.transducers[:1]:
-        return True
+    return one_lead and one.mast == other.mast and Use.INJECTION not in (one.use, other.use)
+
+
+def _share_a_cable(one: PathEntry, other: PathEntry) -> bool:
     shares = one.instrument == other.instrument or not set(one.transducers).isdisjoint(other.transducers)
     return shares and not contradict(one.switches, other.switches)

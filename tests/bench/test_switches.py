@@ -139,19 +139,43 @@ OTHER_PORT = {"switches": {"box": {"A": 1}}}
         ({"b": {"switches": {"box": {"D": 1}}}}, "mains b mains", "mains b mains"),
         ({"b": OTHER_PORT | {"transducers": ["probe"]}}, "mains b mains", "mains b mains"),
         ({"b": OTHER_PORT | {"transducers": ["probe"], "port": "dc"}}, "mains b mains", ""),
+        ({"b": OTHER_PORT | {"transducers": ["probe"], "port": "common_mode"}}, "mains b mains", "mains b mains"),
+        (
+            {"b": OTHER_PORT | {"transducers": ["probe"]}, "c": {"switches": {"box": {"A": 1, "B": 1}}}},
+            "mains c b mains",
+            "mains c b mains",
+        ),
+        (
+            {
+                "b": {"switches": {"box": {"A": 1, "B": 2}}, "transducers": ["probe"]},
+                "c": {"switches": {"box": {"A": 1, "B": 1}}},
+            },
+            "mains c b c mains",
+            "mains b c",
+        ),
     ],
-    ids=["all switched", "one by hand", "same port", "another relay", "another network", "another port of the EUT"],
+    ids=[
+        "all switched",
+        "one by hand",
+        "same port",
+        "another relay",
+        "another network",
+        "another port of the EUT",
+        "an ISN for the same plug",
+        "a branch whose cable is moved",
+        "a branch of one network",
+    ],
 )
 def test_the_operator_is_asked_whenever_no_relay_can_have_connected_the_path(desk, mocker, others, order, asked):
     assert Open(desk, mocker, bench_of(desk, more=others)).asked_for(*order.split()) == asked.split()
 
 
 def test_after_a_calibration_a_switched_path_has_to_be_put_together_again(desk, mocker):
-    opened = Open(desk, mocker, bench_of(desk))
+    opened = Open(desk, mocker, bench_of(desk, more={"b": OTHER_PORT}))
     mains = opened.bench.setup.paths["mains"]
     opened.bench.select(mains)
     opened.bench.select(SignalPath("pair", mains.entry, (), mains.unit, Substitute("generator", (), "receiver")))
-    assert opened.asked_for("mains") == ["mains"]
+    assert opened.asked_for("mains", "b", "mains") == ["mains", "b"]
 
 
 @pytest.mark.parametrize(
