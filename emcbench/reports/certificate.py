@@ -142,7 +142,7 @@ def _stated(job: Job, parts: Sequence[_Calibration], fields: Mapping[str, str]) 
 
     def deviations(test: JobTest) -> list[str]:
         unfit = test.result.noted(NoteKind.PRE_COMPLIANCE, NoteKind.STAND_IN, NoteKind.DEVIATION)
-        overdue = [text for text in test.result.warnings if text.startswith(OVERDUE) and "was due" in text]
+        overdue = [text for text in test.result.warnings if text.startswith(OVERDUE)]
         return [*test.keys.deviations, *map(fact_of, (*unfit, *overdue))]
 
     rule = "Simple acceptance: a value that is within its limit passes, and the uncertainty is not added to it."
@@ -279,7 +279,7 @@ def _missing(job: Job, parts: Sequence[_Calibration]) -> Iterator[tuple[str, str
 
 def _for_the_lab(job: Job, missing: Sequence[str]) -> list[Block]:
     advice = job.stated(lambda test: filter(has_advice, (*test.result.reasons, *test.result.warnings)))
-    soon = job.stated(lambda test: (text for text in test.result.warnings if "is due soon" in text))
+    soon = job.stated(lambda test: (text for text in test.result.warnings if " is due for calibration " in text))
     notes = [
         Notes("Advice from the runs", [*advice, *soon], Tone.WARNING),
         Notes("Missing for ISO/IEC 17025", missing, Tone.WARNING),

@@ -40,6 +40,18 @@ def told(comparison: Comparison) -> Iterator[Block]:
     )
 
 
+def change_in_words(change: Change) -> str:
+    """On one line, from the first run to the last."""
+    what = (change.what, format_hz(change.frequency_hz) if change.frequency_hz else "", change.where)
+    first, *_, last = (
+        f"without a final (the prescan shows {text.strip('()')})" if value is None and text != NOT_MEASURED else text
+        for value, text in zip(change.values, _values(change), strict=True)
+    )
+    unit, by = f" {_unit(change)}".rstrip(), f", a change of {change.change_db:+z.2f} dB" if change.change_db else ""
+    was, now = (text + unit * (value is not None) for text, value in ((first, change.before), (last, change.after)))
+    return f"{change.test}: {', '.join(filter(None, what))}: was {was}, is {now}{by}"
+
+
 def _changes_table(changes: list[Change], headings: list[str]) -> Table:
     columns = [Column("What"), Column("Frequency", True), Column("Where"), *(Column(h, True) for h in headings)]
     rows = [

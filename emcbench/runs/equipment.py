@@ -92,7 +92,7 @@ def _about_dates(items: Sequence[Item], setup: Setup, allow_overdue: bool) -> It
                         raise InputError(f"{overdue} Have it calibrated, or go on with --allow-overdue.")
                 yield f"{overdue} The user chose to measure all the same."
             case State.DUE_SOON:
-                yield f"The calibration of {item.name} is due soon, on {item.due}."
+                yield f"{item.name} is due for calibration on {item.due}."
             case State.OLD:
                 yield f"{item.name} was calibrated over a year ago, on {item.calibrated}, and has no due date."
             case State.IN_THE_FUTURE:

@@ -2,7 +2,8 @@ import pytest
 
 import emcbench
 from emcbench._jobs.comparing import comparison_of
-from emcbench.reports.comparisons import told
+from emcbench.assessment.changes import Change
+from emcbench.reports.comparisons import change_in_words, told
 from emcbench.reports.document import Table
 from tests.cli.test_commands import emcbench as command
 from tests.procedures.test_calibration import calibrate
@@ -98,3 +99,10 @@ def test_tables_of_different_things_are_refused(desk, other, message):
     desk.write("a.csv", "MHz,Loss (dB)\n1,1\n10,2\n"), desk.write("b.csv", other)
     with pytest.raises(emcbench.InputError, match=message):
         emcbench.compare("a.csv", "b.csv")
+
+
+def test_a_change_is_told_on_one_line():
+    change = Change.of("Mains", "average", [40.0, 43.5], "dBuV", 1e6, "line L")
+    assert (
+        change_in_words(change) == "Mains: average, 1 MHz, line L: was 40.00 dBµV, is 43.50 dBµV, a change of +3.50 dB"
+    )

@@ -146,8 +146,8 @@ def test_keys_that_do_not_go_together_are_refused(desk, keys, message):
     ("line", "state", "warning"),
     [
         (f"due = {in_days(31)}", "valid", None),
-        (f"due = {in_days(30)}", "due soon", "is due soon"),
-        (f"due = {in_days(0)}", "due soon", "is due soon"),
+        (f"due = {in_days(30)}", "due soon", "is due for calibration"),
+        (f"due = {in_days(0)}", "due soon", "is due for calibration"),
         (f"due = {in_days(-1)}", "overdue", "was due on"),
         (f"calibrated = {in_days(-365)}", "no due date", None),
         (f"calibrated = {in_days(-366)}", "old, with no due date", "over a year ago"),
