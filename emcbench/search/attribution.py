@@ -16,11 +16,11 @@ from emcbench.core.results import Finding, Note, NoteKind, Verdict
 from emcbench.core.units import amplitude, format_hz
 from emcbench.search.ambient import CLEARANCE_DB
 from emcbench.search.conditions import Condition
-from emcbench.search.steering import Excuse, is_as_without_the_eut
+from emcbench.search.steering import ALIKE_DB, Excuse, is_as_without_the_eut
 
 ANNEX_C_POWER = 1.1
 ALLOWED_RISE_DB = 3.0
-FADES_DB = 10.0
+FADES_DB, MOST_SPREAD_DB = 10.0, 3.0
 EACH_S = 8.0  # an estimate
 OFF, ON_AGAIN = "Finals with the EUT off", "Finals with the EUT on again"
 
@@ -50,7 +50,9 @@ class Attribution:
     clearance_db: float = CLEARANCE_DB
     rise_allowed: bool = False  # Table 16, note a
     failures: list[Failure] = field(default_factory=list)  # in the order in which they are quickest to come back to
-    _passing_by: set[Failure] = field(default_factory=set)  # marked as ambients, and seen only by the ambient scan
+    _passing_by: dict[Failure, float] = field(
+        default_factory=dict
+    )  # marked ones that are excused unless they come back
 
     def stands(self, finding: Finding, ambient: float) -> bool:
         """The ambient is clear of the limit, or too weak to explain the excess even when it adds in phase."""
@@ -93,23 +95,27 @@ class Attribution:
         near = readings[0] > max(finding.limit - self.clearance_db, finding.value - FADES_DB)
         if near and finding.value > readings[0] and (self.stands(finding, readings[0]) or failure.excuse()):
             readings += failure.off_for_longer()
-        spread_db = max(readings) - min(readings)
-        return max(readings), max(readings) + spread_db
+        faded = min(level for level in readings if level > max(readings) - FADES_DB)  # under that it was switched off
+        return max(readings), max(readings) + min(max(readings) - faded, MOST_SPREAD_DB)
 
     def _weighed(self, failure: Failure) -> Finding | Note:
         finding, excuse, (ambient, at_most) = failure.finding, failure.excuse(), self._off(failure)
         stands = self.stands(finding, at_most)
-        if excuse and not stands and is_as_without_the_eut(finding, at_most):
+        # A transmitter that has come on only since the final does not explain it.
+        since = ambient > finding.value + (FADES_DB if failure.scanned > ambient - FADES_DB else ALIKE_DB)
+        if excuse and not (stands or since) and is_as_without_the_eut(finding, at_most):
             return excuse.of(finding, ambient)
         if finding.verdict is not Verdict.FAIL:
             return finding
+        if excuse and stands and ambient > max(finding.limit, finding.value - FADES_DB):
+            self._passing_by[failure] = ambient
         at, off = format_hz(finding.frequency_hz or 0.0, 5), f"{ambient:.1f} {finding.unit.symbol} with the EUT off"
         if self.rise_allowed and ambient > finding.limit:
             allowed = _rejudged(finding, finding.value, ambient + ALLOWED_RISE_DB)
             return allowed.remarked(f"It reads {off}, which the EUT may raise by {ALLOWED_RISE_DB:g} dB.")
         if stands:
             if failure.was_there():
-                self._passing_by |= {failure} if excuse else set()
+                self._passing_by |= {failure: failure.scanned} if excuse else {}
                 return replace(finding, ambient=True).in_doubt(
                     f"At {at} the ambient scan showed as much, from a transmitter that comes and goes. "
                     "Keep that out, and measure again."
@@ -130,7 +136,7 @@ class Attribution:
         if failure.comes_back():
             return judged
         if failure in self._passing_by and (excuse := failure.excuse()):
-            return excuse.of(failure.finding, failure.scanned)
+            return excuse.of(failure.finding, self._passing_by[failure])
         assert isinstance(judged, Finding)
         return judged.in_doubt(
             f"The emission at {format_hz(judged.frequency_hz or 0.0, 5)} did not come back with the EUT. It was a "

@@ -18,7 +18,7 @@ from emcbench.search.grid import sub_ranges
 from emcbench.search.peaks import line_frequency
 from emcbench.search.position import Position
 from emcbench.search.rhythm import PATIENCE_S, Heard, Memory, Rhythm, listen
-from emcbench.search.spectrum import AMBIENT_ALIKE_DB, Spectrum, Yardstick, noise_ceiling, widened
+from emcbench.search.spectrum import AMBIENT_ALIKE_DB, Spectrum, Yardstick, ceiling_beside, widened
 from emcbench.search.timing import WATCH_S
 from emcbench.search.tuning import moved_to
 
@@ -122,7 +122,7 @@ class Examination:
             stick.quiet,
         )
         if (ambient := stick.ambient.sighted) and ambient.bandwidth_hz == sighted.bandwidth_hz:
-            ceiling = np.interp(grid.frequency_hz, ambient.frequency_hz, noise_ceiling(ambient))
+            ceiling = np.interp(grid.frequency_hz, ambient.frequency_hz, ceiling_beside(ambient, stick.excused))
             quiet = widened(grid.highest(ambient), points)
         explained = 20 * np.log10(10 ** (widened(spectrum.highest(), points) / 20) + 10 ** ((ceiling - 6) / 20))
         new = level > np.max([explained + UNEXPLAINED_DB, ceiling + CLEAR_DB, quiet + AMBIENT_ALIKE_DB], axis=0)

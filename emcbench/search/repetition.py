@@ -1,6 +1,7 @@
 """A failing final, read again with the EUT off and with it on."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 
 from emcbench.core.results import Where
 from emcbench.core.trace import Detector, Trace
@@ -33,6 +34,7 @@ class Repetition:
     quiet: Trace
     state: Where
     by_antenna: bool
+    _offs: list[float] = field(default_factory=list)
 
     def failure(self, condition: Condition, excuses: Excuses) -> Failure:
         return Failure(
@@ -71,7 +73,8 @@ class Repetition:
     def _off(self) -> float:
         self.geometry.state = self.state
         self.geometry.go(replace(self.final.position, azimuth_deg=None))
-        return self._read(self._dwell_s)
+        self._offs.append(self._read(self._dwell_s))
+        return self._offs[-1]
 
     def _off_for_longer(self) -> list[float]:
         return [self._read(max(self._dwell_s, FADING_S)) for _ in range(FADING_READINGS)]
@@ -101,7 +104,9 @@ class Repetition:
         self.geometry.state = self.state
         self.geometry.go(self.final.position)
         meter.channel.where = finding.where
-        at_least = min(finding.value - BACK_WITHIN_DB, finding.limit)
+        # An ambient that has faded meanwhile reads as it did with the EUT off, which may be over the limit too.
+        halfway = (finding.value + min(max(self._offs, default=-math.inf), finding.value)) / 2
+        at_least = max(min(finding.value - BACK_WITHIN_DB, finding.limit), halfway)
         if self._read(max(meter.timing.final_s, self.final.candidate.rhythm.dwell_s)) >= at_least:
             return True
         for _ in range(round(PATIENCE_S / WATCH_S)):

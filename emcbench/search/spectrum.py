@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from emcbench.core import ranges
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Detector, Mask, Trace, highest_of
 from emcbench.limits.limit import Limit
@@ -35,6 +36,15 @@ def noise_ceiling(ambient: Trace) -> Array:
     floor = noise_floor(ambient)
     lower, upper = np.percentile(10 ** ((ambient.level - floor) / 10), (25, 75))
     return np.asarray(floor + 10 * np.log10(1 + RAREST_CREST * float(np.clip((upper - lower) / 1.57, 0.07, 0.4))))
+
+
+def ceiling_beside(ambient: Trace, excused: Sequence[Range]) -> Array:
+    """Wide transmitters look like a floor, and would lift it beside them. Where they are excused they are left out."""
+    ceiling, hz = noise_ceiling(ambient), ambient.frequency_hz
+    if (beside := ~ranges.inside(hz, ranges.merged(excused))).all() or not beside.any():
+        return ceiling
+    without = np.interp(hz, hz[beside], noise_ceiling(ambient.part(beside)))
+    return np.asarray(np.minimum(ceiling, np.maximum(without, widened(ambient.level, 1) + AMBIENT_ALIKE_DB)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +100,7 @@ class Yardstick:
     ambient: Spectrum
     allowance_db: Array
     second_chance: bool = False
+    excused: Sequence[Range] = ()  # as ambients
 
     @cached_property
     def limits(self) -> dict[Detector, Array]:
@@ -119,7 +130,7 @@ class Yardstick:
 
     @cached_property
     def ceiling(self) -> Array:
-        return noise_ceiling(self.ambient.trace())
+        return ceiling_beside(self.ambient.trace(), self.excused)
 
     @cached_property
     def quiet(self) -> Array:

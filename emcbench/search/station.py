@@ -1,5 +1,6 @@
 """The steps of the search in one geometry, and what each leaves for the next."""
 
+import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
@@ -61,8 +62,9 @@ class Station:
             self._bench.request(SwitchEut(on=False))
             quiet = self.quiet()
         self._quiet_at = geometry.channel.desensitised
-        stick = Yardstick(grid, terms.tuned, quiet, grid.empty(), terms.second_chance)
-        room_db = stick.lowest - ambient.showing_from(quiet.trace()) - method.scallop_db
+        stick = Yardstick(grid, terms.tuned, quiet, grid.empty(), terms.second_chance, self._excuses.spans)
+        room_db = stick.lowest - (stick.ceiling - ambient.RIDING_DB) - method.scallop_db
+        room_db[grid.mask(stick.excused)] = math.inf
         short = (geometry.allowance_db(grid.frequency_hz) > room_db).any()
         finer = bool(short) and geometry.refine(grid.frequency_hz, room_db)
         self._stick = replace(stick, allowance_db=geometry.allowance_db(grid.frequency_hz) + method.scallop_db)
@@ -94,7 +96,7 @@ class Station:
         if geometry.moves:
             remedy = ", or search more finely with azimuth_step and prescan_heights" * geometry.brief_looks
             needed_db = ambient.needed_db(quiet, stick.allowance_db)
-            yield from ambient.floor_gaps(quiet, stick.lowest, needed_db, remedy, self._excuses.spans)
+            yield from ambient.floor_gaps(quiet, stick.lowest, needed_db, remedy, stick.excused)
         self._weigher = Weigher(geometry, self._gauge, stick)
         self._settler = Finals(geometry, self._gauge, stick, self._weigher, self._slow)
         self._reduction = Reduction(geometry, stick, self._terms.window_db, self._gauge.declared, self._weigher.rhythms)

@@ -4,8 +4,8 @@ import pytest
 
 import emcbench
 from emcbench.core.results import NoteKind
-from tests.search.support import at, every_receiver, lobe, on, part, scanned_and_swept, verdicts
-from tests.support import field, found, reasons, tone
+from tests.search.support import at, every_receiver, hump, lobe, on, part, scanned_and_swept, verdicts
+from tests.support import field, found, reasons, rows, tone
 
 RADIO = [{"frequency": "15.2 MHz", "reason": "Short wave"}]
 FM = [{"start": "87.5 MHz", "stop": "108 MHz", "reason": "FM broadcast"}]
@@ -113,3 +113,33 @@ def test_the_finals_of_the_eut_go_to_the_test_that_covers_them(desk):
         {"group": 1, "class": "B", "finals": ["12 MHz", "120 MHz"]}, [{}, {"procedure": "cispr11.radiated"}]
     )
     assert len(emcbench.check(plan)["tests"]) == 2
+
+
+@pytest.mark.parametrize("mhz", [601.5, 627])
+def test_wide_transmitters_that_are_marked_do_not_hide_a_line_beside_or_between_them(desk, mhz):
+    channels = [hump(f"{start} MHz", f"{stop} MHz", None, 55, ambient=True) for start, stop in ((602, 626), (628, 650))]
+    marks = [{"start": "602 MHz", "stop": "650 MHz", "reason": "Television"}]
+    result = desk.run(*channels, lobe(f"{mhz} MHz", 39, 90, 60), test=part(520, 730, ambients=marks))
+    assert at(result, mhz, "fail").value == pytest.approx(39, abs=0.7)
+    assert "noise floor" not in reasons(result)
+
+
+def test_a_marked_transmitter_that_comes_on_after_the_final_excuses_nothing(desk):
+    def run(delay_s):
+        late = tone("15.2 MHz", 70, ambient=True, period="100000 s", width="90000 s", delay=f"{delay_s} s")
+        return desk.run(tone("15.2 MHz", 62), late, test={"ambients": RADIO})
+
+    off_s = rows(run(9000).folder, "SELECT max(ended_s) FROM acquisitions WHERE step LIKE 'Finals,%'")[0][0]
+    assert run(round(off_s + 2)).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(("marks", "verdict"), [(RADIO, "pass"), ([], "inconclusive")])
+def test_a_station_that_has_faded_by_the_time_that_the_eut_is_off_is_no_failure(desk, marks, verdict):
+    def run(until_s):
+        more = tone(
+            "15.2 MHz", 66, ambient=True, period="100000 s", width=f"{until_s} s"
+        )  # the sum is 4 to 6 dB higher
+        return desk.run(tone("15.2002 MHz", 66, ambient=True), more, test={"ambients": marks})
+
+    off_s = rows(run(9000).folder, "SELECT max(ended_s) FROM acquisitions WHERE step LIKE 'Finals,%'")[0][0]
+    assert run(round(off_s + 2)).verdict == verdict
