@@ -66,7 +66,7 @@ def describe(job: Job, *, for_lab: bool = False) -> Document:
             for test, chapter in chapters
         ),
         Section("Measurement uncertainty", [*_uncertainty(job)], part=Part.EQUIPMENT, new_page=True),
-        Section("Instruments and transducers", [_equipment(job)], part=Part.EQUIPMENT),
+        Section("Instruments and transducers", [*_equipment(job)], part=Part.EQUIPMENT),
         Section("Statements", [*_statements(job, fields, [words for words, _ in lacking])], part=Part.STATEMENTS),
         *(
             Section(f"Annex A.{t.number}: {t.result.title}", chapter.annex(), part=Part.ANNEX, new_page=t.number == 1)
@@ -201,10 +201,15 @@ def _uncertainty(job: Job) -> Iterator[Block]:
     )
 
 
-def _equipment(job: Job) -> Block:
+def _equipment(job: Job) -> Iterator[Block]:
     used = [[(item, particulars.certificate_of(item, test)) for item in test.stored.equipment] for test in job.tests]
-    table = tables.equipment_table(used)
-    return table if table.rows else Aside("None were recorded.")
+    table, stated = tables.equipment_table(used), job.stated(lambda test: test.keys.instruments)
+    if table.rows:
+        yield table
+    if stated:
+        yield Notes("As the lab states them", stated)
+    elif not table.rows:
+        yield Aside("None were recorded.")
 
 
 def _statements(job: Job, fields: Mapping[str, str], lacking: list[str]) -> Iterator[Block]:

@@ -95,7 +95,7 @@ def drawn(plot: Plot, findings: Sequence[Row], *, simulated: bool, titled: bool 
         *((shade.label, _shade_sample) for shade in plot.shades[:1]),
         *((mark.series.label, mark.sample) for mark in marks),
     ]
-    legend = Legend(entries, SMALL_FONT if plot.small else FONT, width, height / 2, 3 if plot.small else 5)
+    legend = Legend(entries, SMALL_FONT if plot.small else FONT, width, height / 2, 4 if plot.small else 5)
     title = textwrap.wrap(plot.title, int(width / TITLE_FONT / 0.65)) if titled else []
     axes = _laid_out(
         x_scale(plot),

@@ -9,7 +9,7 @@ from emcbench.core.results import NoteKind
 from emcbench.drivers.motion import Positioner
 from emcbench.drivers.switch import Switch
 from emcbench.reports.job import Job, JobTest, named, ranges
-from emcbench.reports.wording import capitalised
+from emcbench.reports.wording import capitalised, counted
 from emcbench.runs.details import EutDescription
 from emcbench.runs.equipment import Item
 
@@ -118,9 +118,11 @@ def missing(job: Job) -> Iterator[tuple[str, str]]:
         remedy = "(7.8.3.1 c). Before measuring, give u_lab in the plan or a budget in the bench."
         yield lacking("the measurement uncertainty", tests), remedy
     used = [(item, test) for test in job.tests for item in test.stored.equipment if item.role not in UNCALIBRATED]
-    if names := ", ".join(dict.fromkeys(item.name for item, test in used if not certificate_of(item, test))):
-        remedy = "(6.5, traceability). Give certificate in the bench, or certificates in [report]."
-        yield f"the calibration certificates of {names}", remedy
+    if names := dict.fromkeys(item.name for item, test in used if not certificate_of(item, test)):
+        remedy = f"(6.5): {', '.join(names)}. Give certificate in the bench, or certificates in [report]."
+        yield f"the calibration certificate of {counted(len(names), 'item')}", remedy
+    if tests := [test for test in job.tests if "evaluated" in test.run.facts and not test.keys.instruments]:
+        yield lacking("the instrument that saved the traces", tests), "(6.5). Give instruments in [report]."
 
 
 def doubts(job: Job) -> Iterator[str]:

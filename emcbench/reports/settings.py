@@ -8,6 +8,7 @@ from emcbench.reports.wording import capitalised
 
 # A key that is not here is shown with spaces for its underscores.
 _NAMES = {
+    "antenna_height": "Antenna height, where it is not scanned",
     "apd_limit": "Limit of the amplitude probability distribution",
     "azimuth_step": "Turntable step in the prescan",
     "bands": "Signalling bands",
@@ -85,6 +86,7 @@ def settings_pairs(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
         if (value is not False or key == "neutral")
         and value not in ([], "", {}, _GO_WITHOUT_SAYING.get(key))
         and (key != "neutral" or "phases" in settings)
+        and (key != "lines" or settings.get("port") != "telecom")
     ]
 
 

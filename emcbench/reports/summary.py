@@ -65,22 +65,25 @@ def what_decided(job: Job) -> list[str]:
 
 
 def repeats(job: Job) -> Iterator[str]:
+    """Those with the same story share a sentence."""
+    alike: dict[str, list[tuple[JobTest, JobTest]]] = {}
     for test in job.tests:
         if earlier := test.earlier:
-            why = f" The lab states: {'; '.join(text.rstrip('.') for text in test.why_repeated)}." * bool(
-                test.why_repeated
-            )
+            was = {Verdict.PASS: "passed", Verdict.FAIL: "failed"}.get(earlier.result.verdict, "ended inconclusive")
+            why = "; ".join(text.rstrip(".") for text in test.why_repeated)
             counts = (
                 "The later result counts."
                 if earlier.replaced_by is test
-                else "No modification or reason is stated, so this repeat does not set that failure aside."
+                else "No modification or reason is stated, so the repeat does not set that failure aside."
             )
-            was = {Verdict.PASS: "passed", Verdict.FAIL: "failed"}.get(earlier.result.verdict, "was inconclusive")
-            yield f"Test {test.number} repeats test {earlier.number}, which {was}.{why} {counts}"
+            alike.setdefault(f"{was}.{f' The lab states: {why}.' * bool(why)} {counts}", []).append((test, earlier))
+    for story, pairs in alike.items():
+        later, before = zip(*pairs, strict=True)
+        yield f"{capitalised(named(later))} repeat{'s' * (len(pairs) == 1)} {named(before)}, which {story}"
     last = job.tests[-1].keys.modifications if job.tests else ()
-    before = [test for test in job.counting if any(text not in test.keys.modifications for text in last)]
-    if before and any(not says_none(text) for text in last):
-        yield f"The EUT was modified after {named(before)}, with no repeat of {'them' if len(before) > 1 else 'it'}."
+    unmodified = [test for test in job.counting if any(text not in test.keys.modifications for text in last)]
+    if unmodified and any(not says_none(text) for text in last):
+        yield f"The EUT was modified after {named(unmodified)}, which the lab has not repeated since."
 
 
 def summary_table(job: Job) -> Table:
@@ -129,7 +132,7 @@ def _clause_12(test: JobTest) -> str:
 def _added(test: JobTest) -> str:
     if added := dict.fromkeys(re.findall(r"= ([\d.]+ dB)", _clause_12(test))):
         return " or ".join(added)
-    return "nothing" if "u_lab" in test.stored.settings else "nothing, for want of a stated uncertainty"
+    return "nothing" if "u_lab" in test.stored.settings else "nothing (no uncertainty is stated)"
 
 
 def _row(job: Job, test: JobTest, number: int) -> str:
@@ -153,9 +156,9 @@ def _also_open(job: Job) -> Iterator[str]:
             finding for test in tests for finding in test.result.findings if finding.verdict is Verdict.INCONCLUSIVE
         ]
         ambients = sum(map(is_ambient, left))
-        among = f" ({counted(ambients, 'reading')} of ambient signals)" * bool(ambients)
+        among = f", among them {counted(ambients, 'reading')} of ambient signals" * bool(ambients)
         place = f" in {named(tests)}" * (len(job.tests) > 1)
-        yield f"What is inconclusive{place}{among} is not the reason for this verdict."
+        yield f"Other points are left open{place}{among}. They do not decide the verdict."
 
 
 def _open(job: Job, tests: Sequence[JobTest]) -> Iterator[str]:

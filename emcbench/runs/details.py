@@ -75,6 +75,7 @@ class ReportKeys(Model):
     cables: Texts = ()
     support_equipment: Texts = ()
     conditions: dict[str, str] = Field(default_factory=dict)
+    instruments: Texts = ()
     certificates: dict[str, str] = Field(default_factory=dict)
     deviations: Texts = ()
     photographs: Annotated[

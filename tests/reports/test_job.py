@@ -11,6 +11,7 @@ import emcbench
 from emcbench.core.results import Note, NoteKind
 from emcbench.reports import flat, junit
 from emcbench.reports.document import Part, Photographs
+from tests.cli.test_commands import emcbench as command
 from tests.reports.made_up import document_of, one, reading, run, simulated, summary_of, text_of
 
 STORED = Path(__file__).parents[1] / "runs" / "stored"
@@ -61,7 +62,7 @@ def test_every_format_shows_a_repeat_as_one():
     document = document_of(run(FAILED, other), run(PASSED, day=11, **FERRITE))
     assert summary_of(document)["Repeated tests"].splitlines() == [
         "Test 3 repeats test 1, which failed. The lab states: A ferrite on the lead. The later result counts.",
-        "The EUT was modified after test 2, with no repeat of it.",
+        "The EUT was modified after test 2, which the lab has not repeated since.",
     ]
     assert "fail, replaced by test 3" in text_of(document, Part.SUMMARY)
     (suite,) = ElementTree.fromstring(junit.write(document))
@@ -130,3 +131,11 @@ def test_what_cannot_be_meant_is_refused_and_nothing_is_written(desk, more, keys
 
 def test_a_named_format_may_go_to_a_file_with_any_other_ending(desk):
     assert emcbench.report(STORED / "format_1", format="junit", out="a.junit").read_text().startswith("<?xml")
+
+
+def test_the_command_takes_several_runs_and_says_what_is_missing(desk):
+    shutil.copytree(STORED / "format_1", "a"), shutil.copytree(STORED / "format_1", "b")
+    done = command("report a b --copy customer")
+    assert (done.exit_code, done.stdout.splitlines()[-1]) == (0, "Report: job-report.html")
+    assert "The date of receipt" in done.stdout
+    assert [command(line).exit_code for line in ("report", "report a --save-template t.docx")] == [2, 2]

@@ -46,7 +46,8 @@ def test_a_pass_names_its_closest_level_and_an_open_test_its_reason():
 
 
 @pytest.mark.parametrize(
-    ("u_lab", "words"), [("4.4 dB", "Added here: 1 dB."), ("3 dB", "Added here: nothing."), (None, "for want of a")]
+    ("u_lab", "words"),
+    [("4.4 dB", "Added here: 1 dB."), ("3 dB", "Added here: nothing."), (None, "no uncertainty is stated")],
 )
 def test_the_decision_rule_says_what_clause_12_has_added(desk, u_lab, words):
     """U_CISPR is 3.4 dB."""
@@ -72,7 +73,7 @@ def test_the_first_page_lists_every_kind_of_deviation():
 def test_what_iso_17025_asks_for_is_listed_until_it_is_stated():
     bare = document_of(run(one(reading(48, 25))))
     assert "The date of receipt (7.8.2.1 h). Give received in [report]." in bare.missing
-    assert "the calibration certificates of receiver" in text_of(bare, Part.STATEMENTS)
+    assert "the calibration certificate of 1 item" in text_of(bare, Part.STATEMENTS)
     whole = document_of(run(one(reading(48, 25)), eut={"serial": "7"}, **ALL_STATED))
     assert whole.missing == []
     assert all(text in text_of(whole) for text in ("K-17", "k = 2", "Tested | 2026-03-10", "Issued | 2026-03-20"))
@@ -86,7 +87,7 @@ def test_what_iso_17025_asks_for_is_listed_until_it_is_stated():
         ({"issued": "2026-03-09"}, "lies before the last test"),
         ({"cables": " "}, "The EUT's cables"),
         ({"certificates": {"receiver": "K-17", "reciever": "K-18"}}, "No test has used reciever"),
-        ({"facts": {"evaluated": "CSV"}}, "The date of the measurement"),
+        ({"facts": {"evaluated": "CSV"}, "instruments": "An analyzer"}, "The date of the measurement"),
     ],
 )
 def test_what_cannot_be_right_is_said_too(keys, words):
