@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from emcbench.bench.asking import OUTPUT_NOTE
 from emcbench.core.plots import Axis, Plot, Style
 from emcbench.core.results import NoteKind, Verdict, place
 from emcbench.core.units import format_hz
@@ -11,7 +12,7 @@ from emcbench.reports import tables
 from emcbench.reports.deciding import Row, gravest_first
 from emcbench.reports.document import Aside, Block, Facts, Figures, Heading, Notes, Photographs, Statements, Table, Tone
 from emcbench.reports.job import Job, JobTest
-from emcbench.reports.marks import marked
+from emcbench.reports.marks import marked, with_excused
 from emcbench.reports.particulars import period_of
 from emcbench.reports.settings import settings_pairs
 from emcbench.reports.summary import cited
@@ -19,7 +20,7 @@ from emcbench.reports.wording import fact_of, in_plain_words, is_reminder
 
 CLOSEST, MOST_ROWS = 6, 12  # of the main part. CISPR 11 7.7 asks for the six highest
 FEW_PLOTS, MOST_PLOTS = 2, 4
-MOST_REASONS = 5
+MOST_REASONS = MOST_OUTPUTS = 5
 OF_UNCERTAINTY = ("Uncertainty", "Budget ")  # how those remarks start
 _CONFIRMED = "Set-up confirmed: "
 _CITED = ("Edition: ", "Limit: ", "Method: ")
@@ -31,9 +32,10 @@ class Chapter:
         self._job, self._test, self._result = job, test, test.result
         self._rows = tables.numbered(test.result.findings)
         self._reasons = _facts(test.result.reasons)
+        self._outputs = [text for text in test.result.noted(NoteKind.REMARK) if text.startswith(OUTPUT_NOTE)]
         gravest = gravest_first(self._rows)
         self._shown = self._rows if len(gravest) <= CLOSEST + 2 else _critical(gravest)
-        plots = test.stored.plots
+        self._all_plots = plots = with_excused(test.stored.plots, test.result)
         self._plots = _telling([plot for plot in plots if not plot.small] or plots, gravest)
 
     def main(self) -> list[Block]:
@@ -59,6 +61,7 @@ class Chapter:
             Aside(" ".join(filter(None, asides))),
             Figures(self._plots, self._rows),
             Notes("Path through the decision tree", result.noted(NoteKind.DECISION), Tone.STEPS),
+            Notes("Reported by the lab's actions", self._outputs if len(self._outputs) <= MOST_OUTPUTS else []),
             Notes("Marking and warnings due", result.noted(NoteKind.MARKING)),
             Notes("Observations", _facts(text for text in result.warnings if not is_reminder(text)), Tone.WARNING),
             Photographs([(caption, file) for caption, file, test in self._job.photographs if test is self._test]),
@@ -66,7 +69,9 @@ class Chapter:
 
     def annex(self) -> list[Block]:
         stored, result = self._test.stored, self._result
-        remarks = [text for text in result.noted(NoteKind.REMARK) if not text.startswith(OF_UNCERTAINTY)]
+        remarks = [
+            text for text in result.noted(NoteKind.REMARK) if not text.startswith((*OF_UNCERTAINTY, OUTPUT_NOTE))
+        ]
         confirmed = [text for text in remarks if text.startswith(_CONFIRMED)]
         clauses = [text for text in result.noted(NoteKind.CLAUSE) if not text.startswith(_CITED)]
         every = tables.findings_table(self._rows if len(self._shown) < len(self._rows) else [], customers=True)
@@ -75,14 +80,15 @@ class Chapter:
         return _filled(
             *_headed("Settings", settings),
             *_headed("Measurements made", measurements),
-            Notes("The set-up, as the operator confirmed it", [_confirmed(text) for text in confirmed]),
+            Notes("The set-up, as it was confirmed", [_confirmed(text) for text in confirmed]),
             Notes("Rulings where the standard is open", [in_plain_words(t) for t in result.noted(NoteKind.RULING)]),
             Notes("Remarks", [*clauses, *_facts(text for text in remarks if text not in confirmed)]),
             Notes("Not shown to comply", self._reasons if len(self._reasons) > MOST_REASONS else [], Tone.OPEN),
+            Notes("Reported by the lab's actions", self._outputs if len(self._outputs) > MOST_OUTPUTS else []),
             *_headed("All results", every),
-            Figures([plot for plot in stored.plots if not plot.small and plot not in self._plots], self._rows),
+            Figures([plot for plot in self._all_plots if not plot.small and plot not in self._plots], self._rows),
             Figures(
-                _by_row([plot for plot in stored.plots if plot.small and plot not in self._plots], self._rows),
+                _by_row([plot for plot in self._all_plots if plot.small and plot not in self._plots], self._rows),
                 self._rows,
             ),
         )

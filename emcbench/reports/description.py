@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
+from emcbench.bench.asking import OUTPUT_NOTE
 from emcbench.core.clock import calendar_time
 from emcbench.core.results import NoteKind
 from emcbench.core.units import format_duration
@@ -23,7 +24,6 @@ from emcbench.reports.document import (
     Signatures,
     Statements,
     Table,
-    Tone,
 )
 from emcbench.reports.job import Job, JobTest, named, ranges, says_none
 from emcbench.reports.particulars import QUICK_SCAN
@@ -37,7 +37,7 @@ OVERDUE, SAVED = "The calibration of ", "A saved trace does not show"  # how tho
 
 
 def describe(job: Job, *, for_lab: bool = False) -> Document:
-    """The lab's copy is the customer's, and a last section of what the lab should still do."""
+    """The lab's copy is the customer's, and two sections of what the lab should still do."""
     fields, lacking = particulars.fields_of(job), list(particulars.missing(job))
     missing = [*(f"{capitalised(words)} {remedy}" for words, remedy in lacking), *particulars.doubts(job)]
     chapters = [(test, Chapter(job, test)) for test in job.tests]
@@ -74,8 +74,11 @@ def describe(job: Job, *, for_lab: bool = False) -> Document:
         ),
         Section("Annex B: Records", [_records(job)], part=Part.ANNEX),
     ]
-    if for_lab and (blocks := [*_for_the_lab(job, missing)]):
-        sections.append(Section("For the lab only", blocks, part=Part.LAB, new_page=True))
+    if for_lab and (advice := _advice(job)):
+        sections.insert(3, Section("For the lab only: advice", [Notes("", advice)], part=Part.LAB))
+    if for_lab and missing:
+        blocks = [Notes("", missing)]
+        sections.append(Section("For the lab only: missing for ISO/IEC 17025", blocks, part=Part.LAB, new_page=True))
     families = {test.result.procedure.partition(".")[0] for test in job.tests}
     if families == {QUICK_SCAN}:  # nobody signs it
         unsigned = (Part.SIGNATURES, Part.PARTICULARS, Part.STATEMENTS)
@@ -248,22 +251,17 @@ def _records(job: Job) -> Table:
     return Table([Column(title) for title in titles], [row(run) for run in job.runs]).without_empty_columns()
 
 
-def _for_the_lab(job: Job, missing: list[str]) -> Iterator[Block]:
+def _advice(job: Job) -> list[str]:
     def advice(test: JobTest) -> Iterator[str]:
         result = test.result
         kinds = (NoteKind.STAND_IN, NoteKind.WARNING, NoteKind.REMARK)
         remarks = [text for finding in result.findings for text in finding.remarks]
-        return filter(has_advice, [] if test.replaced_by else [*result.reasons, *result.noted(*kinds), *remarks])
+        notes = [text for text in result.noted(*kinds) if not text.startswith(OUTPUT_NOTE)]
+        return filter(has_advice, [] if test.replaced_by else [*result.reasons, *notes, *remarks])
 
     standing = [test for test in job.counting if test.later]
     repeats = [
         f"The failure of {named(standing)} counts, though it was repeated. "
         "If the repeat is to count, give modifications in its plan, or repeat_reason in [report]."
     ] * bool(standing)
-    notes = [
-        Notes("Advice from the runs", [*repeats, *job.stated(advice)], Tone.WARNING),
-        Notes("Missing for ISO/IEC 17025", missing, Tone.WARNING),
-    ]
-    if filled := [block for block in notes if block.texts]:
-        yield Aside("The customer's copy does not have this section.")
-        yield from filled
+    return [*repeats, *job.stated(advice)]

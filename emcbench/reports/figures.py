@@ -18,7 +18,7 @@ from emcbench.core.trace import Array, Detector
 from emcbench.reports import svg
 from emcbench.reports.deciding import Row, gravest_first
 from emcbench.reports.legend import Legend
-from emcbench.reports.marks import LOOKS, Box, State, drawn_label, labels, marked, state_of
+from emcbench.reports.marks import EXCUSED, LOOKS, Box, State, drawn_label, labels, marked, state_of
 from emcbench.reports.scales import Scale, x_scale, y_scale
 from emcbench.reports.thinning import thinned
 
@@ -158,8 +158,11 @@ def _pen(series: Series, colour: str) -> Pen:
             return partial(svg.curve, colour=colour, width=1.5, dashed=series.detector in DASHED)
         case Style.AMBIENT:
             return partial(svg.curve, colour=colour, width=1.0)
+        case Style.RESULT if series.label == EXCUSED:
+            shape, size, edge, _ = LOOKS[State.AMBIENT]
+            return partial(svg.markers, shape=shape, size=size, fill="white", edge=edge)
         case Style.RESULT:
-            shape = _MARKERS.get(series.detector, "circle") if series.detector else "cross"
+            shape = _MARKERS.get(series.detector, "circle") if series.detector else "diamond"
             return partial(svg.markers, shape=shape, size=6, fill=colour, edge="black")
         case Style.POINTS:
             return partial(svg.markers, shape="circle", size=3, fill=colour, edge=colour)

@@ -17,7 +17,7 @@ from emcbench.runs.stored import StoredRun, StoredTest
 IDENTITY = ("name", "manufacturer", "model", "serial")
 # These settings say how a test is made. A repeat may change them, and is still the same test.
 _OF_THE_METHOD = {"u_lab", "u_cispr", "path", "injection_path", "cycle_time", "azimuth_step", "prescan_heights"}
-_OF_THE_METHOD |= {"closer_distance", "water_time", "settling_time"}
+_OF_THE_METHOD |= {"closer_distance", "water_time", "settling_time", "finals", "ambients"}
 
 
 @dataclass(eq=False)
@@ -171,7 +171,7 @@ def _repeats(new: JobTest, old: JobTest) -> bool:
     if new.result.procedure != old.result.procedure or new.run.result.simulated != old.run.result.simulated:
         return False
     now, before = _scope(new), _scope(old)
-    widened = {"start", "stop"} - now.keys()  # the whole band takes in a part of it
+    widened = {"start", "stop", "polarization"} - now.keys()  # the whole takes in a part of it
     return now == {key: value for key, value in before.items() if key not in widened} and (
         bool(widened) or new.result.title == old.result.title
     )

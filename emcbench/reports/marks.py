@@ -1,20 +1,23 @@
 """The findings in a plot: what their marks look like, and where their numbers find room."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
-from emcbench.core.plots import Plot, Style
-from emcbench.core.results import Finding, TestResult, Verdict
+from emcbench.core.plots import Plot, Series, Style
+from emcbench.core.quantities import FREQUENCY
+from emcbench.core.results import Finding, NoteKind, TestResult, Verdict
 from emcbench.core.trace import Detector
 from emcbench.reports import svg
 from emcbench.reports.deciding import Row, is_ambient
 
 Box = tuple[float, float, float, float]  # left, top, right and bottom, in points
 
+EXCUSED = "Ambient, excused"
 MOST_PASSED = 6  # of the labels; every other mark gets one while there is room
 MOST_IN_A_LABEL = 3
 AS_MUCH_DB = 3.0
@@ -146,3 +149,28 @@ def with_ambients(result: TestResult, plots: Sequence[Plot]) -> TestResult:
         return replace(finding, ambient=True) if is_open_peak and as_high_with_the_eut_off(finding) else finding
 
     return replace(result, findings=tuple(map(checked, result.findings)))
+
+
+def with_excused(plots: Sequence[Plot], result: TestResult) -> list[Plot]:
+    """An excused ambient is no finding, but a line over the limit needs its mark. Only a note says where it is."""
+    notes = (
+        re.match(r"(.+?)(?: to (.+?))? is marked as an ambient", text) for text in result.noted(NoteKind.DEVIATION)
+    )
+    spans = [(FREQUENCY.parse(found[1]), FREQUENCY.parse(found[2] or found[1])) for found in notes if found]
+
+    def tops(off: Series) -> Iterator[tuple[float, float]]:
+        for start, stop in spans:
+            if off.x[0] <= stop and start <= off.x[-1]:
+                first, last = np.searchsorted(off.x, (start, stop))
+                near = np.arange(max(first - 1, 0), min(last + 1, len(off.x)))
+                at = near[np.nan_to_num(off.y[near], nan=-np.inf).argmax()]
+                yield off.x[at], off.y[at]
+
+    def completed(plot: Plot) -> Plot:
+        points = [top for off in plot.series if off.style is Style.AMBIENT and off.x.size for top in tops(off)]
+        if not points or plot.marks is None:
+            return plot
+        x, y = np.array(points).T
+        return replace(plot, series=(*plot.series, Series(EXCUSED, x, y, Style.RESULT)))
+
+    return [completed(plot) for plot in plots]

@@ -47,7 +47,8 @@ def fields_of(job: Job) -> dict[str, str]:
     def by_test(read: Callable[[JobTest], object]) -> str:
         def texts(test: JobTest) -> list[str]:
             value = read(test) or ()
-            return [str(part) for part in (value if isinstance(value, tuple) else [value])]
+            parts = [str(part) for part in (value if isinstance(value, tuple) else [value])]
+            return [part for part in parts if part.casefold() != "none"] or parts  # one file may add to another's none
 
         return "\n".join(job.stated(texts))
 

@@ -8,6 +8,7 @@ from emcbench.reports.wording import capitalised
 
 # A key that is not here is shown with spaces for its underscores.
 _NAMES = {
+    "ambients": "Ambient signals that are excused",
     "antenna_height": "Antenna height, where it is not scanned",
     "apd_limit": "Limit of the amplitude probability distribution",
     "azimuth_step": "Turntable step in the prescan",
@@ -22,6 +23,7 @@ _NAMES = {
     "distance": "Measuring distance",
     "equipment": "Kind of equipment",
     "eut_height": "Height of the EUT",
+    "finals": "Frequencies that always get a final",
     "handheld": "Held in the hand",
     "highest_frequency": "Highest internal frequency",
     "in_situ": "Measured at the place of use",
@@ -33,6 +35,7 @@ _NAMES = {
     "mode": "State of the EUT",
     "neutral": "Has a neutral wire",
     "path": "Signal path",
+    "polarization": "Polarisation",
     "prescan_heights": "Antenna heights in the prescan",
     "quantity": "Quantity measured",
     "remote": "Over 30 m from homes",
@@ -95,9 +98,11 @@ def _in_words(key: str, value: object) -> str:
         case bool():
             return "yes" if value else "no"
         case list():
-            return ", ".join(_in_words(key, part) for part in value)
+            return ("\n" if isinstance(value[0] if value else None, dict) else ", ").join(
+                _in_words(key, part) for part in value
+            )
         case dict():
-            return ", ".join(f"{name.replace('_', ' ')}: {_in_words(name, part)}" for name, part in value.items())
+            return ", ".join(f"{name.replace('_', ' ')} {_in_words(name, part)}" for name, part in value.items())
     if key in _CHOICES:
         return _CHOICES[key].get(str(value), str(value).replace("_", " "))
     return re.sub(r"^(-?[\d.]+) deg$", r"\1°", str(value))

@@ -166,7 +166,8 @@ def _open(job: Job, tests: Sequence[JobTest]) -> Iterator[str]:
     for test in tests:
         for reason in dict.fromkeys(map(fact_of, test.result.reasons or ["A reading decides nothing."])):
             reasons.setdefault(reason, []).append(test)
-    yield "Nothing is shown to fail, but compliance is not shown either."
+    if any(test.result.procedure != QUICK_SCAN for test in tests):
+        yield "Nothing is shown to fail, but compliance is not shown either."
     for reason, own in list(reasons.items())[:MOST_NAMED]:
         yield f"{capitalised(named(own))}: {reason}" if len(job.tests) > 1 else reason
     if more := max(len(reasons) - MOST_NAMED, 0):

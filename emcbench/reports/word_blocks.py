@@ -37,7 +37,7 @@ TWIP = 635  # in the unit of pictures
 STRONG = {Verdict.PASS: "00674C", Verdict.FAIL: "B3300A", Verdict.INCONCLUSIVE: "7A5A00"}
 PALE = {Verdict.FAIL: "FBE6E0", Verdict.INCONCLUSIVE: "FDF3D4"}
 BOLD = "<w:b/>"
-KEEP = "<w:keepNext/>"
+KEEP, APART = "<w:keepNext/>", '<w:keepNext w:val="0"/>'  # LibreOffice would keep a whole table of plots together
 CENTRED, RIGHT = '<w:jc w:val="center"/>', '<w:jc w:val="right"/>'
 SMALL = '<w:sz w:val="14"/>'
 FIRST_PICTURE = 100_000  # its id, clear of the template's own
@@ -137,7 +137,9 @@ class Writer:
     def _figure(self, title: str, content: bytes, across: int) -> str:
         width = Emu(TWIP * (self._width // across - 160 * (across > 1)))
         image = self._picture(content, title, width, Mm(68 if across > 1 else 120))
-        return self._paragraph(run(title), "Caption", KEEP) + self._paragraph(image, "Report Cell")
+        return self._paragraph(run(title), "Caption", KEEP if across == 1 else APART) + self._paragraph(
+            image, "Report Cell"
+        )
 
     def _picture(self, content: bytes, description: str, most_width: int, most_height: int) -> str:
         key, image = self._word.part.get_or_add_image(io.BytesIO(content))

@@ -11,7 +11,7 @@ _COMMANDS = (
     "Make|Measure|Move|Name|Put|Raise|Reject|Remove|Repeat|Replace|Resume|Run|Send|Set|Settle|Store|Switch|Try|Use|"
     "Wait|Write"
 )
-_ADVICE = re.compile(rf"(?:{_COMMANDS}) |(?:If|For|With|To) [^.]*, (?:{_COMMANDS.lower()}) ")
+_ADVICE = re.compile(rf"(?:{_COMMANDS}) |(?:Or|Then|Otherwise|(?:If|For|With|To) .*,) (?:{_COMMANDS.lower()}) ")
 _SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z])")
 _ASIDE = re.compile(r', but to be sure of [^.]*(?=\.)| \(use = "\w+"\)|: set \w+ = \w+(?: for one)?|, as \w+_\w+ says')
 # These warnings are reminders. They say nothing of the result, or nothing that its tables and plots do not show.

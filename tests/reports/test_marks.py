@@ -1,12 +1,17 @@
+from dataclasses import replace
 from itertools import combinations
 from xml.etree import ElementTree
 
+import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from emcbench.core.plots import Series, Style
 from emcbench.reports.figures import drawn
-from emcbench.reports.marks import LOOKS, State, labels, overlap
-from tests.reports.made_up import reading, spectrum
+from emcbench.reports.marks import LOOKS, State, labels, overlap, with_excused
+from emcbench.search.steering import Excuse
+from tests.reports.made_up import HZ, one, reading, spectrum
 
 OF_AN_EARLIER_RELEASE = "At 98.3 MHz the ambient or the noise floor reads 52.0 dBµV/m with the EUT off."
 
@@ -39,3 +44,11 @@ def test_no_label_covers_another_or_leaves_the_plot(marks):
 def test_a_failure_in_a_crowd_of_ambients_keeps_its_number():
     stations = [reading(88 + n / 2, 50 + n % 3, ambient=True).in_doubt("It is there.") for n in range(40)]
     assert "41" in texts_of(*stations, reading(100, 49))
+
+
+@pytest.mark.parametrize("span", [(HZ[20], HZ[20]), (HZ[15], HZ[25])])
+def test_an_excused_ambient_is_marked_at_its_top(span):
+    off = Series("Peak, EUT off", HZ, np.where(np.arange(50) == 20, 51.0, 10.0), Style.AMBIENT)
+    result = one(notes=[Excuse(span, "FM, 88 to 108").deviation]).result
+    (plot,) = with_excused([replace(spectrum(), series=(off,))], result)
+    assert (plot.series[-1].x.tolist(), plot.series[-1].y.tolist()) == ([HZ[20]], [51])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import emcbench
+from emcbench.bench.asking import OUTPUT_NOTE
 from emcbench.core.plots import Axis, Plot, Series, Style
 from emcbench.core.results import Note, NoteKind, Verdict
 from emcbench.core.trace import Detector
@@ -110,6 +111,7 @@ def test_advice_is_in_the_labs_copy_alone():
         ("It reads 3.5 dB high. The EUT passes only if the sum does.", None),
         ("It takes Log-AV. For a pass, measure with a CISPR receiver.", "It takes Log-AV."),
         ("N is left out. Remove lines, or list them. With no neutral, set neutral = false.", "N is left out."),
+        ('It is ambient. Lower it. Or set closer_distance = "3 m" to try (8.3.4).', "It is ambient."),
         ("It is rarer than cycle_time.", "It is rarer than the EUT's cycle time."),
     ],
 )
@@ -158,3 +160,8 @@ def test_settings_are_in_words_and_a_users_own_names_stay():
         ("Small equipment", "yes"),
         ("Operating modes", "a_b, c"),
     ]
+
+
+def test_what_a_labs_script_has_reported_is_on_the_tests_page_word_for_word():
+    output = Note(NoteKind.REMARK, f'{OUTPUT_NOTE}traffic reported for "on": Linked. Set to 94 Mbit/s')
+    assert output.text in text_of(document_of(run(one(reading(48, 25), notes=[output]))), Part.RESULTS)

@@ -87,9 +87,9 @@
   heading: it => heading(level: 2, outlined: false, bookmarked: false, it.text),
   aside: it => block(above: 6pt, faint(it.text)),
   facts: it => side-by-side(3, it.pairs.map(((name, words)) => [#faint(name) \ #words])),
-  statements: it => grid(columns: (27mm, 1fr), column-gutter: 8pt, row-gutter: 10pt, ..it.pairs.map(((name, words)) => (
+  statements: it => grid(columns: (27mm, 1fr), column-gutter: 8pt, row-gutter: 11pt, ..it.pairs.map(((name, words)) => (
     text(weight: "bold", size: 8pt, name),
-    stack(spacing: 6.5pt, ..words.split("\n").map(line => [#line])),
+    stack(spacing: 8.5pt, ..words.split("\n").map(line => [#line])),
   )).flatten()),
   contents: it => context {
     heading(level: 1, outlined: false, bookmarked: false)[Contents]

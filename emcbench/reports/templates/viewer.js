@@ -117,6 +117,7 @@ class Viewer {
 
   draw() {
     const { clientWidth: width, clientHeight: height } = this.host, pen = this.canvas.getContext("2d");
+    if (!width || !height) return; // as while the page is laid out for printing
     const [left, top, right, bottom] = this.box, size = [width, height].map((side) => Math.round(side * devicePixelRatio));
     const view = [...size, ...this.span].join();
     [this.canvas.width, this.canvas.height] = size;
