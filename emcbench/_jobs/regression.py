@@ -20,7 +20,7 @@ from emcbench.core.clock import Clock, SystemClock
 from emcbench.core.errors import InputError, suggest
 from emcbench.core.results import Result
 from emcbench.formats.text import File
-from emcbench.reports.tables import changes_table
+from emcbench.reports.comparisons import change_in_words
 from emcbench.runs.stored import read_run
 
 BENCH_POLL_S = 0.2
@@ -102,10 +102,7 @@ class Baselines:
                 f"{path}: There is no such baseline. Check the run in {result.folder}, then use --emcbench-update."
             )
         elif changes := against_baseline(run, path, allowed_db):
-            lines = [
-                f"  {test}: {', '.join(filter(None, (what, hz, where)))}: was {before}, is {after}"
-                for test, what, hz, where, before, after in changes_table(changes).rows
-            ]
+            lines = [f"  {change_in_words(change)}" for change in changes]
             reasons = [f"  Open: {reason}" for test in result.tests for reason in test.reasons]
             heading = f"The run in {result.folder} differs from {path.name} in a verdict, or by more than {tolerance}:"
             pytest.fail("\n".join([heading, *lines, *reasons, "If that is right, use --emcbench-update."]))

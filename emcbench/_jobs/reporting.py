@@ -10,6 +10,7 @@ from pathlib import Path
 from emcbench._jobs.paths import PathLike, write_file
 from emcbench.core.errors import InputError
 from emcbench.formats.text import File
+from emcbench.reports.certificate import describe_certificate, is_of_calibrations
 from emcbench.reports.description import describe
 from emcbench.reports.document import Document
 from emcbench.reports.job import Job
@@ -78,7 +79,7 @@ def write_report(
         with _room_to_work():
             runs = [read_run(folder) for folder in folders]
         job = Job.of(runs, None if details is None else Path(details), different_euts=different_euts)
-        document = describe(job, for_lab=for_lab)
+        document = (describe_certificate if is_of_calibrations(job) else describe)(job, for_lab=for_lab)
         document = replace(document, template=own_template or document.template)
         write_file(target, written(document, name))
         # If a run has ended meanwhile, this may have replaced its final report.

@@ -31,7 +31,6 @@ from emcbench.reports.wording import capitalised, fact_of, has_advice, in_plain_
 from emcbench.runs.details import Details
 from emcbench.runs.stored import StoredRun
 
-KINDS = {"calibration": "Calibration report", QUICK_SCAN: "Quick scan"}
 NOT_STATED = "not stated"
 OVERDUE, SAVED = "The calibration of ", "A saved trace does not show"  # how those warnings start
 
@@ -79,14 +78,14 @@ def describe(job: Job, *, for_lab: bool = False) -> Document:
     if for_lab and missing:
         blocks = [Notes("", missing)]
         sections.append(Section("For the lab only: missing for ISO/IEC 17025", blocks, part=Part.LAB, new_page=True))
-    families = {test.result.procedure.partition(".")[0] for test in job.tests}
-    if families == {QUICK_SCAN}:  # nobody signs it
+    quick = all(test.result.procedure == QUICK_SCAN for test in job.tests)
+    if quick:  # nobody signs it
         unsigned = (Part.SIGNATURES, Part.PARTICULARS, Part.STATEMENTS)
         sections = [section for section in sections if section.part not in unsigned]
     stated = {"standard": summary.standards(job), "decision_rule": summary.decision_rule(job)}
     stated |= {"decided_by": summary.what_decided(job), "deviations": _deviations(job)}
     return Document(
-        kind=KINDS.get(" ".join(families), "Emission test report"),
+        kind="Quick scan" if quick else "Emission test report",
         title=", ".join(names),
         sections=sections,
         simulated=any(run.result.simulated for run in job.runs),

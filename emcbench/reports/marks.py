@@ -17,6 +17,7 @@ from emcbench.reports.deciding import Row, is_ambient
 
 Box = tuple[float, float, float, float]  # left, top, right and bottom, in points
 
+_MARKED = re.compile(r"([\d.]+ [kMG]?Hz)(?: to ([\d.]+ [kMG]?Hz))? is marked as an ambient")
 EXCUSED = "Ambient, excused"
 MOST_PASSED = 6  # of the labels; every other mark gets one while there is room
 MOST_IN_A_LABEL = 3
@@ -153,9 +154,7 @@ def with_ambients(result: TestResult, plots: Sequence[Plot]) -> TestResult:
 
 def with_excused(plots: Sequence[Plot], result: TestResult) -> list[Plot]:
     """An excused ambient is no finding, but a line over the limit needs its mark. Only a note says where it is."""
-    notes = (
-        re.match(r"(.+?)(?: to (.+?))? is marked as an ambient", text) for text in result.noted(NoteKind.DEVIATION)
-    )
+    notes = (re.match(_MARKED, text) for text in result.noted(NoteKind.DEVIATION))
     spans = [(FREQUENCY.parse(found[1]), FREQUENCY.parse(found[2] or found[1])) for found in notes if found]
 
     def tops(off: Series) -> Iterator[tuple[float, float]]:

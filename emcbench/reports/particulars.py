@@ -6,15 +6,12 @@ from datetime import date, datetime, timedelta
 
 from emcbench.core.clock import calendar_time
 from emcbench.core.results import NoteKind
-from emcbench.drivers.motion import Positioner
-from emcbench.drivers.switch import Switch
 from emcbench.reports.job import Job, JobTest, named, ranges
 from emcbench.reports.wording import capitalised, counted
 from emcbench.runs.details import EutDescription
-from emcbench.runs.equipment import Item
+from emcbench.runs.equipment import UNCALIBRATED, Item
 
 QUICK_SCAN = "scan"  # its procedure
-UNCALIBRATED = (Positioner.role, Switch.role)  # no reading depends on them
 # Each key of [report] that must be stated, with its words and its clause.
 _DUE = {
     "lab": ("the laboratory's name", "7.8.2.1 b"),
@@ -93,7 +90,7 @@ def period_of(test: JobTest) -> str:
 
 
 def certificate_of(item: Item, test: JobTest) -> str:
-    return test.keys.certificates.get(item.name) or getattr(item, "certificate", "")
+    return test.keys.certificates.get(item.name) or item.certificate
 
 
 def missing(job: Job) -> Iterator[tuple[str, str]]:

@@ -4,16 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from emcbench.assessment.comparison import Change
 from emcbench.core.results import Finding, place
 from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_hz, format_seconds
 from emcbench.reports.deciding import amount, is_ambient, margin_of
 from emcbench.reports.document import Column, Table
 from emcbench.reports.job import ranges
-from emcbench.reports.particulars import UNCALIBRATED
 from emcbench.reports.wording import fact_of
-from emcbench.runs.equipment import Item
+from emcbench.runs.equipment import UNCALIBRATED, Item
 from emcbench.runs.stored import Measurement
 
 # By the first of these keys that an acquisition's settings have.
@@ -95,38 +93,6 @@ def measurements_table(measurements: Sequence[Measurement]) -> Table:
     ]
     titles = ("Step", "Kind", "Detectors", "Bandwidth", "Step size", "Time", "Attenuation", "Frequencies", "Discarded")
     return Table([*(Column(title) for title in titles), Column("Count", True)], rows).without_empty_columns()
-
-
-def changes_table(changes: Sequence[Change]) -> Table:
-    def shown(value: float | str | None, change: Change) -> str:
-        if value is None or isinstance(value, str):
-            return value or "not found"
-        return (
-            f"{value:.2f} {Unit(change.unit).symbol}"
-            if change.unit.startswith("dB")
-            else f"{value:.6g} {Unit(change.unit).symbol}"
-        )
-
-    columns = [
-        Column("Test"),
-        Column("What"),
-        Column("Frequency", True),
-        Column("Where"),
-        Column("Before", True),
-        Column("After", True),
-    ]
-    rows = [
-        [
-            c.test,
-            c.what,
-            format_hz(c.frequency_hz) if c.frequency_hz else "",
-            c.where,
-            shown(c.before, c),
-            shown(c.after, c),
-        ]
-        for c in changes
-    ]
-    return Table(columns, rows)
 
 
 def applicability(choice: Mapping[str, Any], *, in_words: bool = False) -> str:

@@ -18,6 +18,7 @@ _ASIDE = re.compile(r', but to be sure of [^.]*(?=\.)| \(use = "\w+"\)|: set \w+
 _REMINDER = re.compile(
     r"Nothing on .* rises above the ambient|This test cannot hear the modem|These limits are second-hand"
     r"|The bench gives no calibration date|The bench is unchanged|\w+ has no key compression"
+    r"|.* is due for calibration on "
 )
 # Without their advice, these would read as if what they ask for had been done.
 _RESTATED = {
