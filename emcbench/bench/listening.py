@@ -59,6 +59,19 @@ def listening_path(setup: Setup, span: Range, lines: Sequence[Line], named: str 
     )
 
 
+def hearing_paths(setup: Setup, measured: SignalPath, hz: float, lines: Sequence[Line]) -> list[SignalPath]:
+    """Those on the same network whose instrument tunes to a frequency. The measured one comes first, if it does."""
+    others = [path for use in PREFERRED[::-1] for path in setup.paths.values() if path.entry.use is use]
+    others.sort(key=lambda path: path.entry.use is not Use.CARRIER)
+    return [
+        path
+        for path in (measured, *(path for path in others if path is not measured))
+        if (path.entry.port, path.entry.transducers[:1]) == (Port.MAINS, measured.entry.transducers[:1])
+        and setup.receiver_of(path).abilities.range_hz[0] <= hz
+        and lines_on(path, lines)
+    ]
+
+
 def lines_on(path: SignalPath, lines: Sequence[Line]) -> list[Line]:
     """Those that the path can be switched to, and has tables for."""
     terminals = [line.terminal for line in path.entry.lines]

@@ -114,6 +114,24 @@ class Proof:
         keep(taken := take(), True)
         return taken
 
+    @contextmanager
+    def held_back(self) -> Iterator[None]:
+        """While a test silences the modem on purpose, nothing listens. The test calls `check` when it is in doubt."""
+        with self._aside(self._bench.schedule.step):
+            yield
+
+    def check(self, channel: "Channel") -> bool:
+        """Whether the state holds now. If not, it is waited for."""
+        if not self._active or self._holds(channel):
+            return not self.doubt
+        self._back_from(lambda: self._recover(channel, under_way=True))
+        return False
+
+    def require(self) -> None:
+        """For a test in which not even a failure counts without the proof."""
+        if self.doubt:
+            raise InvalidReadingError(self.doubt)
+
     def unheard_for(self, seconds: float) -> None:
         """A scan goes on for so long with nothing listening. That proves too little of a modem that rests."""
         self._unheard_s = max(self._unheard_s, seconds)

@@ -19,7 +19,7 @@ from emcbench.limits.limit import Limit, Segment
 from emcbench.limits.tables import data_of, range_of, table
 
 EN, IEC = "en50065", "iec61000_3_8"
-NETWORKS_MEET_HZ = 9e3
+NETWORKS_MEET_HZ, SIGNALLING_TOP_HZ = 9e3, 148.5e3
 DISTANCES_M = (3.0, 10.0)
 
 
@@ -46,6 +46,8 @@ class Transmitter(Model):
     """To the mains."""
     injection: Injection = Injection.DIFFERENTIAL
     """Of the signal."""
+    flexible_cord: bool = False
+    """The common mode is sent over a flexible cord to a fixed connector, and no further (EN 50065-1 6.1.1)."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,10 @@ class Rules:
             raise InputError(f'class: {self.name} has no class "{self.eut.class_}". Use {" or ".join(classes)}.')
         if unknown := [name for name in self.eut.bands if name.upper() not in known]:
             raise InputError(f'bands: {self.name} has no band "{unknown[0]}". {suggest(unknown[0], known)}')
+        if self.eut.flexible_cord and (self.standard != EN or self.eut.injection is Injection.DIFFERENTIAL):
+            raise InputError(
+                'flexible_cord: This key is for injection = "common_mode" under EN 50065-1. Correct one of them.'
+            )
         if carrier_hz is not None and not any(start <= carrier_hz <= stop for start, stop in self.own):
             raise InputError(f"bands: The carrier, {format_hz(carrier_hz)}, is in none of them. Add its band.")
 
@@ -142,6 +148,11 @@ class Rules:
         limits = [table(self.standard, f"conducted_from_{khz}_khz").only_in(outside) for khz in (3, 9, 150)]
         return [limit for limit in limits if limit.segments]
 
+    def at_the_fixed_connector(self) -> list[Limit]:
+        """EN 50065-1 6.1.1: there the limits for disturbances hold inside the transmitter's own bands too."""
+        limits = [table(self.standard, f"conducted_from_{khz}_khz").only_in(self.own) for khz in (3, 9)]
+        return [limit for limit in limits if limit.segments]
+
     def radiated(self, site: Site, distance_m: float) -> Limit:
         limit = table(self.standard, "radiated")
         if not site.has_ground_plane:
@@ -163,6 +174,13 @@ class Rules:
     def _for_connection(self, limit: Limit) -> Limit:
         db = self.data["three_phase_neutral_db"] * (self.eut.connection is Connection.THREE_PHASE_NEUTRAL)
         return limit.raised(db).noting(column=f"{-db} dB lower for three phases with neutral") if db else limit
+
+
+def disturbance_dbuv(frequency_hz: float) -> float:
+    """The highest limit for a conducted disturbance at a frequency, which is the same in both standards."""
+    limits = (table(EN, f"conducted_from_{khz}_khz") for khz in (3, 9, 150))
+    found = (limit.at(max(frequency_hz, 3e3), limit.detectors[0]) for limit in limits)
+    return next(level for level in found if level is not None)
 
 
 def detector_weight_db(frequency_hz: Array) -> Array:

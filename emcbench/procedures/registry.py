@@ -19,6 +19,7 @@ PROCEDURES: Registry[type[Procedure[Any]]] = Registry(
         "en50065.spectral_distribution": "emcbench.procedures.signalling.distribution:SpectralDistribution",
         "en50065.access_timing": "emcbench.procedures.signalling.access_timing:AccessTiming",
         "en50065.conducted": "emcbench.procedures.signalling.conducted:Conducted",
+        "en50065.fixed_connector": "emcbench.procedures.signalling.conducted:FixedConnector",
         "en50065.radiated": "emcbench.procedures.signalling.radiated:Radiated",
         "en50065.disturbance_power": "emcbench.procedures.signalling.power:DisturbancePower",
         "iec61000_3_8.output": "emcbench.procedures.signalling.output:IecOutput",

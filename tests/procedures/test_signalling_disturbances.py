@@ -6,7 +6,7 @@ from emcbench.bench.operator import FitClamp, MoveClamp
 from emcbench.simulators.instruments import rs_esr
 from tests.support import Witness, acquisitions, field, found, impulses, noise, reasons, tone, worst
 
-SHORT = {"cycle_time": "10 ms"}
+SHORT, STEADY = {"cycle_time": "10 ms"}, {"burst": "1 s", "pause": "0 s"}
 
 
 def power(frequency, level, **keys):
@@ -72,7 +72,7 @@ def test_a_bench_without_a_high_pass_is_warned_of_and_needs_more_attenuation(des
 
 def test_the_field_at_3_m_has_10_46_db_more(desk):
     source = field("100 MHz", 41, distance="3 m", polarization="vertical", azimuth="70 deg", beamwidth="60 deg")
-    finding = worst(desk.signal("radiated", source, keys={"distance": "3 m", **SHORT}))
+    finding = worst(desk.signal("radiated", source, keys={"distance": "3 m", **SHORT}, **STEADY))
     assert (finding.margin, finding.verdict) == (pytest.approx(-0.54, abs=0.25), "fail")
 
 
@@ -81,7 +81,9 @@ def test_the_field_at_3_m_has_10_46_db_more(desk):
     [("31 MHz", 35.14, "4.4 m"), ("100 MHz", 40.23, "1.1 m"), ("410 MHz", 45, "0.27 m"), ("950 MHz", 45, "0.13 m")],
 )
 def test_the_clamp_finds_the_crest_of_the_standing_wave(desk, frequency, average_limit, crest):
-    finding = worst(desk.signal("disturbance_power", power(frequency, average_limit + 0.5, crest=crest), keys=SHORT))
+    finding = worst(
+        desk.signal("disturbance_power", power(frequency, average_limit + 0.5, crest=crest), keys=SHORT, **STEADY)
+    )
     assert (finding.detector, finding.unit, finding.verdict) == ("average", "dBpW", "fail")
     assert finding.margin == pytest.approx(-0.5, abs=0.2)
 
@@ -89,7 +91,7 @@ def test_the_clamp_finds_the_crest_of_the_standing_wave(desk, frequency, average
 def test_impulses_on_a_lead_are_judged_on_quasi_peak(desk):
     """At 100 Hz the quasi-peak is 11.8 dB under the peak. The limit at 50 MHz is 47.22."""
     source = impulses("50 MHz", "53 MHz", "100 Hz", 0, port="cable") | {"level": "60.5 dBpW"}
-    finding = worst(desk.signal("disturbance_power", source, keys=SHORT))
+    finding = worst(desk.signal("disturbance_power", source, keys=SHORT, **STEADY))
     assert (finding.detector, finding.margin) == ("quasi_peak", pytest.approx(-1.48, abs=0.35))
 
 
@@ -106,10 +108,13 @@ def test_without_a_slide_the_operator_moves_the_clamp_along_each_lead(desk):
 
 @pytest.mark.parametrize(("level", "verdict"), [(36, "pass"), (38.5, "inconclusive")])
 def test_in_the_older_standard_a_power_near_its_limit_calls_for_the_field(desk, level, verdict):
-    result = desk.signal("iec61000_3_8.disturbance_power", power("100 MHz", level), keys=SHORT)
+    result = desk.signal("iec61000_3_8.disturbance_power", power("100 MHz", level), keys=SHORT, **STEADY)
     assert result.verdict == verdict
     assert ("calls for iec61000_3_8.radiated" in reasons(result)) == (verdict != "pass")
 
 
 def test_an_ambient_on_the_lead_is_not_held_against_the_eut(desk):
-    assert desk.signal("disturbance_power", power("100 MHz", 50, ambient=True), keys=SHORT).verdict == "inconclusive"
+    assert (
+        desk.signal("disturbance_power", power("100 MHz", 50, ambient=True), keys=SHORT, **STEADY).verdict
+        == "inconclusive"
+    )

@@ -3,9 +3,7 @@ import math
 import pytest
 
 import emcbench
-from emcbench.bench.operator import SwitchEut
 from emcbench.core.results import NoteKind
-from emcbench.procedures.signalling.carrier import CarrierSearch
 from tests.support import acquisitions, checks, failed, reasons, tone
 
 
@@ -20,7 +18,8 @@ def test_the_level_is_held_for_a_minute_on_both_lines_in_a_filter_wider_than_the
     assert (on_l.verdict, on_n.verdict, on_n.limit) == ("pass", "fail", 122)
     assert on_n.value == pytest.approx(122.3, abs=0.05)
     holds = [one for one in acquisitions(result) if one["step"] == "Peak hold"]
-    assert {(one["dwell_s"], one["bandwidth_hz"], one["path"]) for one in holds} == {(60, 10e3, "mains_carrier")}
+    assert {(one["dwell_s"], one["bandwidth_hz"], one["path"]) for one in holds} == {(10, 10e3, "mains_carrier")}
+    assert len(holds) == 2 * 6
 
 
 @pytest.mark.parametrize("shape", ["flat", "fsk", "ofdm"])
@@ -42,7 +41,7 @@ def test_the_width_between_the_outermost_lines_chooses_the_limit(desk, shape, wi
     [
         ("three_phase_neutral", ["L1", "L2", "L3"], 128),
         ("three_phase_no_neutral", ["L1", "L2", "L3"], 134),
-        ("three_phase_one", ["L", "N"], 134),
+        ("three_phase_one", ["L1", "L2", "L3", "N"], 134),
     ],
 )
 def test_the_connection_chooses_lines_and_limit(desk, connection, lines, limit):
@@ -74,18 +73,10 @@ def test_a_silent_modem_is_inconclusive_whatever_else_is_in_its_band(desk, test)
     assert "The modem is silent" in reasons(result)
 
 
-def test_a_modem_that_stops_before_the_peak_hold_does_not_pass(desk, mocker):
-    lab, spectrum = desk.lab(bench=desk.bench(), modem={"level": "130 dBuV"}), CarrierSearch.spectrum
-
-    def then_silent(search, sighting):
-        found = spectrum(search, sighting)
-        lab.world.serve(SwitchEut(on=False))
-        return found
-
-    mocker.patch.object(CarrierSearch, "spectrum", then_silent)
-    result = desk.run_in(lab, desk.plan({"carrier": "132.5 kHz"}, [{"procedure": "en50065.output"}]), desk.bench())
-    assert result.verdict == "inconclusive"
-    assert "stronger when it was found" in reasons(result)
+def test_a_modem_that_stops_before_the_peak_hold_does_not_pass(desk):
+    result = desk.signal("output", level="130 dBuV", hangs_after="110 s")
+    assert (result.verdict, values(result, "output_level")) == ("inconclusive", [])
+    assert "has stopped transmitting" in reasons(result)
 
 
 def test_an_ambient_that_could_be_part_of_the_spectrum_is_inconclusive(desk):
@@ -128,9 +119,9 @@ def test_the_supply_and_a_second_unit_are_tried(desk):
 @pytest.mark.parametrize(
     ("keys", "tests"),
     [
-        ({"carrier": "132.5 kHz"}, "output band_in_use spectral_distribution access_timing conducted radiated"),
-        ({"carrier": "60 kHz", "clamp": True}, "output conducted disturbance_power"),
-        ({"carrier": "132.5 kHz", "standard": "iec61000_3_8"}, "output conducted radiated"),
+        ({"carrier": "132.5 kHz"}, "conducted output spectral_distribution band_in_use access_timing radiated"),
+        ({"carrier": "60 kHz", "clamp": True}, "conducted output disturbance_power"),
+        ({"carrier": "132.5 kHz", "standard": "iec61000_3_8"}, "conducted output radiated"),
     ],
 )
 def test_the_carrier_selects_the_tests(desk, keys, tests):

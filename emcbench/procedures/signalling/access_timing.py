@@ -6,44 +6,53 @@ from typing import Any
 
 import numpy as np
 
-from emcbench.bench.channel import InvalidReadingError
+from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
-from emcbench.bench.setup import Setup
 from emcbench.core.plots import Axis, Plot, Series, Shade
 from emcbench.core.results import Finding, Note, NoteKind, Where, place
 from emcbench.core.trace import Array
 from emcbench.core.units import Unit
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
-from emcbench.procedures.emission import used_paths
+from emcbench.procedures.base import Outcome, Procedure, checked
 from emcbench.procedures.signalling import backoff
-from emcbench.procedures.signalling.band_c import BUSY_DBUV, CENTRE_HZ, ToneTest
-from emcbench.procedures.signalling.carrier import DOWN_DB, CarrierSearch, Sighting
+from emcbench.procedures.signalling.band_c import BAND_HZ, BUSY_DBUV, CENTRE_HZ, ToneTest
+from emcbench.procedures.signalling.carrier import CarrierSearch
+from emcbench.procedures.signalling.common import Measured
+from emcbench.procedures.signalling.ear import Ear
+from emcbench.procedures.signalling.scans import COARSE_HZ, POINTS_IN_THE_FILTER, taken_off_db
+from emcbench.procedures.signalling.signals import DOWN_DB
 from emcbench.procedures.signalling.trials import (
     APART_DB,
     CAPTURE_S,
+    LASTING_CAPTURES,
     PULSE_PERIODS_S,
     PULSE_S,
     PULSED_STARTS,
     REACTION_S,
+    SAMPLE_S,
     Trials,
     Watcher,
 )
 from emcbench.procedures.steps.activity import Envelope
 from emcbench.procedures.steps.injection import Injector, injecting
+from emcbench.search.conditions import Condition
 
 LONGEST_S, LEAST_PAUSE_S, LEAST_VALUES = 1.0, 0.125, 7
 FREE_S = 60.0
-FILTERS_HZ = (10e3, 30e3, 100e3)
+FALSE_BUSY_S = 1.1
+FILTERS_HZ = (10e3, 5e3, 3e3)
+NEIGHBOURS_HZ = 25e3  # further off, the widest of them takes 75 dB away
 TRIALS = 210  # thirty for each of seven values
 SUSPECT, UNEVEN = 0.05, 0.001
 WIDEST_HOLE_S = 0.010
+HICCUPS = 2
 
 
 class AccessTiming(ToneTest):
     name = "en50065.access_timing"
     burst = PULSE_S, PULSE_PERIODS_S[0]
+    longest_cycle_s, least_samples = 6.0, 16_000
 
     @property
     def title(self) -> str:
@@ -57,19 +66,17 @@ class AccessTiming(ToneTest):
         yield from super().notes(plan)
         yield Note(NoteKind.RULING, ruling(self.standard, "backoff"))
 
-    def prepare(self, setup: Setup) -> Preparation:
-        search, eut = self.searcher(setup), self.settings
-        ambient, finding = search.steps()
-        trials = [
-            Step("Back-off trials", TRIALS * eut.cycle_time),
-            Step("Tones of 4 ms", PULSED_STARTS * eut.cycle_time),
+    def steps(self, search: CarrierSearch, condition: Condition) -> list[Step]:
+        cycle_s = self.settings.cycle_time
+        return [
+            Step("With no tone", FREE_S),
+            Step("Back-off trials", TRIALS * cycle_s),
+            Step("Tones of 4 ms", PULSED_STARTS * cycle_s),
+            Step("Lasting tones", 2 * LASTING_CAPTURES * CAPTURE_S),
         ]
-        paths = [*used_paths(setup, [search.path]), self.injection(setup)]
-        return Preparation(paths, [ambient, *[finding, Step("With no tone", FREE_S), *trials] * len(eut.conditions())])
 
-    def measure(self, bench: Bench, search: CarrierSearch, where: Where) -> Iterator[Outcome]:
-        sighting = search.find(bench, where)
-        watcher, level = self._running_freely(search, sighting)
+    def measure(self, bench: Bench, search: CarrierSearch, condition: Condition, ear: Ear) -> Measured:
+        watcher, level = self._running_freely(search, self.channel(bench, search, condition, ear))
         try:
             if not watcher.pauses_s.size:
                 raise InvalidReadingError("No pause between two transmissions was seen, so nothing else can be timed.")
@@ -82,50 +89,72 @@ class AccessTiming(ToneTest):
                 yield from self._with_tones(watcher, injector)
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
+        yield from self._transmissions(watcher)
+
+    def _transmissions(self, watcher: Watcher) -> Iterator[Finding]:
+        """A narrow filter makes a frame look longer."""
         lengths_s, pauses_s, at = watcher.lengths_s, watcher.pauses_s, watcher.channel.where
+        findings, clause = [], self._clause("5.4")
         if lengths_s.size:
             remark = f"The longest of {len(lengths_s)} transmissions. Gaps up to 80 ms are part of one."
-            yield checked("burst_length", self._clause("5.4"), _rounded(lengths_s.max()), LONGEST_S, Unit.S, at, remark)
+            findings.append(checked("burst_length", clause, _rounded(lengths_s.max()), LONGEST_S, Unit.S, at, remark))
         if pauses_s.size:
-            remark = f"The shortest of {len(pauses_s)}."
-            yield checked(
-                "pause", self._clause("5.4"), _rounded(pauses_s.min()), LEAST_PAUSE_S, Unit.S, at, remark, least=True
-            )
+            shortest_s, remark = _rounded(pauses_s.min()), f"The shortest of {len(pauses_s)}."
+            findings.append(checked("pause", clause, shortest_s, LEAST_PAUSE_S, Unit.S, at, remark, least=True))
+        coarse = watcher.bandwidth_hz < FILTERS_HZ[0] or watcher.sample_s > SAMPLE_S
+        blur_s = (1 / watcher.bandwidth_hz + watcher.sample_s) * coarse
+        unsure = "It misses its limit by less than the filter and the samples can tell. Give the modem 1 ms of reserve."
+        return (one.in_doubt(unsure) if -blur_s < one.margin < 0 else one for one in findings)
 
-    def _running_freely(self, search: CarrierSearch, sighting: Sighting) -> tuple[Watcher, float]:
-        """And the modem's level."""
-        reach_hz = max(abs(hz - CENTRE_HZ) for hz in search.spectrum(sighting).edges)
-        watcher = Watcher(sighting.channel, next((hz for hz in FILTERS_HZ if hz >= 3 * reach_hz), FILTERS_HZ[-1]))
-        sighting.channel.bench.schedule.enter("With no tone")
-        seconds = max(CAPTURE_S, self.settings.watch_s)
-        envelopes = [watcher.capture(seconds) for _ in range(math.ceil(FREE_S / seconds))]
-        level = max(float(envelope.level.max()) for envelope in envelopes)
-        watcher.threshold = max(level - DOWN_DB, min(BUSY_DBUV, level - APART_DB) + APART_DB / 2)
-        quiet = search.quiet[sighting.line].highest_near(CENTRE_HZ, watcher.bandwidth_hz)
-        if quiet + DOWN_DB > min(watcher.threshold, BUSY_DBUV - APART_DB):
-            raise InvalidReadingError("The ambient would be taken for the modem or the tone. Filter the supply.")
-        for envelope in envelopes:
-            watcher.modem(envelope)
-        return watcher, level
+    def _running_freely(self, search: CarrierSearch, channel: Channel) -> tuple[Watcher, float]:
+        """And the modem's level. The filter is the widest that keeps the other bands out."""
+        channel.bench.schedule.enter("With no tone")
+        for width_hz in self._filters(search, channel):
+            watcher = Watcher(channel, width_hz)
+            envelopes = [watcher.capture() for _ in range(math.ceil(FREE_S / CAPTURE_S))]
+            level = max(float(envelope.level.max()) for envelope in envelopes)
+            watcher.threshold = max(level - DOWN_DB, min(BUSY_DBUV, level - APART_DB) + APART_DB / 2)
+            if not any(watcher.tones(envelope).starts_s.size for envelope in envelopes):
+                for envelope in envelopes:
+                    watcher.modem(envelope)
+                return watcher, level
+        raise InvalidReadingError(
+            "Something near 132.5 kHz would be taken for the modem or the tone. Filter the supply, and let the modem "
+            "send in band C alone."
+        )
+
+    def _filters(self, search: CarrierSearch, channel: Channel) -> list[float]:
+        span = max(CENTRE_HZ - NEIGHBOURS_HZ, search.span[0]), min(CENTRE_HZ + NEIGHBOURS_HZ, search.span[1])
+        trace = search.scanner.survey(channel, span, lambda _: BUSY_DBUV - 2 * APART_DB).trace
+        others = trace.part(np.abs(trace.frequency_hz - CENTRE_HZ) > (BAND_HZ[1] - BAND_HZ[0]) / 2 + COARSE_HZ)
+
+        def leak(width_hz: float) -> float:
+            passed = others.level - taken_off_db(others.frequency_hz - CENTRE_HZ, width_hz)
+            return float(10 * np.log10(np.sum(10 ** (passed / 10)) / POINTS_IN_THE_FILTER + 1e-9))
+
+        fitted = [hz for hz in FILTERS_HZ if hz in channel.receiver.abilities.bandwidths_hz]
+        return [hz for hz in fitted if leak(hz) < BUSY_DBUV - 2 * APART_DB] or fitted[-1:]
 
     def _with_tones(self, watcher: Watcher, injector: Injector) -> Iterator[Outcome]:
         pause_s, where = float(watcher.pauses_s.max()), watcher.channel.where
         trials = Trials(watcher, injector, pause_s, float(watcher.lengths_s.max()) + pause_s)
-        with watcher.channel.bench.unbroken():  # the last capture vouches for the modem's silences before it
+        with watcher.channel.bench.unbroken():  # the tone runs on from one capture to the next
             delays_s = judged_s = trials.backoffs_s(TRIALS)
             if len(delays_s) >= TRIALS and backoff.evenness(delays_s) < SUSPECT:
                 judged_s = trials.backoffs_s(3 * TRIALS)  # a suspicion is tested on trials that did not raise it
                 delays_s = np.r_[delays_s, judged_s]
             after_pulses_s, starts = trials.after_pulses_s()
             injector.off()
-            if not watcher.modem(watcher.capture(max(CAPTURE_S, self.settings.watch_s))).starts_s.size:
-                raise InvalidReadingError("The modem fell silent during the test. Make it transmit again and again.")
+        watcher.channel.bench.proof.check(watcher.channel)
         yield self._busy_detection(after_pulses_s, starts, delays_s, where)
         if trials.example is None or len(judged_s) < TRIALS:
             raise InvalidReadingError(
                 f"The tone held the modem back in {len(judged_s)} trials. Its back-off needs {TRIALS} to be judged."
             )
-        yield from self._backoff(delays_s, judged_s, where)
+        hiccup = "Once or twice it let a free band go by, so it may have had nothing to send. Keep it busy throughout."
+        for finding in self._backoff(delays_s, judged_s, where):
+            yield finding.in_doubt(hiccup) if finding.margin < 0 < trials.misses <= HICCUPS else finding
+        yield self._false_busy(trials.under_lasting_tones_s(), where)
         yield from _plots(trials.example, delays_s, trials.cycle_s, where)
 
     def _busy_detection(self, after_s: Array, starts: int, backoffs_s: Array, where: Where) -> Finding | Note:
@@ -137,6 +166,13 @@ class AccessTiming(ToneTest):
         return checked(
             "busy_detection", self._clause("5.3"), _rounded(after_s.min()), least_s, Unit.S, where, remark, least=True
         )
+
+    def _false_busy(self, waits_s: Array, where: Where) -> Finding:
+        """The 1.1 s begin anew after each of its own transmissions, and after each break of over 80 ms."""
+        remark = f"The shortest time for which it had heard the tone, of {len(waits_s)} starts under one."
+        least_s, wait_s = _rounded(FALSE_BUSY_S - 2 * backoff.ALLOWANCE_S), _rounded(waits_s.min(initial=CAPTURE_S))
+        remark = remark if waits_s.size else "It did not start under a tone that lasted so long."
+        return checked("false_busy", self._clause("5.3"), wait_s, least_s, Unit.S, where, remark, least=True)
 
     def _backoff(self, delays_s: Array, judged_s: Array, where: Where) -> Iterator[Finding]:
         def finding(value: float, limit: float, unit: Unit, remark: str, least: bool) -> Finding:

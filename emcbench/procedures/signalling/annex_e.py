@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emcbench.bench.channel import InvalidReadingError
+from emcbench.bench.listening import ListeningChannel
 from emcbench.bench.operator import SwitchEut
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
-from emcbench.core import ranges
+from emcbench.core.ports import Line
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, place
 from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import format_hz
 from emcbench.limits.limit import Limit
-from emcbench.procedures.signalling.carrier import Sighting
+from emcbench.procedures.signalling.skirt import REACH_HZ, Skirt
 from emcbench.search.meter import Meter
-from emcbench.search.peaks import filter_loss_db
 from emcbench.search.spectrum import noise_floor
 
 NOISE_CLEARANCE_DB = 10.0
@@ -28,13 +28,15 @@ HIGH_PASS_FROM_HZ = 150e3
 
 @dataclass
 class BesideCarrier:
-    """For one search. `own` are the modem's bands, and `signal` what was found in them."""
+    """For one search. `own` are the modem's bands."""
 
+    bench: Bench
     path: SignalPath
     limit: Limit
     own: Sequence[Range]
-    signal: Sighting | None = None
+    cycle_s: float
     _used: dict[str, tuple[Meter, Trace]] = field(default_factory=dict)
+    _skirts: dict[str, Skirt] = field(default_factory=dict)
 
     def overloads(self, meter: Meter, ambient: Trace, finals: Sequence[Finding]) -> Iterator[Note]:
         """A reading that overload has lowered or made changes when attenuation is added."""
@@ -58,30 +60,32 @@ class BesideCarrier:
         yield Note(NoteKind.REMARK, "The closest readings were repeated with more attenuation, to find any overload.")
 
     def exempt_edge(self, finding: Finding, prescan: Trace, limit: Limit) -> float | None:
-        """Above 150 kHz the filter is wide enough to pass some of the signal, which the search has measured."""
+        """Above 150 kHz the filter is wide enough to pass some of the signal. Then that may be what fails."""
         hz = finding.frequency_hz or 0.0
-        if finding.verdict is not Verdict.FAIL or self.signal is None or hz < HIGH_PASS_FROM_HZ:
+        edge_hz = min((edge_hz for band in self.own for edge_hz in band), key=lambda edge_hz: abs(edge_hz - hz))
+        if finding.verdict is not Verdict.FAIL or hz < HIGH_PASS_FROM_HZ or abs(edge_hz - hz) > REACH_HZ:
             return None
-        trace = self.signal.trace.between(*self.path.range_hz)
-        trace = trace.part(ranges.inside(trace.frequency_hz, self.own))
-        line = self.signal.line
-        rejected_db = self.path.correction_db(trace.frequency_hz, line) - self.path.correction_db(np.array([hz]), line)
-        leak = trace.level - rejected_db - filter_loss_db(trace.frequency_hz - hz, limit.band.bandwidth_hz)
-        if np.sum(10 ** (leak / 10)) < 10 ** ((finding.limit - NOISE_CLEARANCE_DB) / 10):
-            return None
-        return min((edge_hz for band in self.own for edge_hz in band), key=lambda edge_hz: abs(edge_hz - hz))
+        if (key := f"{place(finding.where)} {edge_hz}") not in self._skirts:
+            channel = ListeningChannel(self.bench, self.path, 0.0, finding.where, Line(str(finding.where["line"])))
+            self._skirts[key] = Skirt(channel, self.limit, self.own, edge_hz, self.cycle_s)
+        return edge_hz if self._skirts[key].may_explain(finding) else None
 
-    def noise_gaps(self, bench: Bench) -> Iterator[Note]:
-        """With the attenuation that the EUT called for, between the ambient's signals, where there is least room."""
-        bench.request(SwitchEut(on=False))
-        bench.schedule.enter("Noise check")
+    def noise_gaps(self) -> Iterator[Note]:
+        """With the attenuation that the EUT called for. It is switched off only if its own noise is in the way."""
+        self.bench.schedule.enter("Noise check")
         try:
-            for meter, ambient in self._used.values():
-                yield from (gap for detector in self.limit.detectors for gap in self._noise(meter, ambient, detector))
+            if self._noises():
+                self.bench.request(SwitchEut(on=False))
+                yield from self._noises()
         except InvalidReadingError as invalid:
             yield Note(NoteKind.GAP, str(invalid))
 
+    def _noises(self) -> list[Note]:
+        used, detectors = self._used.values(), self.limit.detectors
+        return [gap for meter, ambient in used for one in detectors for gap in self._noise(meter, ambient, one)]
+
     def _noise(self, meter: Meter, ambient: Trace, detector: Detector) -> Iterator[Note]:
+        """Between the ambient's signals, where there is least room."""
         floor, limit = noise_floor(ambient), self.limit.along(ambient.frequency_hz, detector)
         worst = int(np.where(ambient.level <= floor, floor - limit, -np.inf).argmax())
         hz = float(ambient.frequency_hz[worst])

@@ -8,21 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from emcbench.bench.channel import Channel, InvalidReadingError
+from emcbench.bench.channel import Channel, InvalidReadingError, joined
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
-from emcbench.bench.setup import Setup
 from emcbench.core.plots import Axis, Plot, Series, Shade, Style
 from emcbench.core.results import Note, NoteKind, Where, place
-from emcbench.core.trace import Array
+from emcbench.core.trace import Array, Trace
 from emcbench.core.units import Unit, format_hz
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
-from emcbench.procedures.emission import used_paths
+from emcbench.procedures.base import Procedure, checked
 from emcbench.procedures.signalling.band_c import BAND_HZ, BUSY_DBUV, CENTRE_HZ, TONE_S, ToneTest
-from emcbench.procedures.signalling.carrier import DOWN_DB, CarrierSearch, Spectrum
+from emcbench.procedures.signalling.carrier import CarrierSearch
+from emcbench.procedures.signalling.common import Measured
+from emcbench.procedures.signalling.ear import Ear
+from emcbench.procedures.signalling.scans import FineScan
+from emcbench.procedures.signalling.signals import DOWN_DB
 from emcbench.procedures.steps.activity import LONGEST_GAP_S, Envelope, captured
 from emcbench.procedures.steps.injection import RECOVERY_S, Injector, injecting
+from emcbench.search.conditions import Condition
 from emcbench.search.peaks import filter_loss_db
 
 DETECTED_HZ = (131.5e3, 133.5e3)
@@ -47,7 +50,7 @@ class Attempts:
 class _Stepper:
     channel: Channel
     injector: Injector
-    spectrum: Spectrum
+    trace: Trace  # of the modem, in the filter that listens
     watch_s: float
 
     def side(self, direction: int) -> list[Attempts]:
@@ -71,9 +74,9 @@ class _Stepper:
 
     def listener(self, tone_hz: float) -> tuple[float, float]:
         """Where the modem is heard and the tone is not, on the other side if it can be, and the threshold there."""
-        trace = self.spectrum.trace
+        trace = self.trace
         leak = BUSY_DBUV - filter_loss_db(trace.frequency_hz - tone_hz, LISTENING_HZ)
-        usable = (trace.level >= self.spectrum.highest - DOWN_DB) & (trace.level >= leak + 2 * THRESHOLD_DB)
+        usable = (trace.level >= trace.level.max() - DOWN_DB) & (trace.level >= leak + 2 * THRESHOLD_DB)
         opposite = (trace.frequency_hz - CENTRE_HZ) * (tone_hz - CENTRE_HZ) < 0
         if not usable.any():
             raise InvalidReadingError(
@@ -85,27 +88,34 @@ class _Stepper:
 
     def _step(self, tone_hz: float) -> Attempts:
         schedule, (listen_hz, threshold) = self.channel.bench.schedule, self.listener(tone_hz)
+        proof = self.channel.bench.proof  # it is heard around each attempt, so it was the tone that kept it silent
         cycle_s, missed = self.cycle_s(listen_hz, threshold), 1.0
         for made in count(1):
-            sent_s = schedule.now()
-            self.injector.send(tone_hz, TONE_S)
-            ends_by_s = schedule.now() + TONE_S
-            starts_s = self._listen(listen_hz, WATCHED_S).transmissions(threshold).fresh_starts_s
-            # Only what lies under the tone counts, however late the capture began.
-            under_s = min(sent_s + TONE_S - (schedule.now() - WATCHED_S), WATCHED_S)
+            starts_s, under_s = proof.around(self.channel, lambda: self._attempt(tone_hz, listen_hz, threshold))
+            proof.require()
             # The rests vary, so that the attempts meet the modem at all phases of its cycle.
-            schedule.sleep(max(ends_by_s - schedule.now(), 0) + RECOVERY_S + made * GOLDEN % 1 * cycle_s)
+            schedule.sleep(made * GOLDEN % 1 * cycle_s)
             if (starts_s < under_s).any():
                 return Attempts(tone_hz, made, transmitted=True)
             missed *= min(max(1 - (under_s - LONGEST_GAP_S) / cycle_s, math.sqrt(MISSED) / 2), 1)
             if missed < MISSED:
-                self.cycle_s(listen_hz, threshold)  # it was the tone that kept it silent
                 return Attempts(tone_hz, made, transmitted=False)
             if made == MOST_ATTEMPTS:
                 break
         raise InvalidReadingError(
             f"{MOST_ATTEMPTS} attempts at {format_hz(tone_hz)} prove nothing. Make the modem transmit more often."
         )
+
+    def _attempt(self, tone_hz: float, listen_hz: float, threshold: float) -> tuple[Array, float]:
+        """Its starts, and how much of the capture lies under the tone, however late that began."""
+        schedule = self.channel.bench.schedule
+        sent_s = schedule.now()
+        self.injector.send(tone_hz, TONE_S)
+        ends_by_s = schedule.now() + TONE_S
+        starts_s = self._listen(listen_hz, WATCHED_S).transmissions(threshold).fresh_starts_s
+        under_s = min(sent_s + TONE_S - (schedule.now() - WATCHED_S), WATCHED_S)
+        schedule.sleep(max(ends_by_s - schedule.now(), 0) + RECOVERY_S)
+        return starts_s, under_s
 
     def _listen(self, listen_hz: float, seconds: float) -> Envelope:
         return captured(self.channel, listen_hz, LISTENING_HZ, seconds, SAMPLE_S)
@@ -114,6 +124,7 @@ class _Stepper:
 class BandInUse(ToneTest):
     name = "en50065.band_in_use"
     burst = TONE_S, None
+    longest_cycle_s, least_samples = 15.0, 500
 
     @property
     def title(self) -> str:
@@ -129,18 +140,18 @@ class BandInUse(ToneTest):
         remark = f"Each step is repeated until a deaf modem would have been missed with a chance under {MISSED:g}."
         yield Note(NoteKind.REMARK, remark)
 
-    def prepare(self, setup: Setup) -> Preparation:
-        search, eut = self.searcher(setup), self.settings
-        ambient, finding = search.steps()
-        each = [finding, *(Step(f"Tone, {side} side", 8 * (2 * eut.watch_s + 5)) for side in ("lower", "upper"))]
-        paths = [*used_paths(setup, [search.path]), self.injection(setup)]
-        return Preparation(paths, [ambient, *each * len(eut.conditions())])
+    def steps(self, search: CarrierSearch, condition: Condition) -> list[Step]:
+        return [Step(f"Tone, {side} side", 8 * (self.settings.watch_s + 8)) for side in ("lower", "upper")]
 
-    def measure(self, bench: Bench, search: CarrierSearch, where: Where) -> Iterator[Outcome]:
-        sighting, eut = search.find(bench, where), self.settings
-        channel, spectrum = sighting.channel, search.spectrum(sighting)
+    def measure(self, bench: Bench, search: CarrierSearch, condition: Condition, ear: Ear) -> Measured:
+        channel, eut = self.channel(bench, search, condition, ear), self.settings
+        bench.schedule.enter("Finding the signal")
+        coarse = search.scanner.survey(channel, BAND_HZ, lambda _: -math.inf).trace
+        fine = FineScan(search.scanner, channel, coarse, LISTENING_HZ, step_hz=LISTENING_HZ / 2)
+        fine.take(fine.open_from(coarse.level.max() - DOWN_DB))
+        trace = joined(fine.pieces)
         with injecting(bench, self.injection(bench.setup), BUSY_DBUV) as injector:
-            stepper, steps = _Stepper(channel, injector, spectrum, eut.watch_s), []
+            stepper, steps = _Stepper(channel, injector, trace, eut.watch_s), []
             stepper.cycle_s(*stepper.listener(BAND_HZ[0]))
             yield injector.level(channel, CENTRE_HZ, eut.watch_s)
             for side, direction, limit_hz in zip(("lower", "upper"), (-1, 1), DETECTED_HZ, strict=True):

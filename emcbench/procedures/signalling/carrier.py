@@ -1,153 +1,149 @@
-"""Finding a transmitter's signal on the mains, and its spectrum."""
+"""Finding a modem's carriers on the mains, and telling them from the ambient and from its supply."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from emcbench.bench.channel import Channel, InvalidReadingError, joined
-from emcbench.bench.operator import SwitchEut
+from emcbench.bench.ambients import Ambient
+from emcbench.bench.channel import Channel
+from emcbench.bench.listening import ListeningChannel
 from emcbench.bench.paths import SignalPath
-from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core import ranges
 from emcbench.core.ports import Line
 from emcbench.core.ranges import Range
 from emcbench.core.results import Where
-from emcbench.core.trace import Array, Detector, Trace
-from emcbench.core.units import format_hz, format_range
-from emcbench.drivers.roles import Scan
-from emcbench.search.timing import Timing
+from emcbench.core.trace import Array, Mask, Trace
+from emcbench.limits.signalling import SIGNALLING_TOP_HZ, disturbance_dbuv
+from emcbench.procedures.signalling.frames import OFF_DB, Frames, frames_at
+from emcbench.procedures.signalling.scans import COARSE_HZ, Scanner, Survey
+from emcbench.search.peaks import peaks
 
-COARSE_HZ, FINE_HZ = 1e3, 100.0
-DOWN_DB = 20.0
-COARSE_DOWN_DB = 35.0  # a dense spectrum rises more in the wider filter than a lone line beside it does
+AMBIENT = "Ambient around the carrier"
 ABOVE_AMBIENT_DB = 10.0
-LEAST_SIGNAL_DBUV = 60.0  # up to 148.5 kHz, anything weaker is under every limit for disturbances
-LOUD_FROM_DBUV = 95.0  # over every such limit: a signal, if in the wrong band
-SIGNALLING_TOP_HZ = 148.5e3
-PLATEAU_DB = 0.2
+QUIET_DBUV = 45.0  # an ambient under this is under every limit, and need not be seen closely
+LOUD_DBUV = 95.0  # over every limit for disturbances: a signal, even if it is steady or in the wrong band
+OVER_A_DISTURBANCE_DB = 10.0
+NEAR_DB = 15.0  # frames that are so far under a steady signal are more likely its supply's
+SKIRT_DB = 30.0
+BROAD_HZ = 6e3  # no line of a supply is so wide
+PROBES = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
-    """The coarse scan of the line on which the signal is strongest, and the stretches that hold the signal."""
+class Carrier:
+    """The strongest point of the modem's signal in one band, in 1 kHz."""
 
-    channel: Channel
-    line: Line
-    trace: Trace
-    stretches: list[Range]
+    frequency_hz: float
+    frames: Frames
 
     @property
     def level(self) -> float:
-        return max(float(self.trace.between(*span).level.max()) for span in self.stretches)
+        return self.frames.level
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    """The signal in 100 Hz, on peak."""
-
-    pieces: Sequence[Trace]
-
-    @property
-    def trace(self) -> Trace:
-        return joined(self.pieces)
-
-    @property
-    def highest(self) -> float:
-        return float(self.trace.level.max())
-
-    @property
-    def counted_hz(self) -> Array:
-        """The points within 20 dB of the maximum."""
-        trace = self.trace
-        return trace.frequency_hz[trace.level >= self.highest - DOWN_DB]
-
-    @property
-    def edges(self) -> Range:
-        return float(self.counted_hz[0]), float(self.counted_hz[-1])
-
-    @property
-    def width_hz(self) -> float:
-        return self.edges[1] - self.edges[0]
-
-    @property
-    def maximum_hz(self) -> float:
-        """Of a flat top, the middle."""
-        trace = self.trace
-        top_hz = trace.frequency_hz[trace.level >= self.highest - PLATEAU_DB]
-        return float(top_hz[len(top_hz) // 2])
-
-    @property
-    def cut_off(self) -> bool:
-        """Whether a scan ends before the level is 20 dB down."""
-        return any(piece.level[[0, -1]].max() >= self.highest - DOWN_DB for piece in self.pieces)
-
-
-@dataclass(kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class CarrierSearch:
+    """Through one path. `bands` are the modem's, and `main` names the one that holds the plan's carrier."""
+
     setup: Setup
     path: SignalPath
     span: Range
-    own: Sequence[Range]
-    lines: Sequence[Line]
+    bands: Mapping[str, Range]
+    main: str | None
     cycle_s: float
-    added_db: float = 0.0
-    quiet: dict[Line, Trace] = field(default_factory=dict)
-    heard: dict[Line, float] = field(default_factory=dict)  # the signal's level in the last search, where it was seen
 
-    def __post_init__(self) -> None:
-        self.receiver = self.setup.receiver_of(self.path)
-        self.timing = Timing(self.cycle_s, self.receiver.abilities.time_domain)
+    @property
+    def scanner(self) -> Scanner:
+        return Scanner(self.setup.receiver_of(self.path), self.cycle_s)
 
-    def steps(self) -> list[Step]:
-        scan = Scan(*self.span, COARSE_HZ / 2, COARSE_HZ, self.timing.prescan_s, (Detector.PEAK,))
-        seconds = len(self.lines) * self.receiver.seconds_for(scan)
-        return [Step("Ambient around the carrier", seconds), Step("Finding the signal", seconds)]
+    @property
+    def own(self) -> list[Range]:
+        return ranges.merged(self.bands.values())
 
-    def channel(self, bench: Bench, line: Line, where: Where) -> Channel:
-        return Channel(bench, self.path, self.added_db, {"line": line, **where}, line)
+    def channel(self, bench: Bench, line: Line, where: Where, added_db: float = 0.0) -> Channel:
+        return Channel(bench, self.path, added_db, {"line": line, **where}, line)
 
-    def scan_ambient(self, bench: Bench) -> None:
-        bench.select(self.path)
-        bench.request(SwitchEut(on=False))
-        bench.schedule.enter("Ambient around the carrier")
-        self.quiet = {line: self.scan(self.channel(bench, line, {}), self.span, COARSE_HZ) for line in self.lines}
+    def ambient(self, line: Line) -> Ambient[Survey]:
+        def take(bench: Bench) -> Survey:
+            bench.schedule.enter(AMBIENT, self.scanner.survey_s(self.span, 0.0))
+            channel = ListeningChannel(bench, self.path, 0.0, {"line": line}, line)
+            return self.scanner.survey(channel, self.span, lambda _: QUIET_DBUV)
 
-    def find(self, bench: Bench, where: Where) -> Sighting:
-        bench.schedule.enter("Finding the signal")
-        seen = [self._sighting(self.channel(bench, line, where), line) for line in self.lines]
-        self.heard = {sighting.line: sighting.level for sighting in filter(None, seen)}
-        if not any(seen):
-            raise InvalidReadingError(
-                f"The modem is silent: there is no signal in {', '.join(format_range(*band) for band in self.own)}. "
-                "Make it transmit again and again, and set cycle_time to the longest time between its starts."
-            )
-        return max(filter(None, seen), key=lambda sighting: sighting.level)
+        return Ambient((AMBIENT, self.path.name, self.span, line.terminal, self.cycle_s), self.path, take)
 
-    def spectrum(self, sighting: Sighting) -> Spectrum:
-        sighting.channel.bench.schedule.enter("Spectrum in 100 Hz", self.timing.prescan_s)
-        spectrum = Spectrum([self.scan(sighting.channel, span, FINE_HZ) for span in sighting.stretches])
-        quiet = self.quiet[sighting.line]
-        if quiet.level.max() > max(spectrum.highest - DOWN_DB, np.median(quiet.level) + ABOVE_AMBIENT_DB):
-            raise InvalidReadingError(
-                f"An ambient at {format_hz(quiet.frequency_hz[quiet.level.argmax()], 4)} comes within {DOWN_DB:g} dB "
-                "of the modem's spectrum. Filter the supply, and measure again."
-            )
-        return spectrum
+    def survey(self, channel: Channel, quiet: Survey, span: Range, down_db: float) -> Survey:
+        """All that comes within `down_db` of the highest level, in each of the modem's bands and in the whole span."""
 
-    def scan(self, channel: Channel, span: Range, bandwidth_hz: float) -> Trace:
-        step_hz = bandwidth_hz / (2 if bandwidth_hz == COARSE_HZ else 4)
-        return channel.scan(span, step_hz, bandwidth_hz, self.timing.prescan_s, [Detector.PEAK])[Detector.PEAK]
+        def floor(wide: Trace) -> Array:
+            lowest = np.full(wide.level.shape, wide.level.max() - down_db)
+            for band in self.bands.values():
+                at = ranges.inside(wide.frequency_hz, [band])
+                top = wide.level[at].max(initial=-math.inf)
+                lowest[at] = min(top - down_db, QUIET_DBUV if band[0] >= SIGNALLING_TOP_HZ else math.inf)
+            return np.asarray(np.maximum(lowest, quiet.level_at(wide.frequency_hz) + ABOVE_AMBIENT_DB / 2))
 
-    def _sighting(self, channel: Channel, line: Line) -> Sighting | None:
-        trace = self.scan(channel, self.span, COARSE_HZ)
-        hz, level = trace.frequency_hz, trace.level
-        risen = level > self.quiet[line].on(trace) + ABOVE_AMBIENT_DB
-        in_band = ranges.inside(hz, self.own) & ((level >= LEAST_SIGNAL_DBUV) | (hz > SIGNALLING_TOP_HZ))
-        if not (risen & (in_band | (level >= LOUD_FROM_DBUV))).any():
+        return self.scanner.survey(channel, span, floor)
+
+    def risen(self, survey: Survey, quiet: Survey) -> Mask:
+        """Where the EUT adds something. In a wide filter the ambient's noise reads higher than it would in 1 kHz."""
+        trace = survey.trace
+        unseen = np.interp(trace.frequency_hz, quiet.trace.frequency_hz, ~quiet.seen) > 0.5
+        least = quiet.level_at(trace.frequency_hz) + ABOVE_AMBIENT_DB * np.where(unseen, 0.3, 1.0)
+        return np.asarray(survey.seen & (trace.level > least))
+
+    def carriers(self, channel: Channel, survey: Survey, quiet: Survey) -> dict[str, Carrier]:
+        """By band. A band in which it sends nothing is left out."""
+        found = {
+            name: self._carrier(channel, survey, quiet, band, main=name == self.main or self.main is None)
+            for name, band in self.bands.items()
+        }
+        return {name: carrier for name, carrier in found.items() if carrier}
+
+    def stray(self, channel: Channel, survey: Survey, quiet: Survey) -> Carrier | None:
+        """A signal outside the modem's bands."""
+        level = np.where(self.risen(survey, quiet), survey.trace.level, -np.inf)
+        if level.max() < LOUD_DBUV:
             return None
-        near_top = hz[risen & (level >= level[risen].max() - COARSE_DOWN_DB)]
-        stretches = ranges.clipped(ranges.around(near_top, COARSE_HZ, bridge_hz=2 * COARSE_HZ), *self.span)
-        return Sighting(channel, line, trace, stretches)
+        return self.probed(channel, float(survey.trace.frequency_hz[level.argmax()]), level.max())
+
+    def probed(self, channel: Channel, frequency_hz: float, level: float) -> Carrier:
+        width_hz = self.scanner.filter_near(COARSE_HZ)
+        return Carrier(frequency_hz, frames_at(channel, frequency_hz, width_hz, self.cycle_s, level))
+
+    def _carrier(self, channel: Channel, survey: Survey, quiet: Survey, band: Range, *, main: bool) -> Carrier | None:
+        """Frames count if no disturbance may be so high. A steady signal needs more, or a supply could pass for it."""
+        steady: Carrier | None = None
+        for hz, level, broad in self._tops(survey, quiet, band):
+            lawful = -math.inf if hz > SIGNALLING_TOP_HZ else disturbance_dbuv(hz)
+            if level < lawful or (steady and level < steady.level - NEAR_DB):
+                break
+            carrier = self.probed(channel, hz, level)
+            if carrier.level < level - OFF_DB:
+                continue
+            if carrier.frames.pause:
+                return carrier
+            least = LOUD_DBUV if main and hz <= SIGNALLING_TOP_HZ else lawful + OVER_A_DISTURBANCE_DB
+            steady = steady or (carrier if broad or level >= min(least, LOUD_DBUV) else None)
+        return steady
+
+    def _tops(self, survey: Survey, quiet: Survey, band: Range) -> Iterator[tuple[float, float, bool]]:
+        """Highest first. A broad signal is also tried beside its top, which may be a line of the supply."""
+        hz, whole = survey.trace.frequency_hz, survey.trace.level
+        level = np.where(self.risen(survey, quiet) & ranges.inside(hz, [band]), whole, -np.inf)
+        tops: list[tuple[float, float, bool]] = []
+        for index in peaks(level, 6.0, level.max() - 2 * SKIRT_DB)[:PROBES] if np.isfinite(level.max()) else ():
+            around = whole[max(index - 1, 0) : index + 2]
+            if around.max() > level[index] + 3 and level[index] < whole.max() - SKIRT_DB / 3:
+                continue  # the skirt of what lies in the next band
+            hump = next(
+                part for part in ranges.around(hz[level > level[index] - 2 * OFF_DB], COARSE_HZ) if part[1] > hz[index]
+            )
+            inside = np.flatnonzero(ranges.inside(hz, [hump]) & (level > level[index] - 2 * OFF_DB))
+            broad = hump[1] - hump[0] > BROAD_HZ + 3 * COARSE_HZ
+            middle = inside[np.argsort(level[inside])[len(inside) * 2 // 3]]
+            tops += [(float(hz[at]), float(level[at]), broad) for at in (index, middle)[: 1 + broad]]
+        return iter(sorted(dict.fromkeys(tops), key=lambda top: -top[1]))

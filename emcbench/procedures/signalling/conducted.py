@@ -3,25 +3,30 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.definition import Use
+from emcbench.bench.listening import hearing_paths
+from emcbench.bench.operator.signalling import ConnectFixedConnector
+from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core import ranges
+from emcbench.core.errors import InputError
 from emcbench.core.plots import Shade
 from emcbench.core.ports import Line, Port
 from emcbench.core.results import Note, NoteKind
 from emcbench.limits.limit import Limit
-from emcbench.limits.signalling import IEC, Connection
+from emcbench.limits.signalling import IEC, SIGNALLING_TOP_HZ, Connection
 from emcbench.procedures.base import Outcome, Preparation
-from emcbench.procedures.emission import preparation_of, used_paths
 from emcbench.procedures.signalling.annex_e import HIGH_PASS_FROM_HZ, BesideCarrier
-from emcbench.procedures.signalling.carrier import SIGNALLING_TOP_HZ, CarrierSearch
-from emcbench.procedures.signalling.common import PHASES, DisturbanceKeys, DisturbanceTest
+from emcbench.procedures.signalling.carrier import CarrierSearch
+from emcbench.procedures.signalling.common import DisturbanceTest
+from emcbench.procedures.signalling.ear import Known
+from emcbench.procedures.signalling.keys import PHASES, SINGLE_PHASE, DisturbanceKeys
+from emcbench.search.conditions import Condition
 from emcbench.search.geometry.fixed import lines_of
 from emcbench.search.search import Search
 
-LINES = {Connection.SINGLE_PHASE: (Line.L, Line.N), Connection.THREE_PHASE_NO_NEUTRAL: PHASES}
+LINES = {Connection.SINGLE_PHASE: SINGLE_PHASE, Connection.THREE_PHASE_NO_NEUTRAL: PHASES}
 
 
 class Conducted(DisturbanceTest[DisturbanceKeys]):
@@ -35,41 +40,39 @@ class Conducted(DisturbanceTest[DisturbanceKeys]):
     def limits(self) -> Sequence[Limit]:
         return self.rules.conducted()
 
-    def prepare(self, setup: Setup) -> Preparation:
-        carrier, searches = self._carrier_search(setup), preparation_of(setup, self.searches(setup))
-        return Preparation(used_paths(setup, [carrier.path, *searches.paths]), [*carrier.steps(), *searches.steps])
-
-    def run(self, bench: Bench) -> Iterator[Outcome]:
-        carrier, signal = self._carrier_search(bench.setup), None
-        try:
-            carrier.scan_ambient(bench)
-            for condition in self.settings.conditions():
-                condition.bring_about(bench)
-                signal = max(filter(None, (signal, carrier.find(bench, condition.where))), key=lambda seen: seen.level)
-        except InvalidReadingError as invalid:
-            yield Note(NoteKind.GAP, str(invalid))
-        for search in self.searches(bench.setup):
-            path, limit = search.path, search.terms.limit
-            if self._use(limit) is Use.HIGH_PASS is not path.entry.use:
-                warning = f'The path {path.name} has no high-pass filter (use = "high_pass") to reject the carrier.'
-                yield Note(NoteKind.WARNING, warning)
-            annex_e = BesideCarrier(path, limit, self.rules.own, signal)
-            terms = replace(search.terms, cross_check=annex_e.overloads, exempt_edge=annex_e.exempt_edge)
-            yield from replace(search, terms=terms).run(bench)
-            yield from annex_e.noise_gaps(bench)
+    def searched(self, bench: Bench, search: Search) -> Iterator[Outcome]:
+        path, limit = search.path, search.terms.limit
+        if self._use(limit) is Use.HIGH_PASS is not path.entry.use:
+            warning = f'The path {path.name} has no high-pass filter (use = "high_pass") to reject the carrier.'
+            yield Note(NoteKind.WARNING, warning)
+        annex_e = BesideCarrier(bench, path, limit, self.rules.own, self.settings.cycle_time)
+        terms = replace(search.terms, cross_check=annex_e.overloads, exempt_edge=annex_e.exempt_edge)
+        yield from replace(search, terms=terms).run(bench)
+        yield from annex_e.noise_gaps()
 
     def searches(self, setup: Setup) -> list[Search]:
-        eut, searches = self.settings, []
-        lines = LINES.get(eut.connection, (*PHASES, Line.N))
+        searches, known = [], dict[Condition, Known]()
         for limit in self.measured_parts:
-            path = setup.path_for(self.need(limit, Port.MAINS, lines=lines, use=self._use(limit)))
-            shades = [Shade("Own band, no limit", *band) for band in ranges.clipped(self.rules.own, *limit.span)]
+            path = setup.path_for(self.need(limit, Port.MAINS, lines=self._lines, use=self._use(limit)))
+            shades = [Shade("Own band, no limit", *band) for band in ranges.clipped(self._exempt, *limit.span)]
             terms = self.terms(limit, shades=shades, one_of_several=True, exempt_band="the signalling band")
-            searches.append(Search(setup, path, lines_of(Port.MAINS, lines), eut.conditions(), terms))
+            conditions = self.listened_to(self.through(setup, path), known)
+            searches.append(Search(setup, path, lines_of(Port.MAINS, self._lines), conditions, terms))
         return searches
 
-    def _carrier_search(self, setup: Setup) -> CarrierSearch:
-        return self.carrier_search(setup, self.settings.transmitting_lines)
+    def through(self, setup: Setup, path: SignalPath) -> list[CarrierSearch]:
+        """The measured path itself, and another on the same network in case that one cannot hear the carrier."""
+        paths = hearing_paths(setup, path, self.carrier_hz, self.settings.transmitting_lines)
+        rejects = path.entry.use is Use.HIGH_PASS or path.range_hz[0] >= HIGH_PASS_FROM_HZ
+        return [self.search_through(setup, one) for one in paths[: 2 if rejects and paths[:1] == [path] else 1]]
+
+    @property
+    def _exempt(self) -> list[ranges.Range]:
+        return self.rules.own
+
+    @property
+    def _lines(self) -> Sequence[Line]:
+        return LINES.get(self.settings.connection, (*PHASES, Line.N))
 
     def _use(self, limit: Limit) -> Use | None:
         if self.carrier_hz > SIGNALLING_TOP_HZ:
@@ -80,3 +83,35 @@ class Conducted(DisturbanceTest[DisturbanceKeys]):
 class IecConducted(Conducted):
     name = "iec61000_3_8.conducted"
     standard = IEC
+
+
+class FixedConnector(Conducted):
+    """Common mode on a flexible cord must not reach the fixed mains (EN 50065-1 6.1.1 and 9)."""
+
+    name = "en50065.fixed_connector"
+
+    @property
+    def title(self) -> str:
+        return "Common-mode signal behind the fixed connector"
+
+    def limits(self) -> Sequence[Limit]:
+        if not self.settings.flexible_cord:
+            raise InputError(f"flexible_cord: {self.name} is for a modem with this key. Set it, or remove the test.")
+        return self.rules.at_the_fixed_connector() if self.carrier_hz else []
+
+    def prepare(self, setup: Setup) -> Preparation:
+        """Its ambient depends on the connector, so no earlier test can take it."""
+        return replace(super().prepare(setup), ambients=())
+
+    def course(self, bench: Bench) -> Iterator[Outcome]:
+        bench.request(ConnectFixedConnector(fitted=True))
+        yield from super().course(bench)
+        bench.request(ConnectFixedConnector(fitted=False))
+
+    def through(self, setup: Setup, path: SignalPath) -> list[CarrierSearch]:
+        """A modem that complies cannot be heard there."""
+        return []
+
+    @property
+    def _exempt(self) -> list[ranges.Range]:
+        return []

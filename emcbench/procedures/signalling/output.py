@@ -1,49 +1,60 @@
 """The transmitter's bandwidth and output voltage: clause 6 of both standards."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
-import numpy as np
+from pydantic import model_validator
 
-from emcbench.bench.channel import Channel, InvalidReadingError
+from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.operator import MeasureSide
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
-from emcbench.core import ranges
-from emcbench.core.plots import Axis, Plot, Series, Shade, Style
-from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where, place
-from emcbench.core.trace import Detector
-from emcbench.core.units import Unit, format_hz, format_range
+from emcbench.core.ports import Line
+from emcbench.core.results import Note, NoteKind
 from emcbench.limits.limit import Limit
-from emcbench.limits.signalling import IEC
-from emcbench.procedures.base import Outcome, Preparation, Procedure, checked
-from emcbench.procedures.emission import used_paths
-from emcbench.procedures.signalling.carrier import DOWN_DB, CarrierSearch, Spectrum
-from emcbench.procedures.signalling.common import SignallingKeys, SignalTest
+from emcbench.limits.signalling import IEC, Connection, Rules
+from emcbench.limits.tables import ruling
+from emcbench.procedures.base import Outcome, Procedure
+from emcbench.procedures.signalling.carrier import CarrierSearch
+from emcbench.procedures.signalling.common import Measured, SignalTest
+from emcbench.procedures.signalling.ear import REMEDY, Ear
+from emcbench.procedures.signalling.judging import OutputJudge, bandwidth, spectrum_plot
+from emcbench.procedures.signalling.keys import PHASES, SignallingKeys
+from emcbench.procedures.signalling.levels import HOLD, HOLD_S, Held, Levels
+from emcbench.procedures.signalling.scans import COARSE_HZ
+from emcbench.procedures.signalling.signals import DOWN_DB, Sighting, Signal, sighting_on
+from emcbench.procedures.signalling.spectrum import Spectrum, spectrum_of
 from emcbench.search.conditions import Condition
-from emcbench.search.peaks import filter_loss_db
 
-HOLD_S = 60.0
-FADED_DB = 3.0
-CISPR_FILTERS_HZ = (200, 9e3, 120e3, 1e6)
-FILTER_WIDENS_HZ = 260.0  # a lone line is this wide, 20 dB down in the 100 Hz filter
+FINDING = "Finding the signal"
+TYPICAL_HZ, TYPICAL_SPECTRUM_S = 30e3, 150.0  # for the estimate on a slow instrument
 
 
 class OutputKeys(SignallingKeys):
     synchronised: bool = False
     """Several units transmit at the same time, so the test is repeated with two."""
+    also_single_phase: bool = False
+    """Its maker allows all phase terminals on one phase, so the test is repeated with that wiring (6.1.3)."""
+
+    @model_validator(mode="after")
+    def _has_phases_to_join(self) -> Self:
+        if self.also_single_phase and self.connection is Connection.SINGLE_PHASE:
+            raise ValueError("also_single_phase: This key is for a three-phase device. Set connection, or remove it.")
+        return self
 
     def conditions(self) -> list[Condition]:
-        counts = (1, 2) if self.synchronised else (None,)
+        counts, wirings = (1, 2) if self.synchronised else (None,), (False, True) if self.also_single_phase else (None,)
         others = super().conditions()
-        return [replace(condition, units=count) for count in counts for condition in others]
+        return [replace(one, units=count, single_phase=way) for way in wirings for count in counts for one in others]
 
 
 class Output(SignalTest[OutputKeys]):
     name = "en50065.output"
     Settings = OutputKeys
+    of_every_band = True
 
     @property
     def title(self) -> str:
@@ -63,104 +74,99 @@ class Output(SignalTest[OutputKeys]):
             yield Note(NoteKind.WARNING, f"No class is given, so the limit is that of class {self.rules.class_level}.")
 
     def searcher(self, setup: Setup) -> CarrierSearch:
-        return self.carrier_search(setup, self.settings.transmitting_lines, self.rules.added_db)
-
-    def prepare(self, setup: Setup) -> Preparation:
-        search = self.searcher(setup)
-        ambient, finding = search.steps()
-        holds = [Step("Peak hold", self._hold_s)] * len(search.lines) * len(self.limits())
-        return Preparation(
-            used_paths(setup, [search.path]), [ambient, *[finding, *holds] * len(self.settings.conditions())]
-        )
-
-    def measure(self, bench: Bench, search: CarrierSearch, where: Where) -> Iterator[Outcome]:
-        utility = self.rules.utility_side()
-        if utility:
-            bench.request(MeasureSide(utility=False))
-        sighting = search.find(bench, where)
-        spectrum = search.spectrum(sighting)
-        yield self._bandwidth(spectrum, sighting.channel.where)
-        yield self._plot(spectrum, sighting.channel.where)
-        if 0 <= spectrum.width_hz - self.rules.wide_from_hz < FILTER_WIDENS_HZ and spectrum.edges[0] < 95e3:
-            yield Note(NoteKind.WARNING, "The signal is wideband by less than the 100 Hz filter adds to its width.")
-        side: Where = {"side": "consumer"} if utility else {}
-        for line in search.lines:
-            channel = search.channel(bench, line, {**side, **where})
-            level = self._level(channel, spectrum, self.rules.output(spectrum.width_hz))
-            if level.verdict is Verdict.PASS and level.value < search.heard.get(line, -np.inf) - FADED_DB:
-                level = level.in_doubt("The signal was stronger when it was found. Keep the modem at full level.")
-            yield level
-            if self.rules.is_wide(spectrum.width_hz):
-                yield from self._in_200_hz(channel, search, spectrum)
-        if utility:
-            bench.request(MeasureSide(utility=True))
-            yield self._level(search.channel(bench, sighting.line, {"side": "utility", **where}), spectrum, utility)
-            bench.request(MeasureSide(utility=False))
+        return self.carrier_search(setup, self.surveyed_lines)
 
     @property
-    def _hold_s(self) -> float:
-        return max(HOLD_S, 1.1 * self.settings.cycle_time)
+    def surveyed_lines(self) -> Sequence[Line]:
+        eut = self.settings
+        lines = [line for condition in eut.conditions() for line in eut.lines_in(condition)]
+        return list({line.terminal: line for line in reversed(lines)}.values())[::-1]
 
-    def _bandwidth(self, spectrum: Spectrum, where: Where) -> Finding:
-        """The limit is the width at which it would touch an edge of its band."""
-        hz = spectrum.counted_hz
-        room_hz = float(np.max([np.minimum(hz - low, high - hz) for low, high in self.rules.own], axis=0).min())
-        own = " and ".join(format_range(*band) for band in self.rules.own)
-        remark = f"From {format_range(*spectrum.edges)}, {'inside' if room_hz >= 0 else 'which spills out of'} {own}."
-        clause = f"{self.rules.name} {self.rules.data['clauses']['bandwidth']}"
-        limit_hz = max(spectrum.width_hz + 2 * room_hz, 0.0)
-        finding = checked("bandwidth", clause, spectrum.width_hz, limit_hz, Unit.HZ, where, remark)
-        finding = replace(finding, frequency_hz=spectrum.maximum_hz, detector=Detector.PEAK)
-        if spectrum.cut_off and room_hz >= 0:
-            return finding.in_doubt(
-                f"The spectrum is not {DOWN_DB:g} dB down where the scan ends. "
-                "Use a path that reaches further, or one with less noise."
-            )
-        return finding
+    def steps(self, search: CarrierSearch, condition: Condition) -> list[Step]:
+        count, scanner = len(self.settings.lines_in(condition)), search.scanner
+        spectrum_s = scanner.timing.prescan_s if scanner.timing.at_once else TYPICAL_SPECTRUM_S
+        longer = "A wide signal takes longer to scan, and each carrier has its own minute on each line."
+        return [
+            Step(FINDING, count * scanner.survey_s(search.span, TYPICAL_HZ)),
+            Step("Spectrum in 100 Hz", spectrum_s, longer),
+            *[Step(HOLD, HOLD_S)] * (count + len(self.limits()) - 1),
+        ]
 
-    def _level(self, channel: Channel, spectrum: Spectrum, limit: Limit) -> Finding:
-        centre_hz = float(round(sum(spectrum.edges) / 2))
-        width_hz = _filter_for(spectrum.width_hz, centre_hz, channel.receiver.abilities.bandwidths_hz)
-        channel.bench.schedule.enter("Peak hold")
-        value = channel.read(centre_hz, width_hz, self._hold_s, Detector.PEAK)
-        # The filter is not flat across the signal. What it takes off is known from the spectrum, and is put back.
-        trace = spectrum.trace.between(*spectrum.edges)
-        power = 10 ** (trace.level / 10)
-        passed = 10 ** (-filter_loss_db(trace.frequency_hz - centre_hz, width_hz * 2**0.5) / 10)
-        lost_db = float(10 * np.log10(power.sum() / (power * passed).sum()))
-        finding = channel.judge(limit, value + lost_db, self._judged_at(spectrum, limit), Detector.PEAK, self._hold_s)
-        remark = f"In {format_hz(width_hz)}, which takes {lost_db:.2f} dB off this spectrum; that is added."
-        return replace(finding, check="output_level", clause=limit.title).remarked(remark)
+    def wire(self, bench: Bench) -> None:
+        if self.rules.utility_side():
+            bench.request(MeasureSide(utility=False))
 
-    def _judged_at(self, spectrum: Spectrum, limit: Limit) -> float:
-        """At the maximum. A signal that reaches into another of its own bands is held to that band's limit too."""
-        places_hz = [spectrum.maximum_hz]
-        for band in (self.rules.bands[name] for name in self.rules.own_names):
-            if not band[0] <= spectrum.maximum_hz <= band[1]:
-                places_hz += [sum(part) / 2 for part in ranges.clipped([spectrum.edges], *band)]
-        inside_hz = [float(np.clip(hz, *limit.span)) for hz in places_hz]
-        return min(inside_hz, key=lambda hz: limit.at(hz, Detector.PEAK) or 0.0)
+    def measure(self, bench: Bench, search: CarrierSearch, condition: Condition, ear: Ear) -> Measured:
+        utility, lines = self.rules.utility_side(), self.settings.lines_in(condition)
+        side = {"side": "consumer"} if utility else {}
+        bench.schedule.enter(FINDING)
+        sightings = {
+            line: sighting_on(search, search.channel(bench, line, condition.where), self.quiet[line.terminal])
+            for line in lines
+        }
+        self.heard.update(name for sighting in sightings.values() for name in sighting.bands)
+        strongest = max(lines, key=lambda line: sightings[line].level)
+        if not sightings[strongest].signals:
+            raise InvalidReadingError(f"The modem was heard, but the scan of its band shows no signal. {REMEDY}")
+        spectra = yield from self._spectra(search, sightings)
+        judge = OutputJudge(self._single_phase_rules if condition.single_phase else self.rules)
+        for line in lines:
+            sends = sightings[line].level >= sightings[strongest].level - DOWN_DB
+            if not sends and line in PHASES:
+                yield self._silent_phase(line)
+            if sightings[line].signals or line not in PHASES:
+                channel = search.channel(bench, line, {**side, **condition.where}, self.rules.added_db)
+                levels = Levels(channel, search.scanner, self.rules.added_db)
+                yield from judge.line(levels, spectra[line] or spectra[strongest], sends=bool(spectra[line]))
+        if utility:
+            channel = search.channel(bench, strongest, {"side": "utility", **condition.where})
+            yield from self._utility_side(Levels(channel, search.scanner, 0.0), spectra[strongest][0], utility)
 
-    def _in_200_hz(self, channel: Channel, search: CarrierSearch, spectrum: Spectrum) -> Iterator[Finding]:
-        limit = self.rules.in_200_hz()
-        for span in ranges.clipped([spectrum.edges], *limit.span):
-            channel.bench.schedule.enter("Spectrum in 200 Hz", search.timing.prescan_s)
-            trace = search.scan(channel, span, 200)
-            top = int(trace.level.argmax())
-            hz = float(trace.frequency_hz[top])
-            finding = channel.judge(limit, float(trace.level[top]), hz, Detector.PEAK, search.timing.prescan_s)
-            yield replace(finding, check="spectral_level", clause=limit.title)
+    @cached_property
+    def _single_phase_rules(self) -> Rules:
+        return Rules(self.standard, self.settings.model_copy(update={"connection": Connection.SINGLE_PHASE}))
 
-    def _plot(self, spectrum: Spectrum, where: Where) -> Plot:
-        axis_hz = spectrum.trace.frequency_hz[[0, -1]]
-        down = Series(f"{DOWN_DB:g} dB under the maximum", axis_hz, np.full(2, spectrum.highest - DOWN_DB), Style.LIMIT)
-        return Plot(
-            title=f"Spectrum in 100 Hz, {place(where)}",
-            y_label=Unit.DBUV.symbol,
-            axis=Axis.FREQUENCY,
-            series=(Series.of_pieces(spectrum.pieces), down),
-            shades=(Shade(f"Bandwidth, {format_hz(spectrum.width_hz, 3)}", *spectrum.edges),),
+    def _spectra(
+        self, search: CarrierSearch, sightings: dict[Line, Sighting]
+    ) -> Generator[Outcome, None, dict[Line, list[Spectrum]]]:
+        """A signal is scanned once, on the line where it is strongest."""
+        scanned: list[Spectrum] = []
+        spectra: dict[Line, list[Spectrum]] = {line: [] for line in sightings}
+        for line, sighting in sorted(sightings.items(), key=lambda pair: -pair[1].level):
+            for signal in sighting.signals:
+                twin = next((one for one in scanned if _is_alike(signal, one.signal)), None)
+                if twin:
+                    spectra[line].append(replace(twin, signal=signal))
+                    continue
+                scanned.append(spectrum := spectrum_of(search, sighting.channel, signal, self.quiet[line.terminal]))
+                spectra[line].append(spectrum)
+                yield bandwidth(self.rules, spectrum, sighting.channel.where)
+                yield spectrum_plot(spectrum, sighting.channel.where, of_several=len(sighting.signals) > 1)
+                if spectrum.left_out:
+                    yield Note(NoteKind.RULING, ruling(self.standard, "between_frames"))
+        return spectra
+
+    def _silent_phase(self, line: Line) -> Note:
+        eut = self.settings
+        if eut.connection is Connection.THREE_PHASE_ONE and not eut.phases:
+            return Note(NoteKind.WARNING, f"The modem sent nothing on {line}. If it can send there, make it do so.")
+        return Note(
+            NoteKind.GAP,
+            f"The modem sent nothing on {line}. Make it send on each of its phases, or correct connection and phases.",
         )
+
+    def _utility_side(self, levels: Levels, spectrum: Spectrum, limit: Limit) -> Iterator[Outcome]:
+        """The modem is not heard there, so it is proved directly before and after."""
+        bench = levels.channel.bench
+
+        def held() -> Held:
+            bench.request(MeasureSide(utility=True))
+            found = levels.of(spectrum, sends=False)
+            bench.request(MeasureSide(utility=False))
+            return found
+
+        found = bench.proof.around(levels.channel, held)
+        yield found.judged(levels.channel, limit, min(max(spectrum.maximum_hz, limit.span[0]), limit.span[1]))
 
 
 class IecOutput(Output):
@@ -168,10 +174,9 @@ class IecOutput(Output):
     standard = IEC
 
 
-def _filter_for(signal_hz: float, centre_hz: float, filters_hz: Sequence[float]) -> float:
-    """At least the signal's width. Three times that if it can be had without reaching down to zero frequency."""
-    wide_enough = sorted(hz for hz in filters_hz if hz >= signal_hz and hz not in CISPR_FILTERS_HZ)
-    if not wide_enough:
-        raise InvalidReadingError(f"The receiver has no filter of {format_hz(signal_hz)} or more. Use another.")
-    usable = [hz for hz in wide_enough if hz <= centre_hz] or wide_enough[:1]
-    return next((hz for hz in usable if hz >= 3 * signal_hz), usable[-1])
+def _is_alike(signal: Signal, scanned: Signal) -> bool:
+    """It has the same outline, or is the crosstalk of the other."""
+    (start_hz, stop_hz), (low_hz, high_hz) = signal.outline, scanned.outline
+    if signal.carrier.level < scanned.carrier.level - DOWN_DB:
+        return low_hz <= signal.carrier.frequency_hz <= high_hz
+    return abs(start_hz - low_hz) <= COARSE_HZ / 2 and abs(stop_hz - high_hz) <= COARSE_HZ / 2

@@ -14,15 +14,16 @@ from emcbench.core.trace import Trace
 from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC
 from emcbench.procedures.base import Outcome, Procedure
-from emcbench.procedures.signalling.common import DisturbanceKeys, DisturbanceTest
-from emcbench.procedures.signalling.radiated import UNHEARD, IecRadiated
+from emcbench.procedures.signalling.common import ListeningTest
+from emcbench.procedures.signalling.keys import ListeningKeys
+from emcbench.procedures.signalling.radiated import IecRadiated
 from emcbench.search.geometry.clamp import TRAVEL_M, Clamp
 from emcbench.search.search import Search
 
 NEAR_DB = 3.0
 
 
-class PowerKeys(DisturbanceKeys):
+class PowerKeys(ListeningKeys):
     leads: Several[str] = ("mains",)
     """The names of those over 25 cm."""
 
@@ -33,7 +34,7 @@ class PowerKeys(DisturbanceKeys):
         return self
 
 
-class DisturbancePower(DisturbanceTest[PowerKeys]):
+class DisturbancePower(ListeningTest[PowerKeys]):
     name = "en50065.disturbance_power"
     Settings = PowerKeys
 
@@ -46,14 +47,14 @@ class DisturbancePower(DisturbanceTest[PowerKeys]):
 
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
         yield from super().notes(plan)
-        yield UNHEARD
         yield Note(NoteKind.REMARK, "This test stands in for the field strength, which decides in case of doubt.")
 
     def searches(self, setup: Setup) -> list[Search]:
         """Annex D: each lead by itself, so that the clamp is fitted to it once."""
         eut, limit = self.settings, self.measured
         path = setup.path_for(self.need(limit, Port.CABLE, slide_m=TRAVEL_M))
-        return [Search(setup, path, [Clamp(lead)], eut.conditions(), self.terms(limit)) for lead in eut.leads]
+        searches = [Search(setup, path, [Clamp(lead)], eut.conditions(), self.terms(limit)) for lead in eut.leads]
+        return self.heard_on_the_mains(setup, searches)
 
 
 class IecDisturbancePower(DisturbancePower):

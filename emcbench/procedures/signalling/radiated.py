@@ -1,23 +1,21 @@
 """Field strength from 30 to 1000 MHz."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from emcbench.core.results import Note, NoteKind
+from emcbench.bench.setup import Setup
 from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import DISTANCES_M, IEC
-from emcbench.procedures.base import Procedure
 from emcbench.procedures.field import ElectricFieldKeys, ElectricFieldTest
-from emcbench.procedures.signalling.common import DisturbanceKeys, DisturbanceTest
+from emcbench.procedures.signalling.common import ListeningTest
+from emcbench.procedures.signalling.keys import ListeningKeys
+from emcbench.search.search import Search
 
-UNHEARD = Note(NoteKind.WARNING, "This test cannot hear the modem. Make sure that it transmits throughout.")
 
-
-class RadiatedKeys(DisturbanceKeys, ElectricFieldKeys):
+class RadiatedKeys(ListeningKeys, ElectricFieldKeys):
     pass
 
 
-class Radiated(DisturbanceTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
+class Radiated(ListeningTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
     name = "en50065.radiated"
     Settings = RadiatedKeys
 
@@ -32,9 +30,8 @@ class Radiated(DisturbanceTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
     def limits(self) -> Sequence[Limit]:
         return [self.rules.radiated(self.settings.site, self.distance_m)]
 
-    def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
-        yield from super().notes(plan)
-        yield UNHEARD
+    def searches(self, setup: Setup) -> Sequence[Search]:
+        return self.heard_on_the_mains(setup, super().searches(setup))
 
 
 class IecRadiated(Radiated):

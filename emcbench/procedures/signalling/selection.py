@@ -7,7 +7,7 @@ from emcbench.core.errors import InputError
 from emcbench.limits.signalling import EN, IEC, Rules, Transmitter
 from emcbench.procedures.base import Applicability, Standard
 
-BAND_C = {"band_in_use": "5.3", "spectral_distribution": "5.2", "access_timing": "5.4, 5.5"}
+BAND_C = {"spectral_distribution": "5.2", "band_in_use": "5.3", "access_timing": "5.4, 5.5"}
 
 
 class Classification(Transmitter):
@@ -26,10 +26,12 @@ class En50065(Standard):
         rules = Rules(self.standard, eut)
         in_band_c = "C" in rules.own_names
         access = f"It {'uses' if in_band_c else 'does not use'} band C, which has an access protocol"
+        # The network for 3 to 9 kHz comes first, and the tone's tests together, so that the EUT is moved least.
         chosen = {
+            "conducted": (True, "Outside its own bands it has limits from 3 kHz to 30 MHz (7)."),
             "output": (True, "Every transmitter has a limit for its output (6)."),
             **{name: (in_band_c, f"{access} ({clause}).") for name, clause in BAND_C.items() if self.standard == EN},
-            "conducted": (True, "Outside its own bands it has limits from 3 kHz to 30 MHz (7)."),
+            **({"fixed_connector": (True, "flexible_cord is set (6.1.1).")} if eut.flexible_cord else {}),
             "radiated": (
                 not eut.clamp,
                 "clamp is set, so the disturbance power stands in (7)."

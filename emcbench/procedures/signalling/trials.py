@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,9 @@ REST_S = 0.2  # between two tones: time for any lawful back-off
 PULSE_PERIODS_S = (0.2317, 0.2473, 0.2639)  # no cycle of a modem keeps step with all of them
 PULSED_STARTS = 60
 REACTION_S = 0.010  # from the start of a tone, in which a modem may still begin
+BROKEN_TONE_S = (0.8, 0.89)  # width and period: its breaks are over 80 ms, and 1.1 s from a start is under the next
+LASTING_CAPTURES = 2
+EDGE_S = 0.002
 
 
 @dataclass
@@ -29,9 +33,12 @@ class Watcher:
     bandwidth_hz: float
     threshold: float = math.inf
     seen: list[Stretches] = field(default_factory=list)
+    sample_s: float = SAMPLE_S
 
-    def capture(self, seconds: float = CAPTURE_S) -> Envelope:
-        return captured(self.channel, CENTRE_HZ, self.bandwidth_hz, seconds, SAMPLE_S)
+    def capture(self) -> Envelope:
+        envelope = captured(self.channel, CENTRE_HZ, self.bandwidth_hz, CAPTURE_S, SAMPLE_S)
+        self.sample_s = CAPTURE_S / len(envelope.level)
+        return envelope
 
     def modem(self, envelope: Envelope) -> Stretches:
         self.seen.append(envelope.transmissions(self.threshold))
@@ -60,17 +67,19 @@ class Trials:
     pause_s: float  # the longest that it makes by itself
     cycle_s: float
     example: Envelope | None = None
+    misses: int = 0  # captures in which it let a free band go by
 
     def backoffs_s(self, wanted: int) -> Array:
         """There are fewer if the tone does not hold it back."""
         width_s, rest_s = round(min(max(self.cycle_s, 0.3), TONE_S), 3), round(max(self.cycle_s - 0.7, REST_S), 3)
         self.watcher.channel.bench.schedule.enter("Back-off trials", 1.1 * wanted * (width_s + rest_s))
-        self.injector.send(CENTRE_HZ, width_s, width_s + rest_s)
         found: list[float] = []
         barren, patience = 0, 5 + self.cycle_s**2  # captures: a slow modem takes long to drift under the tone
+        self.injector.send(CENTRE_HZ, *(tone := (width_s, width_s + rest_s)))
         while len(found) < wanted and barren < patience:
-            envelope = self.watcher.capture()
-            new = self._delays_s(envelope)
+            envelope = self._captured_under(*tone)
+            self.watcher.modem(envelope)
+            self.misses += REST_S in (new := self._delays_s(envelope))
             barren, found = 0 if new else barren + 1, found + new
             self.example = self.example or (envelope if new else None)
         return np.array(found)
@@ -83,18 +92,55 @@ class Trials:
         for number in range(math.ceil(4 * PULSED_STARTS * self.cycle_s / CAPTURE_S) + 3):
             if starts >= PULSED_STARTS and number >= len(PULSE_PERIODS_S):
                 break
-            self.injector.send(CENTRE_HZ, PULSE_S, PULSE_PERIODS_S[number % len(PULSE_PERIODS_S)])
-            envelope = self.watcher.capture()
-            pulses = self.watcher.tones(envelope)
-            for start_s in self.watcher.modem(envelope).starts_s[1:]:
+            self.injector.send(CENTRE_HZ, *(tone := (PULSE_S, PULSE_PERIODS_S[number % len(PULSE_PERIODS_S)])))
+            envelope = self._captured_under(*tone)
+            pulses, modem = self.watcher.tones(envelope), self.watcher.modem(envelope)
+            for start_s in modem.starts_s[1:][modem.gaps_s < self.pause_s + TONE_S]:
                 before_s = pulses.ends_s[pulses.starts_s < start_s - REACTION_S]
                 delays_s += [start_s - before_s[-1]] if before_s.size else []
                 starts += 1
         return np.array(delays_s), starts
 
+    def under_lasting_tones_s(self) -> Array:
+        """For each start under a steady or a briefly broken tone, how long that had been heard without a break."""
+        channel, waits_s = self.watcher.channel, list[float]()
+        channel.bench.schedule.enter("Lasting tones", 2 * LASTING_CAPTURES * (CAPTURE_S + 1))
+
+        def under(*tone: float) -> Envelope:
+            self.injector.send(CENTRE_HZ, *tone)
+            envelope = self.watcher.capture()
+            self.injector.off()
+            return envelope
+
+        self.injector.off()
+        for tone in ((), BROKEN_TONE_S) * LASTING_CAPTURES:
+            envelope = channel.bench.proof.around(channel, partial(under, *tone))
+            tones, sample_s = self.watcher.tones(envelope), self.watcher.sample_s
+            for start_s in envelope.transmissions(self.watcher.threshold).starts_s:
+                before = (np.abs(start_s - tones.ends_s) < EDGE_S + sample_s) & (tones.starts_s > sample_s)
+                waits_s += [start_s - began_s for began_s in tones.starts_s[before] if start_s - began_s > REACTION_S]
+        return np.array(waits_s)
+
+    def _captured_under(self, width_s: float, period_s: float) -> Envelope:
+        """Its own frames prove that the modem transmits. After a long silence it must be heard with the tone off."""
+        channel = self.watcher.channel
+        while True:
+            with channel.bench.proof.held_back():
+                envelope = self.watcher.capture()
+            silent_s = envelope.seconds - envelope.transmissions(self.watcher.threshold).ends_s.max(initial=0.0)
+            missed = width_s > PULSE_S and REST_S in self._delays_s(envelope)
+            if not missed and silent_s < min(max(period_s, self.cycle_s) + REST_S, envelope.seconds):
+                return envelope
+            self.injector.off()
+            stands = channel.bench.proof.check(channel)
+            channel.bench.proof.require()
+            self.injector.send(CENTRE_HZ, width_s, period_s)
+            if stands:
+                return envelope
+
     def _delays_s(self, envelope: Envelope) -> list[float]:
         """A wait is followed only until the next tone may start."""
-        modem, delays_s = self.watcher.modem(envelope), []
+        modem, delays_s = envelope.transmissions(self.watcher.threshold), []
         for end_s in self.watcher.tones(envelope).ends_s:
             idle_s = end_s - modem.ends_s[modem.starts_s < end_s].max(initial=0.0)
             if idle_s > self.pause_s + backoff.ALLOWANCE_S and end_s + REST_S < envelope.seconds:

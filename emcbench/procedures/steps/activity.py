@@ -59,6 +59,7 @@ class Envelope:
 
 def captured(channel: Channel, frequency_hz: float, bandwidth_hz: float, seconds: float, sample_s: float) -> Envelope:
     """The samples are further apart than asked if the instrument has too few."""
-    samples = min(round(seconds / sample_s), channel.receiver.abilities.most_samples // 1000 * 1000)
+    most = channel.receiver.abilities.most_samples
+    samples = min(round(seconds / sample_s), most // 1000 * 1000 or most)
     capture = Capture(round(frequency_hz), bandwidth_hz, seconds, samples, Detector.PEAK)
     return Envelope(channel.measure(capture)[Detector.PEAK].level, seconds)

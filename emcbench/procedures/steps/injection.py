@@ -34,11 +34,16 @@ class Injector:
     def level(self, channel: Channel, frequency_hz: float, seconds: float) -> Note:
         """Trim the level by the receiver, with the EUT on and loading the line. The tone alone is the lowest sample."""
         channel.bench.schedule.enter("Levelling the tone", seconds)
-        for _ in range(2):
+
+        def read() -> float:
             self.send(frequency_hz)
-            found = float(captured(channel, frequency_hz, 200, seconds, 0.005).level.min())
+            envelope = captured(channel, frequency_hz, 200, seconds, 0.005)
             self.off()
             channel.bench.schedule.sleep(RECOVERY_S)
+            return float(envelope.level.min())
+
+        for _ in range(2):
+            found = channel.bench.proof.around(channel, read)
             if abs(short_db := self.level_dbuv - found) <= LEVELLED_DB:
                 trimmed = f", after a trim of {self._trim_db:+.2f} dB on the path's tables" if self._trim_db else ""
                 return Note(NoteKind.REMARK, f"The tone reads {found:.2f} dBµV at the EUT's terminals{trimmed}.")

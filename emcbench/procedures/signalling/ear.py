@@ -1,0 +1,203 @@
+"""Listening on the mains for a signalling modem's frames, to prove that it transmits (EN 50065-1 8.2, 8.4 and 8.5)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from emcbench.bench.channel import Channel, InvalidReadingError
+from emcbench.bench.listening import ListeningChannel, Vouched
+from emcbench.bench.proof import Listener
+from emcbench.bench.session import Bench
+from emcbench.core.ports import Line
+from emcbench.core.results import Note, NoteKind
+from emcbench.core.trace import Detector
+from emcbench.core.units import format_hz, format_range, format_seconds
+from emcbench.procedures.signalling.carrier import Carrier, CarrierSearch
+from emcbench.procedures.signalling.frames import LEAST_GAP_S
+from emcbench.procedures.signalling.scans import COARSE_HZ
+from emcbench.search.timing import Timing
+
+STATE = "transmitting"
+REMEDY = "Make it transmit again and again, and set cycle_time to the longest time between its starts."
+FADED_DB = 6.0
+CLEAR_DB = 12.0  # over the ambient, so that a faded signal is still clear of it
+NEAR_THE_TOP_DB = 12.0
+STRAY = ""  # in place of a band's name
+
+
+class SlowerError(Exception):
+    """The modem's frames come more seldom than the plan says. The test starts again with `cycle_s`."""
+
+    def __init__(self, cycle_s: float) -> None:
+        super().__init__(cycle_s)
+        self.cycle_s = cycle_s
+
+
+@dataclass
+class Known:
+    """What has been heard of the modem in one of its conditions, on whichever path."""
+
+    carriers: dict[str, Carrier] = field(default_factory=dict)
+    line: Line | None = None
+    calibrated: bool = False  # whether the tables of that path cover the carriers
+
+
+def vouched(cycle_s: float) -> Vouched:
+    return Vouched(STATE, REMEDY, cycle_s)
+
+
+class Ear(Listener):
+    """It listens through the first of `searches`. If that path rejects the carrier, it takes the last.
+
+    `allowed_s` is the cycle that the test's own readings outlast, if that is shorter than the one it listens for.
+    """
+
+    state, remedy = STATE, REMEDY
+
+    def __init__(
+        self,
+        searches: Sequence[CarrierSearch],
+        lines: Sequence[Line],
+        patience_s: float,
+        known: Known | None = None,
+        allowed_s: float | None = None,
+        *,
+        strays: bool = False,
+    ) -> None:
+        self._searches, self._lines, self._strays, self.known = searches, lines, strays, known or Known()
+        self.cycle_s, self.patience_s = searches[0].cycle_s, patience_s
+        self._allowed_s = allowed_s or self.cycle_s
+        self.paths = [search.path for search in searches]
+        self.ambients = [search.ambient(lines[0]) for search in searches]
+        self._search: CarrierSearch | None = None  # through which the modem is heard
+        self._least: dict[str, float] = {}  # what each carrier must read there
+        self._heard_on: dict[Line, bool] = {}
+        self._channels: dict[tuple[str, Line], Channel] = {}
+        self._attempts = 0
+
+    def take_ambients(self, bench: Bench) -> None:
+        self._quiet = {ambient.path.name: bench.ambient(ambient) for ambient in self.ambients}
+
+    def establish(self, bench: Bench) -> None:
+        self._attempts += 1
+        if self._search:
+            if not self._hears(bench, self.line):
+                raise InvalidReadingError(f"The modem has stopped transmitting, or has lowered its level. {REMEDY}")
+            return
+        first, last = self._searches[0], self._searches[-1]
+        if self.known.carriers and (self._attempts == 1 or first is last) and self._tunes_in(bench, first):
+            return
+        if self.known.carriers and (first is last or not self._tunes_in(bench, last)):
+            raise InvalidReadingError(f"The modem is no longer heard on the path {last.path.name}. {REMEDY}")
+        if not self.known.carriers:
+            self._find(bench, last)
+        if first is not last:
+            self._tunes_in(bench, first)
+
+    def holds(self, bench: Bench, beside: Channel) -> bool:
+        """On the line that is measured, unless the modem does not send on that."""
+        line = self._line_for(beside)
+        if line not in self._heard_on:
+            heard = self._hears(bench, line)
+            if not heard and not self._hears(bench, self.line):
+                return False
+            self._heard_on[line] = heard or self._hears(bench, line)
+            return heard or not self._heard_on[line]  # else it was silent, and has just come back
+        return self._hears(bench, line)
+
+    def needs_operator(self, bench: Bench, beside: Channel) -> bool:
+        assert self._search is not None
+        line = self._line_for(beside)
+        same = beside.path.name == self._search.path.name and line is beside.line
+        return not (same or bench.at_hand(self._search.path, line))
+
+    def notes(self, throughout: bool) -> Iterator[Note]:
+        assert self._search is not None
+        at = " and ".join(format_hz(carrier.frequency_hz, 4) for carrier in self.known.carriers.values())
+        heard = f"The modem was heard at {at} on the path {self._search.path.name}"
+        if throughout:
+            yield Note(NoteKind.REMARK, f"{heard}, before and after every reading, and between the parts of a scan.")
+        else:
+            unnoticed = "A rest in between would not have been noticed, since listening needs the operator."
+            yield Note(NoteKind.REMARK, f"{heard}, before and after each search. {unnoticed}")
+
+    @property
+    def line(self) -> Line:
+        """On which the modem was found."""
+        return self.known.line or self._lines[0]
+
+    def _line_for(self, beside: Channel) -> Line:
+        assert self._search is not None
+        line = beside.line if beside.path.name == self._search.path.name else None
+        return line if line and self._heard_on.get(line, True) else self.line
+
+    def _channel(self, bench: Bench, search: CarrierSearch, line: Line) -> Channel:
+        if (key := (search.path.name, line)) not in self._channels:
+            self._channels[key] = ListeningChannel(bench, search.path, 0.0, {"line": line}, line)
+        return self._channels[key]
+
+    def _hears(self, bench: Bench, line: Line) -> bool:
+        """Each carrier. A look that outlasts the gaps seen so far is tried first."""
+        assert self._search is not None
+        channel, glance_s = self._channel(bench, self._search, line), Timing(self.cycle_s).glance_s
+        width_hz = self._search.scanner.filter_near(COARSE_HZ)
+
+        def heard(name: str, carrier: Carrier) -> bool:
+            brief_s = round(1.1 * carrier.frames.longest_gap_s + LEAST_GAP_S / 2, 2)
+            return any(
+                channel.read(round(carrier.frequency_hz), width_hz, seconds, Detector.PEAK) >= self._least[name]
+                for seconds in ((brief_s, glance_s) if brief_s < glance_s else (glance_s,))
+            )
+
+        return all(heard(*pair) for pair in self.known.carriers.items())
+
+    def _find(self, bench: Bench, search: CarrierSearch) -> None:
+        """While it waits, the operator is not asked again and again for another line."""
+        quiet, own = self._quiet[search.path.name], search.own
+        near = max(own[0][0] - 2 * COARSE_HZ, search.span[0]), min(own[-1][1] + 2 * COARSE_HZ, search.span[1])
+        for line in self._lines:
+            if line is not self._lines[0] and self._attempts % 4 != 2 and not bench.at_hand(search.path, line):
+                break
+            channel = self._channel(bench, search, line)
+            survey = search.survey(channel, quiet, search.span if self._strays else near, NEAR_THE_TOP_DB)
+            carriers = search.carriers(channel, survey, quiet)
+            if not carriers and self._strays and (stray := search.stray(channel, survey, quiet)):
+                carriers = {STRAY: stray}
+            if carriers and (self._attempts > 1 or not search.main or carriers.keys() >= search.bands.keys()):
+                self._require_the_cycle(carriers)
+                known = self.known
+                known.carriers, known.line = carriers, line
+                known.calibrated = _covers(search, carriers)
+                self._listen_through(search, carriers)
+                return
+        raise InvalidReadingError(
+            f"The modem is silent: there is no signal in {', '.join(format_range(*band) for band in own)}. {REMEDY}"
+        )
+
+    def _tunes_in(self, bench: Bench, search: CarrierSearch) -> bool:
+        """Whether the carriers that were found on another path, or earlier, are heard through this one."""
+        quiet, channel, known = self._quiet[search.path.name], self._channel(bench, search, self.line), self.known
+        comparable, heard = known.calibrated and _covers(search, known.carriers), {}
+        for name, carrier in known.carriers.items():
+            least = float(quiet.level_at(carrier.frequency_hz)) + CLEAR_DB
+            least = max(least, carrier.level - FADED_DB) if comparable else least
+            heard[name] = search.probed(channel, carrier.frequency_hz, least)
+            if heard[name].level < least or (carrier.frames.pause and not heard[name].frames.pause):
+                return False
+        self._listen_through(search, heard)
+        return True
+
+    def _listen_through(self, search: CarrierSearch, carriers: dict[str, Carrier]) -> None:
+        self._search, self._heard_on = search, {self.line: True}
+        self._least = {name: carrier.level - FADED_DB for name, carrier in carriers.items()}
+
+    def _require_the_cycle(self, carriers: dict[str, Carrier]) -> None:
+        glance_s = Timing(self._allowed_s).glance_s
+        if slow := [one.frames for one in carriers.values() if one.frames.longest_closed_gap_s > glance_s]:
+            raise SlowerError(float(f"{1.1 * max(frames.cycle_s for frames in slow):.2g}"))
+        if (gap_s := max(one.frames.longest_gap_s for one in carriers.values())) > Timing(self.cycle_s).glance_s:
+            raise InvalidReadingError(f"The modem is silent for {format_seconds(round(gap_s))} or more. {REMEDY}")
+
+
+def _covers(search: CarrierSearch, carriers: dict[str, Carrier]) -> bool:
+    low_hz, high_hz = search.path.range_hz
+    return all(low_hz <= carrier.frequency_hz <= high_hz for carrier in carriers.values())
