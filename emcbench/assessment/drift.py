@@ -94,12 +94,9 @@ def drift_plots(drifts: Sequence[Drift], tolerance_db: float, *, trend: bool) ->
     later = list(zip(drift.samples, drift.values, drift.changes_db, strict=True))[1:][-MOST_CURVES:]
     curves = (Series(first.name, hz, drift.values[0]), *(Series(sample.name, hz, row) for sample, row, _ in later))
     yield Plot(title=title, y_label=drift.unit.symbol, series=curves)
-    changes = tuple(Series(sample.name, hz, row) for sample, _, row in later)
-    near = np.nanmax(np.abs(drift.changes_db)) > tolerance_db / 4  # else its lines would flatten the curves
+    changes = (Series(first.name, hz, drift.changes_db[0]), *(Series(sample.name, hz, row) for sample, _, row in later))
     yield Plot(
-        title=f"{drift.test}: drift since {first.name}",
-        y_label="dB",
-        series=(*changes, *_band(hz, tolerance_db) * bool(near)),
+        title=f"{drift.test}: drift since {first.name}", y_label="dB", series=(*changes, _band(hz, tolerance_db))
     )
     if trend or len(drift.samples) > 2:
         x, x_label = _time_axis(drift.samples)
@@ -107,16 +104,19 @@ def drift_plots(drifts: Sequence[Drift], tolerance_db: float, *, trend: bool) ->
         series = [
             Series(label, x[order], np.array([one[key] for one in drift.trend])[order]) for label, key in lines.items()
         ]
-        series.append(Series("Each run", series[0].x, series[0].y, Style.POINTS))
-        band = _band(x[order], tolerance_db) * bool(near)
+        series.append(Series("Each run", series[0].x, series[0].y, Style.RESULT))
         yield Plot(
-            title=f"{drift.test}: trend", x_label=x_label, y_label="dB", axis=Axis.LINEAR, series=(*series, *band)
+            title=f"{drift.test}: trend",
+            x_label=x_label,
+            y_label="dB",
+            axis=Axis.LINEAR,
+            series=(*series, _band(x[order], tolerance_db)),
         )
 
 
-def _band(x: Array, db: float) -> tuple[Series, ...]:
+def _band(x: Array, db: float) -> Series:
     ends = np.array([x[0], x[-1], x[-1], x[0], x[-1]])
-    return (Series(f"Tolerance, ±{db:g} dB", ends, db * np.array([-1, -1, np.nan, 1, 1]), Style.LIMIT),)
+    return Series(f"Tolerance, ±{db:g} dB", ends, db * np.array([-1, -1, np.nan, 1, 1]), Style.LIMIT)
 
 
 def _time_axis(samples: Sequence[Sample]) -> tuple[Array, str]:

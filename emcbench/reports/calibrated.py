@@ -27,8 +27,14 @@ def blocks_of(test: StoredTest, values: Values, *, judged: bool) -> Iterator[Blo
         yield Heading("Checks")
         yield _checks_table(test.result.findings)
     if values.columns:
-        yield Heading("Values")
+        yield from [Heading("Values")] * (len(values.columns) <= SIDE_BY_SIDE)
         yield from _values_tables(values)
+
+
+def shared_words(columns: Sequence[Trace]) -> list[str]:
+    """Those that the names of all have."""
+    names = [(column.name or "").split() for column in columns]
+    return [word for word in names[0] if all(word in name for name in names)]
 
 
 def uncertainty_in_words(values: Values) -> str:
@@ -45,7 +51,11 @@ def in_words(finding: Finding) -> str:
         filter(None, (format_hz(finding.frequency_hz, 5) if finding.frequency_hz else "", place(finding.where)))
     )
     value, limit = (_amount(number, finding.unit) for number in (finding.value, finding.limit))
-    return f"{finding.check.replace('_', ' ')} is {value}{f' ({at})' * bool(at)}, and its limit {limit}"
+    return f"{_check(finding)} is {value}{f' ({at})' * bool(at)}, and its limit {limit}"
+
+
+def _check(finding: Finding) -> str:
+    return finding.check.replace("quasi_peak", "quasi-peak").replace("_", " ")
 
 
 def _uncertainty(values: Values) -> str:
@@ -74,7 +84,7 @@ def _checks_table(findings: Sequence[Finding]) -> Table:
 
     rows = [
         [
-            capitalised(f.check.replace("_", " ")),
+            capitalised(_check(f)),
             format_hz(f.frequency_hz, 5) if f.frequency_hz else "",
             place(f.where),
             _amount(f.value, f.unit),
@@ -97,7 +107,12 @@ def _values_tables(values: Values) -> Iterator[Block]:
         return [f"{numbers[index]:{sign}z.{digits}f}" if math.isfinite(numbers[index]) else "" for index in shown]
 
     def table(columns: dict[str, list[str]]) -> Table:
-        columns = {"Frequency": [format_hz(one, 10) for one in hz[shown].tolist()], **columns}
+        columns = {
+            "Frequency": [
+                format_hz(one, 9 if np.diff(np.log(hz)).min(initial=1) < 1e-3 else 6) for one in hz[shown].tolist()
+            ],
+            **columns,
+        }
         rows = list(zip(*columns.values(), strict=True))
         return Table([Column(title, True) for title in columns], rows).without_empty_columns()
 
@@ -114,7 +129,13 @@ def _values_tables(values: Values) -> Iterator[Block]:
         )
     else:
         for first in range(0, len(values.columns), SIDE_BY_SIDE):
-            yield table({_heading(c): cells(c.level.tolist()) for c in values.columns[first : first + SIDE_BY_SIDE]})
+            some = values.columns[first : first + SIDE_BY_SIDE]
+            shared = shared_words(some) if len(values.columns) > SIDE_BY_SIDE and len(some) > 1 else []
+            yield from [Heading(" ".join(shared))] * bool(shared)
+            names = (" ".join(word for word in (one.name or "").split() if word not in shared) for one in some)
+            yield table(
+                {_heading(c, capitalised(name)): cells(c.level.tolist()) for c, name in zip(some, names, strict=True)}
+            )
         yield from _changes_table(values)
     texts = [f"Each value has an expanded uncertainty of {_uncertainty(values)} dB (k = 2)."] * bool(
         _uncertainty(values)
@@ -138,6 +159,6 @@ def _heading(column: Trace, name: str | None = None) -> str:
 
 def _change_plots(values: Values) -> Iterator[Plot]:
     if (changes := values.changes) and len((change := largest(changes)[0]).level) > 1:
-        series = (Series(change.name or "Change", change.frequency_hz, change.level.round(3)),)
+        series = (Series(f"{change.name}, less its previous value", change.frequency_hz, change.level.round(3)),)
         since = values.previous_date or "the previous table"
         yield Plot(title=f"Change since {since}", y_label="dB", series=series, small=True)

@@ -1,10 +1,11 @@
 """The certificate of a calibration, with what ISO/IEC 17025 7.8.2 and 7.8.4 ask of one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from emcbench.assessment.calibrations import SYSTEM_CHECK, Values, is_calibration, largest, values_of
+from emcbench.bench.definition import Role
 from emcbench.core.clock import calendar_time
 from emcbench.core.results import NoteKind, Verdict
 from emcbench.core.units import format_hz, format_range
@@ -31,6 +32,7 @@ from emcbench.runs.details import EutDescription
 from emcbench.runs.equipment import CALIBRATED_ITEM, REFERENCE, UNCALIBRATED, Item
 
 FIRST = "signal_over_noise"  # the one check of a part that had no table
+_SAID = ("no budget was given.", "as stated in the plan.")  # how remarks end that page 1 makes needless
 _DUE = {
     "lab": ("the laboratory's name", "7.8.2.1 b"),
     "address": ("the laboratory's address", "7.8.2.1 b"),
@@ -66,11 +68,16 @@ class _Calibration:
         own = self.eut.get("name") or (item and item.description) or ""
         if item:
             return f"{own} ({item.name})" if own and own != item.name else item.name
-        return own or capitalised(title.removeprefix("Calibration of a ").removeprefix("Calibration of "))
+        kind = self.test.stored.settings.get("kind")
+        return own or (f"Artificial network ({kind})" if kind else capitalised(title.removeprefix("Calibration of ")))
 
     @property
     def serial(self) -> str:
         return self.eut.get("serial") or (self.values.item.serial if self.values.item else "")
+
+    @property
+    def has_a_serial(self) -> bool:
+        return self.test.result.procedure not in ("calibration.site", SYSTEM_CHECK)
 
     @property
     def is_judged(self) -> bool:
@@ -93,8 +100,8 @@ def describe_certificate(job: Job, *, for_lab: bool = False) -> Document:
         Section(
             "Summary", [Statements([pair for pair in stated.items() if pair[1]]), *_items(parts)], part=Part.SUMMARY
         ),
-        Section("Standards used", [*_standards(parts)], part=Part.EQUIPMENT),
         Section("", [Signatures(signers)], part=Part.SIGNATURES),
+        Section("Standards used", [*_standards(parts)], part=Part.EQUIPMENT),
         *(Section(f"{p.test.number}. {p.test.result.title}", [*_results(p)], p.test.result, eut=p.name) for p in parts),
         *[Section("Photographs", [Photographs(photographs)], part=Part.PARTICULARS)] * bool(photographs),
         Section("Statements", [*_statements(job, [words for words, _ in lacking])], part=Part.STATEMENTS),
@@ -120,17 +127,18 @@ def describe_certificate(job: Job, *, for_lab: bool = False) -> Document:
 
 def _cover(parts: Sequence[_Calibration], fields: Mapping[str, str]) -> list[tuple[str, str]]:
     one = parts[0] if len({part.name for part in parts}) == 1 else None
+    days = {str(part.values.origin.calibrated) for part in parts if part.values.origin}
     dues = [part.values.origin.due for part in parts if part.values.origin]
     pairs = {
         "Certificate number": fields["number"],
         "Item": one.name if one else "",
         "Manufacturer": fields["manufacturer"],
         "Model": fields["model"],
-        "Serial number": one.serial or NOT_STATED if one else "",
+        "Serial number": one.serial or NOT_STATED * one.has_a_serial if one else "",
         "Customer": "\n".join(filter(None, (fields["client"], fields["client_address"]))),
         "Place": fields["place"],
         "Received": fields["received"],
-        "Calibrated": fields["tested"],
+        "Calibrated": ", ".join(sorted(days)) or fields["tested"],
         "Next due (lab's interval)": str(min(dues)) if dues else "",
         **({"Issued": fields["issued"]} if fields["issued"] else {"Written": fields["written"]}),
     }
@@ -153,6 +161,7 @@ def _stated(job: Job, parts: Sequence[_Calibration], fields: Mapping[str, str]) 
         "Result": job.stated(lambda test: [_result(own[test])]),
         "Change since last time": job.stated(lambda test: [_change(own[test].values)]),
         "Uncertainty": job.stated(lambda test: [calibrated.uncertainty_in_words(own[test].values)]),
+        "Limits from": job.stated(lambda test: ["; ".join(_sources(own[test]))]),
         "Decision rule": [rule] if any(part.is_judged for part in parts) else [],
         "Conditions": [fields["conditions"].replace("\n", "; ") or NOT_STATED],
         "Condition of the item": [fields["eut_condition"]],
@@ -162,17 +171,24 @@ def _stated(job: Job, parts: Sequence[_Calibration], fields: Mapping[str, str]) 
     return {name: "\n".join(lines) for name, lines in texts.items()}
 
 
+def _sources(part: _Calibration) -> Iterable[str]:
+    own = {
+        "drift": "The lab's tolerance for drift",
+        "comb_level": "The lab's tolerance",
+        "linearity": "emcbench, for linearity",
+    }
+    return dict.fromkeys(own.get(f.check, f.clause) for f in part.test.result.findings if f.check != FIRST)
+
+
 def _result(part: _Calibration) -> str:
     result, columns = part.test.result, part.values.columns
     found = []
     if columns:
         hz, levels = columns[0].frequency_hz, [float(db) for column in columns for db in column.level]
-        what = columns[0].name or "Value" if len(columns) == 1 else f"{len(columns)} columns of values"
+        what = " ".join(calibrated.shared_words(columns)).removesuffix(" on").removesuffix(" m") or "Values"
+        ends = " to ".join(dict.fromkeys(f"{db:z.2f}" for db in (min(levels), max(levels))))
         unit = columns[0].unit.symbol if columns[0].unit else ""
-        found.append(
-            f"{what}: {min(levels):z.2f} to {max(levels):z.2f} {unit}, at {len(hz)} frequencies from "
-            f"{format_range(hz[0], hz[-1])}."
-        )
+        found.append(f"{what}: {ends} {unit}, at {len(hz)} frequencies from {format_range(hz[0], hz[-1])}.")
     if failed := [finding for finding in result.findings if finding.verdict is Verdict.FAIL]:
         worst = min(failed, key=lambda finding: finding.margin / (abs(finding.limit) or 1))
         more = f" {len(failed) - 1} more fail too." * (len(failed) > 1)
@@ -212,7 +228,7 @@ def _standards(parts: Sequence[_Calibration]) -> Iterator[Block]:
             item.name if item.role == REFERENCE else f"{item.description or capitalised(item.role)} ({item.name})",
             item.serial,
             *(text or NOT_STATED for text in (particulars.certificate_of(item, part.test), item.calibrated, item.due)),
-            item.detail,
+            "" if item.role.replace(" ", "_") in tuple(Role) else item.detail,
         )
         for part in parts
         for item in part.standards
@@ -235,7 +251,7 @@ def _results(part: _Calibration) -> Iterator[Block]:
         if texts:
             yield Notes(title, list(dict.fromkeys(map(fact_of, texts))), tone)
     yield from calibrated.blocks_of(part.test.stored, part.values, judged=part.is_judged)
-    if remarks := [text for text in result.noted(NoteKind.REMARK) if "no budget was given" not in text]:
+    if remarks := [text for text in result.noted(NoteKind.REMARK) if not text.endswith(_SAID)]:
         yield Notes("Remarks", [fact_of(text) for text in remarks])
 
 
@@ -245,7 +261,7 @@ def _statements(job: Job, lacking: Sequence[str]) -> Iterator[Block]:
         "This certificate may be reproduced only in full, unless the laboratory approves otherwise.",
         *(
             f"The record of {run.facts['started'][:10]} was made by emcbench {run.facts['version']}, and holds copies "
-            f"of {', '.join(dict.fromkeys(name for role, name in run.files if name != 'no bench'))}."
+            f"of {', '.join(dict.fromkeys(name for _, name in run.files if not name.startswith(('no bench', 'flat '))))}."
             for run in job.runs
         ),
     ]
@@ -264,7 +280,7 @@ def _missing(job: Job, parts: Sequence[_Calibration]) -> Iterator[tuple[str, str
             yield words, f"({clause}). Give {key} in [report]."
     if keys.revision.strip() not in ("", "0") and not keys.amendment:
         yield "what this revision changes, and why", "(7.8.8.1). Give amendment in [report]."
-    if any(not part.serial and part.test.result.procedure != "calibration.site" for part in parts):
+    if any(part.has_a_serial and not part.serial for part in parts):
         yield "the item's serial number", "(7.8.2.1 g). Give serial in its entry of the bench, or in [eut]."
     if any(part.values.uncertainty_db is None for part in parts):
         yield "the measurement uncertainty", "(7.8.4.1 a). Before measuring, give uncertainty or budget in the plan."

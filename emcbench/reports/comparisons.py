@@ -34,9 +34,9 @@ def told(comparison: Comparison) -> Iterator[Block]:
             yield _trend_table(comparison, test)
     if any(peak is not None and value is None for c in changes for value, peak in zip(c.values, c.peaks, strict=False)):
         yield Aside(BRACKETS)
-    count = {0: "No result has", 1: "One result has"}.get(len(changes), f"{len(changes)} results have")
+    rule = f"changed in verdict, or by more than {comparison.tolerance_db:g} dB"
     yield Aside(
-        f"{count} changed in verdict, or by more than {comparison.tolerance_db:g} dB, or is missing from a run."
+        f"Results that have {rule}, or that a run lacks: {len(changes)}." if changes else f"Nothing has {rule}."
     )
 
 

@@ -72,7 +72,7 @@ def test_the_drift_of_a_cable_is_plotted_from_its_runs_or_its_tables(desk):
         comparison = comparison_of(*pair, "0.5 dB", None)
         (change,) = (one for one in comparison.changes if one.what == "loss")
         assert (change.frequency_hz, change.change_db) == pytest.approx((30e6, 1), abs=0.05)
-        drift = comparison.overlays[1].series[0]
+        drift = comparison.overlays[1].series[1]
         assert drift.y[[0, -1]] == pytest.approx((drift.x[[0, -1]] / 30e6) ** 0.5, abs=0.05)
 
 

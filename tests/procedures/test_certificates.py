@@ -97,6 +97,11 @@ def test_a_network_needs_no_bench_and_its_certificate_has_no_rounding_dust(desk)
         network(desk, standards=[analyzer | {"due": str(in_days(-1))}])
 
 
+def test_a_networks_table_is_dated_from_the_day_of_its_files(desk):
+    text = (network(desk, measured_on=str(in_days(-300))).folder / "amn_1.csv").read_text()
+    assert f"# calibrated: {in_days(-300)}\n# due: {in_days(65)}\n" in text
+
+
 def test_an_overdue_receiver_can_be_calibrated_and_stores_its_errors(desk):
     bench = desk.bench((RECEIVER_DUE, f"due = {in_days(-5)}"))
     plan = desk.plan({}, [{"procedure": "calibration.receiver", "bands": ["B"]}])
@@ -112,7 +117,7 @@ def test_an_overdue_receiver_can_be_calibrated_and_stores_its_errors(desk):
     [({"site": "far", "volume_height": "1 m"}, 5 * 3 * 2), ({"site": "sac", "positions": ["left"]}, 2 * 2)],
 )
 def test_an_ideal_site_agrees_with_the_theory_all_over_its_volume(desk, keys, positions):
-    keys = keys | {"distance": "3 m", "volume_diameter": "1.5 m", "frequencies": ["30 MHz", "300 MHz"]}
+    keys = keys | {"distance": "3 m", "volume_diameter": "1.5 m", "frequencies": ["30 MHz", "100 MHz"]}
     result = of_the_bench(desk, "site", **keys)
     traces = emcbench.inspect(result.folder / f"site_{keys['site']}_1.csv")
     assert (len(result.findings), len(traces)) == (positions, positions)
@@ -123,6 +128,7 @@ def test_an_ideal_site_agrees_with_the_theory_all_over_its_volume(desk, keys, po
 def test_a_wall_that_the_centre_hides_is_found_at_the_edge_of_the_volume(desk):
     """The wall is 3 m from the axis. Its ray has 3/6.7 of the direct one's field at the centre, and 3/4.6 at 2 m."""
     keys = {"site": "far", "distance": "3 m", "volume_diameter": "4 m", "volume_height": "0.1 m"}
+    keys["frequencies"] = [f"{mhz} MHz" for mhz in (40, 80, 160, 180)]
     result = of_the_bench(desk, "site", lab='wall = "-2.5 dB"', positions=["centre", "left"], **keys)
     assert {f.where["position"] for f in result.findings if f.verdict == "fail"} == {"left"}
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pydantic import field_validator
 
+from emcbench.bench.definition import Date
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
+from emcbench.core.clock import calendar_time
 from emcbench.core.errors import InputError, located, suggest
 from emcbench.core.plots import Plot, Series, Style
 from emcbench.core.results import Finding, Note, NoteKind
@@ -34,8 +37,17 @@ class NetworkKeys(HistoryKeys):
     """A Touchstone file. Port 1 is the EUT's; a port 2, the receiver's, gives the division factor as a table."""
     isolation: str | None = None
     """A Touchstone file from the supply's port to the receiver's; of a DC network, to the EUT's."""
+    measured_on: Date | None = None
+    """The day on which the files were measured. Without it, the calibration is dated today."""
     attenuator: PositiveDecibels = 0.0
     """The loss of one that is built in, which is added to the isolation that is due."""
+
+    @field_validator("measured_on")
+    @classmethod
+    def _is_past(cls, day: date | None) -> date | None:
+        if day and (day - calendar_time().date()).days > 1:
+            raise ValueError("This day is in the future. Correct it.")
+        return day
 
     @field_validator("kind")
     @classmethod
@@ -85,7 +97,14 @@ class NetworkCalibration(Calibration[NetworkKeys]):
             )
             kept, source = data.frequency_hz >= 1, self._read["impedance"][0].path.name  # a file may start at 0 Hz
             column = {"Division factor (dB)": factor_db[kept]}
-            yield from self.stored(bench, self.settings.kind, data.frequency_hz[kept], column, measured=source)
+            yield from self.stored(
+                bench, self.settings.kind, data.frequency_hz[kept], column, measured=source, **self._dates
+            )
+
+    @property
+    def _dates(self) -> dict[str, str]:
+        day = self.settings.measured_on
+        return {"calibrated": str(day), "due": str(day + timedelta(self.settings.valid_days))} if day else {}
 
     @property
     def _figures(self) -> dict[str, Any]:

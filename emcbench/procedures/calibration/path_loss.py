@@ -100,9 +100,9 @@ class PathLoss(Calibration[PathLossKeys]):
             drift_db = loss_db[known] - old_db
             worst = int(np.abs(drift_db).argmax())
             remark = f"At {format_hz(hz[known][worst], 4)} it has changed by {sign * drift_db[worst]:+z.2f} dB."
-            yield checked(
-                "drift", "The previous table", abs(float(drift_db[worst])), keys.tolerance, Unit.DB, {}, remark
-            )
+            off_db = abs(float(drift_db[worst]))
+            finding = checked("drift", "The previous table", off_db, keys.tolerance, Unit.DB, {}, remark)
+            yield replace(finding, frequency_hz=float(hz[known][worst]))
             series.append(Series(PREVIOUS_SERIES, hz[known], sign * old_db, Style.POINTS))
         yield Plot(title=f"{heading} of {keys.transducer}", y_label="dB", series=tuple(series))
         facts = {"transducer": keys.transducer, **job.pair.identities(bench), "level": f"{job.level_dbuv:.1f} dBuV"}

@@ -17,6 +17,7 @@ STANDS_OUT_DB = 12.0
 LOOKED_AT = 2000  # maxima
 NEIGHBOURHOOD = 1 / 25  # of the axis
 CROWD, CROWDED_DB = 2, 15.0
+DENSE = 60  # points
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,11 @@ def _spread(trace: Trace, scores: Mapping[int, float], count: int) -> Iterator[i
     reach = NEIGHBOURHOOD * math.log(hz[-1] / hz[0])
     order = np.array(sorted(scores, key=lambda index: -scores[index])[:LOOKED_AT], dtype=np.intp)
     score, crowd, chosen = np.array([scores[index] for index in order]), np.zeros(len(order)), list[int]()
+    tops = np.sort(order)
+    alike = (np.abs(tops[1:] - tops[:-1]) < DENSE) & (np.abs(np.diff(trace.level[tops])) < PEAK_PROMINENCE_DB)
+    dense = np.isin(order, np.r_[tops[1:][alike], tops[:-1][alike]])  # a line that stands alone is never put back
     while len(chosen) < count and np.isfinite(score).any():
-        chosen.append(index := int(order[(score - CROWDED_DB * (crowd >= CROWD)).argmax()]))
+        chosen.append(index := int(order[(score - CROWDED_DB * dense * (crowd >= CROWD)).argmax()]))
         crowd += np.abs(np.log(hz[order] / hz[index])) < reach
         score[np.abs(order - index) <= 2] = -np.inf
     return iter(sorted(chosen, key=lambda index: -scores[index]))

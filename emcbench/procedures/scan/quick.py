@@ -140,7 +140,7 @@ def _notes(layout: Layout) -> Iterator[Note]:
     yield from (Note(NoteKind.WARNING, text) for text in layout.warnings)
     yield from (Note(NoteKind.CLAUSE, f"Limit: {limit.title}") for limit in layout.limits)
     path = layout.path
-    chain = ", then ".join((*path.entry.transducers, path.entry.instrument))
+    chain = ", then ".join((*(path.entry.transducers or ["a bare cable or probe"]), path.entry.instrument))
     yield Note(NoteKind.REMARK, f"The path {path.name} was taken to be connected: {chain}.")
     if layout.added_db:
         yield Note(
