@@ -18,7 +18,7 @@ from emcbench.core.schema import lower_keys
 from emcbench.drivers.roles import Receiver
 from emcbench.formats.text import File
 from emcbench.procedures.scan.peaks import Peak
-from emcbench.procedures.scan.quick import QuickScan
+from emcbench.procedures.scan.quick import UNNAMED, QuickScan
 from emcbench.runs.plan import Plan
 from emcbench.runs.runner import check_plan
 
@@ -56,7 +56,7 @@ def scan(
     """
     require_a_lab(bench, simulate=simulate, seed=seed)
     own = lower_keys(keys or {})
-    name, setup = str(own.pop("name", "Scan")), setup_for_scans(bench)
+    name, setup = str(own.pop("name", UNNAMED)), setup_for_scans(bench)
     quick = QuickScan.of(procedure, own)
     layout = quick.layout(setup)  # so that an error names no plan file, since the user has none
     settings = quick.settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)

@@ -19,7 +19,8 @@ from emcbench.core.plots import Plot
 from emcbench.core.results import Verdict
 from emcbench.formats.calibration import columns_of, origin_of
 from emcbench.formats.text import File
-from emcbench.procedures.scan.quick import TITLE, QuickScan
+from emcbench.procedures.scan.quick import TITLE, UNNAMED, QuickScan
+from emcbench.runs.details import EutDescription
 from emcbench.runs.stored import StoredRun, StoredTest, read_run
 
 __all__ = ["Change", "Comparison", "compare_runs"]
@@ -55,7 +56,8 @@ def compare_runs(folders: Sequence[Path], tolerance_db: float) -> Comparison:
     if any(folder.is_file() for folder in folders):
         return _of_tables(folders, tolerance_db)
     runs = [read_run(folder) for folder in folders]
-    names = _names(folders, [run.facts["eut"]["name"] for run in runs])
+    given = (name for run in runs if (name := run.facts["eut"]["name"]) not in (EutDescription().name, UNNAMED))
+    names = _names(folders, list(given))
     comparison = Comparison(folders, names, tolerance_db, any(run.result.simulated for run in runs))
     for row in _rows(runs, folders):
         present = [test for test in row if test]

@@ -30,6 +30,7 @@ from emcbench.reports.job import Job, JobTest
 from emcbench.reports.wording import capitalised, fact_of, has_advice, is_reminder
 from emcbench.runs.details import EutDescription
 from emcbench.runs.equipment import CALIBRATED_ITEM, REFERENCE, UNCALIBRATED, Item
+from emcbench.runs.stored import StoredRun
 
 FIRST = "signal_over_noise"  # the one check of a part that had no table
 _SAID = ("no budget was given.", "as stated in the plan.")  # how remarks end that page 1 makes needless
@@ -259,15 +260,17 @@ def _statements(job: Job, lacking: Sequence[str]) -> Iterator[Block]:
     texts = [
         "The results relate only to the item calibrated, in the state in which it was found. It was not adjusted.",
         "This certificate may be reproduced only in full, unless the laboratory approves otherwise.",
-        *(
-            f"The record of {run.facts['started'][:10]} was made by emcbench {run.facts['version']}, and holds copies "
-            f"of {', '.join(dict.fromkeys(name for _, name in run.files if not name.startswith(('no bench', 'flat '))))}."
-            for run in job.runs
-        ),
+        *map(_record, job.runs),
     ]
     yield Notes("", texts)
     if lacking:
         yield Aside(f"ISO/IEC 17025 asks for these too, which are not stated: {'; '.join(lacking)}.")
+
+
+def _record(run: StoredRun) -> str:
+    files = dict.fromkeys(name for _, name in run.files if not name.startswith(("no bench", "flat ")))
+    made = f"The record of {run.facts['started'][:10]} was made by emcbench {run.facts['version']}"
+    return f"{made}, and holds copies of {', '.join(files)}."
 
 
 def _missing(job: Job, parts: Sequence[_Calibration]) -> Iterator[tuple[str, str]]:

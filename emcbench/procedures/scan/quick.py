@@ -27,7 +27,7 @@ from emcbench.procedures.scan.scanner import Scanner
 from emcbench.procedures.scan.wishes import limits_of
 from emcbench.search.position import Position
 
-TITLE = "Quick scan"
+TITLE, UNNAMED = "Quick scan", "Scan"
 HOLD_S, LONGEST_HOLD_S = 5.0, 10.0
 MEASURING_S = 19.0  # of one line, which leaves time to switch it by hand
 CHECKS_S = 3.0
