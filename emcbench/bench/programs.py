@@ -1,12 +1,13 @@
 """Running a lab's own program: with no shell, within a time-out, and leaving nothing behind if it has to be stopped."""
 
+import errno
 import os
 import re
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,6 +21,11 @@ POLL_S = 0.1  # so that Ctrl-C gets through on Windows
 GRACE_S = 2.0  # for a program to tidy up before it is killed
 KEPT_BYTES = 1 << 16  # of each stream, from its end
 MOST_BYTES = 1 << 26
+_HINTS: dict[object, str] = {
+    errno.EACCES: ". Allow it to be executed, or put its interpreter before it",
+    errno.ENOEXEC: '. Put its interpreter before it, as in ["python", "relay.py"]',
+    errno.ENOENT: ". Check the interpreter in its first line, and that its lines do not end as on Windows",
+}
 _UNPRINTABLE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -54,7 +60,8 @@ def batch_command_line(arguments: Sequence[str]) -> str:
     """cmd.exe reads the line again by rules of its own, and splits a word at a comma or an equals sign too."""
     words = [word if re.fullmatch(r"[\w.:+\\/-]+", word) else f'"{word}"' for word in arguments[1:]]
     line = " ".join((f'"{arguments[0]}"', *words))
-    return f'"{_system_program("cmd.exe")}" /d /v:off /s /c "{line}"'
+    shell = "\\".join((os.environ.get("SYSTEMROOT", "C:\\Windows"), "System32", "cmd.exe"))
+    return f'"{shell}" /d /v:off /s /c "{line}"'
 
 
 def run(arguments: Sequence[str], folder: Path, timeout_s: float, heed: Callable[[], None] = lambda: None) -> Ended:
@@ -77,14 +84,16 @@ def run(arguments: Sequence[str], folder: Path, timeout_s: float, heed: Callable
                     start_new_session=True,
                     creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
-            try:
-                failure = _waited(process, timeout_s, files, heed)
-            finally:
-                if process.returncode != 0:
-                    _end_with_its_children(process)
+            with _with_its_children(process) as end:
+                try:
+                    failure = _waited(process, timeout_s, files, heed)
+                finally:
+                    if process.returncode != 0:
+                        end()
             return Ended(_end_of(files[0]), _end_of(files[1]), failure)
     except (OSError, ValueError) as error:
-        return Ended(failure=f"could not be started ({getattr(error, 'strerror', None) or error})")
+        hint = _HINTS.get(getattr(error, "errno", None), "")
+        return Ended(failure=f"could not be started ({getattr(error, 'strerror', None) or error}){hint}")
 
 
 def printable(text: str) -> str:
@@ -107,26 +116,41 @@ def _waited(
     return f"was stopped, since it had not ended within its timeout of {format_seconds(timeout_s)}"
 
 
-def _end_with_its_children(process: "subprocess.Popen[bytes]") -> None:
-    try:
-        with suppress(OSError, subprocess.TimeoutExpired):
-            if sys.platform != "win32":
-                os.killpg(process.pid, signal.SIGTERM)
-            elif process.returncode is None:
-                taskkill = [_system_program("taskkill.exe"), "/F", "/T", "/PID", str(process.pid)]
-                subprocess.run(taskkill, capture_output=True, timeout=5 * GRACE_S, check=False)
-            process.wait(GRACE_S)
-    finally:  # also after a second Ctrl-C
-        with suppress(OSError, subprocess.TimeoutExpired):
-            if sys.platform == "win32":
-                process.kill()
-            else:
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait(GRACE_S)
+@contextmanager
+def _with_its_children(process: "subprocess.Popen[bytes]") -> Iterator[Callable[[], None]]:
+    """It gives a function that ends them all: as a job on Windows, and elsewhere as a process group."""
+    if sys.platform == "win32":
+        import ctypes
 
+        kernel = ctypes.WinDLL("kernel32")
+        kernel.CreateJobObjectW.restype = ctypes.c_void_p
+        job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+        kernel.AssignProcessToJobObject(job, ctypes.c_void_p(int(process._handle)))  # type: ignore[attr-defined]
 
-def _system_program(name: str) -> str:
-    return "\\".join((os.environ.get("SYSTEMROOT", "C:\\Windows"), "System32", name))
+        def end() -> None:
+            kernel.TerminateJobObject(job, 1)
+            with suppress(OSError, subprocess.TimeoutExpired):
+                process.kill()  # in case the job was refused
+                process.wait(GRACE_S)
+
+        try:
+            yield end
+        finally:
+            kernel.CloseHandle(job)
+    else:
+
+        def send(number: int) -> None:
+            with suppress(OSError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, number)
+                process.wait(GRACE_S)
+
+        def end() -> None:
+            try:
+                send(signal.SIGTERM)
+            finally:  # also after a second Ctrl-C
+                send(signal.SIGKILL)
+
+        yield end
 
 
 def _end_of(file: Path) -> str:

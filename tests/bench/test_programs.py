@@ -78,7 +78,7 @@ def test_a_child_that_is_left_running_on_purpose_holds_nothing_up_and_lives_on(d
 def test_a_script_that_may_not_be_executed_is_named_as_such(desk):
     script = desk.write("relay.sh", "#!/bin/sh\n")
     assert programs.find("./relay.sh", desk.folder) == script
-    assert programs.run([str(script)], desk.folder, 5).failure == "could not be started (Permission denied)"
+    assert "(Permission denied). Allow it to be executed" in programs.run([str(script)], desk.folder, 5).failure
 
 
 def test_a_program_is_never_taken_from_the_current_folder(desk, monkeypatch):
@@ -95,14 +95,15 @@ def test_on_windows_a_name_gets_its_ending_and_a_batch_file_its_own_quoting(desk
     assert programs.find(r".\relay", desk.folder) == script
     started = mocker.patch.object(subprocess, "Popen", **{"return_value.wait.return_value": 0})
     started.return_value.returncode = 0
+    mocker.patch.object(programs, "_with_its_children")
     programs.run([str(script), "on", "a,b", "half power", ""], desk.folder, 5)
     line = rf'"C:\Windows\System32\cmd.exe" /d /v:off /s /c ""{script}" on "a,b" "half power" """'
     assert started.call_args.args == (line,)
 
 
-def test_on_windows_the_whole_tree_is_ended(mocker):
-    mocker.patch.object(programs, "sys", platform="win32")
-    killed, process = mocker.patch.object(subprocess, "run"), mocker.Mock(pid=77, returncode=None)
-    programs._end_with_its_children(process)
-    assert killed.call_args.args[0][1:] == ["/F", "/T", "/PID", "77"]
-    process.kill.assert_called_once()
+@pytest.mark.skipif(sys.platform != "win32", reason="It needs Windows.")
+def test_on_windows_a_child_is_ended_even_after_its_parent(desk):
+    child = "import time; file = open('alive', 'w'); print(flush=True); time.sleep(30)"
+    run(f"import subprocess as s; s.Popen({[*PYTHON, child]}, stdout=s.PIPE).stdout.read(1); raise SystemExit(1)")
+    run("import time; time.sleep(0.5)")
+    Path("alive").unlink()  # Windows refuses that while the child has it open
