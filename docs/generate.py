@@ -45,18 +45,20 @@ def _families() -> Iterator[str]:
                 key = f"`{field.alias or name}`"
                 if test != WITH_STANDARD or all(row[0] != key or test in users[row] for row in users):
                     users.setdefault((key, _meaning(model, name), _default(field)), {})[test] = None
-        yield from ("", f"### {title}", "", "| Key | Meaning | Default | For |", "|---|---|---|---|")
+        yield from ("", f"### {title}", "", "| Key | Meaning | Default | Procedures |", "|---|---|---|---|")
         for row, own in users.items():
             lacking = [test for test in tests if test not in own]
-            scope = ", ".join(own) if len(lacking) > 1 or len(own) < 3 else " but ".join(("all", *lacking))
+            scope = ", ".join(own) if len(lacking) > 1 or len(own) < 3 else " except ".join(("all", *lacking))
             yield f"| {' | '.join((*row, scope if lacking else 'all'))} |"
 
 
 def _meaning(model: type[Model], name: str) -> str:
-    """The text under the field, after its values if it is a choice."""
+    """The text under the field. A choice also gets its values, unless the text names them all."""
     text = next(_texts(owner) for owner in model.__mro__ if name in inspect.get_annotations(owner))[name]
-    values = [] if name in NARROWED else _choices(model.model_fields[name].annotation)
-    return f"{', '.join(f'`{value}`' for value in values)}. {text}" if values else text
+    values = [] if name in NARROWED else [f"`{value}`" for value in _choices(model.model_fields[name].annotation)]
+    if all(value in text for value in values):
+        return text
+    return f"{text} Use {', '.join(values[:-1])} or {values[-1]}."
 
 
 @cache
@@ -64,7 +66,7 @@ def _texts(model: type) -> dict[str, str]:
     (definition,) = ast.parse(inspect.getsource(model)).body
     assert isinstance(definition, ast.ClassDef)
     return {
-        ast.unparse(field.target): ast.literal_eval(text.value)
+        ast.unparse(field.target): " ".join(ast.literal_eval(text.value).split())
         for field, text in pairwise(definition.body)
         if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
     }
@@ -82,7 +84,7 @@ def _default(field: FieldInfo) -> str:
     value = TypeAdapter(field.rebuild_annotation()).dump_python(field.default, mode="json")
     values = value if isinstance(value, list) else [] if value is None else [value]
     if len(values) > 4:
-        return f"{len(values)}, from {values[0]} to {values[-1]}"
+        return f"{len(values)} values, from {values[0]} to {values[-1]}"
     return ", ".join(str(one).lower() if isinstance(one, bool) else str(one) for one in values)
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class EmcbenchError(Exception):
-    """Base of every error that emcbench raises on purpose."""
+    """The base class of every error that emcbench raises on purpose."""
 
 
 class InputError(EmcbenchError):
@@ -18,7 +18,7 @@ class NotApplicableError(InputError):
 
 
 class RunError(EmcbenchError):
-    """A run could not go on. What it had measured is kept."""
+    """A run could not go on. What it had measured is kept, and `resume` can finish it."""
 
 
 class InstrumentError(RunError):

@@ -7,6 +7,8 @@ from emcbench.core.schema import Choice
 
 
 class Port(Choice):
+    """Where an emission leaves the EUT."""
+
     MAINS = "mains"
     DC = "dc"
     TELECOM = "telecom"
@@ -31,6 +33,8 @@ class Site(Choice):
 
 
 class Polarization(Choice):
+    """How an antenna stands."""
+
     HORIZONTAL = "horizontal"
     VERTICAL = "vertical"
     COAXIAL = "coaxial"  # a loop that faces the EUT
@@ -41,6 +45,8 @@ POLARIZATIONS = (Polarization.HORIZONTAL, Polarization.VERTICAL)  # of an electr
 
 
 class Line(Choice):
+    """A conductor of a mains or DC port, or the common or the differential mode of a DC port."""
+
     L = "L"
     N = "N"
     L1 = "L1"
@@ -58,7 +64,7 @@ class Line(Choice):
 
     @property
     def terminal(self) -> "Line":
-        """A single-phase EUT's L is on the network's L1 terminal."""
+        """The terminal of the LISN that the line is on. A single-phase EUT's L is on L1."""
         return Line.L1 if self is Line.L else self
 
     @property

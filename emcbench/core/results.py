@@ -16,13 +16,18 @@ Where = Mapping[str, str | float | bool]
 
 
 class Verdict(StrEnum):
+    """The outcome of a finding, a test or a run. It equals its text, so `verdict == "pass"` works.
+
+    What was not shown to comply is inconclusive.
+    """
+
     PASS = "pass"
     FAIL = "fail"
     INCONCLUSIVE = "inconclusive"
 
     @classmethod
     def of(cls, parts: Iterable["Verdict"]) -> "Verdict":
-        """Fail outranks inconclusive, and nothing at all is no pass."""
+        """The verdict of a whole. One failed part fails it, and it passes only if it has parts and all of them pass."""
         found = set(parts)
         if cls.FAIL in found:
             return cls.FAIL
@@ -30,6 +35,7 @@ class Verdict(StrEnum):
 
     @classmethod
     def of_margin(cls, margin: float) -> "Verdict":
+        """A margin of zero or more passes, a negative one fails, and one that is not a number is inconclusive."""
         if margin >= -ROUNDING:
             return cls.PASS
         return cls.FAIL if margin < 0 else cls.INCONCLUSIVE  # not a number
@@ -37,7 +43,12 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """One value against one limit. `value` includes every correction; a negative margin is a violation."""
+    """One measured value, judged against one limit.
+
+    `value` and `limit` are in `unit`, and `value` includes every correction. A negative `margin` means that the limit
+    is broken. `check` names what was judged, and `clause` where the limit is from. `where` holds the line, the position
+    and the operating mode. The first of the `remarks` of an inconclusive finding is its reason.
+    """
 
     check: str
     clause: str
@@ -56,10 +67,11 @@ class Finding:
     ambient: bool = False  # it is there with the EUT off too
 
     def remarked(self, remark: str) -> Self:
+        """A copy with one more remark."""
         return replace(self, remarks=(*self.remarks, remark))
 
     def in_doubt(self, reason: str) -> Self:
-        """The same reading, which decides nothing for the reason given."""
+        """A copy that is inconclusive, for the reason given."""
         return replace(self, verdict=Verdict.INCONCLUSIVE, remarks=(reason, *self.remarks))
 
     def to_json(self) -> dict[str, Any]:
@@ -76,6 +88,8 @@ class Finding:
 
 
 class NoteKind(StrEnum):
+    """What a note means for its test. With a note of the kind GAP or PRE_COMPLIANCE, the test cannot pass."""
+
     GAP = "gap"  # something was not shown to comply: the test cannot pass
     PRE_COMPLIANCE = "pre_compliance"  # a gap too: an instrument is not one that the standard accepts
     STAND_IN = "stand_in"  # such an instrument, whose readings bound those of one that is accepted: it can pass
@@ -93,6 +107,8 @@ OPEN = (NoteKind.PRE_COMPLIANCE, NoteKind.GAP)
 
 @dataclass(frozen=True)
 class Note:
+    """A sentence for the report, which a procedure yields beside its findings."""
+
     kind: NoteKind
     text: str
 
@@ -143,7 +159,11 @@ class TestResult:
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome of a run or an evaluation. `folder` is where it is stored, if anywhere."""
+    """The outcome of a run or an evaluation.
+
+    It has one entry in `tests` for each test. `lab_time_s` is how long it took, or would take on a real bench if it is
+    `simulated`. `folder` is where it is stored, or None.
+    """
 
     tests: tuple[TestResult, ...]
     simulated: bool = False
@@ -152,17 +172,21 @@ class Result:
 
     @property
     def verdict(self) -> Verdict:
+        """Fail if any test failed, pass if all passed, and otherwise inconclusive."""
         return Verdict.of(test.verdict for test in self.tests)
 
     @property
     def pre_compliance(self) -> bool:
+        """Whether any test used an instrument that lacks something that CISPR 16-1-1 demands."""
         return any(test.pre_compliance for test in self.tests)
 
     @property
     def findings(self) -> list[Finding]:
+        """The findings of all tests, in one list."""
         return [finding for test in self.tests for finding in test.findings]
 
     def to_json(self) -> dict[str, Any]:
+        """The content of result.json, as a dictionary."""
         return {
             "format": RESULT_FORMAT,
             "verdict": self.verdict,

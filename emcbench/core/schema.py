@@ -26,7 +26,7 @@ class Choice(StrEnum):
 
 
 class Model(BaseModel):
-    """A table of keys. An unknown key is an error that suggests the right one."""
+    """The base class for a table of keys in a file. An unknown key is an error that suggests the right one."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
@@ -36,6 +36,7 @@ class Model(BaseModel):
 
     @classmethod
     def parse(cls, data: object) -> Self:
+        """Check a table of keys, and raise an InputError that names each wrong key."""
         try:
             return cls.model_validate(data)
         except ValidationError as error:
@@ -43,7 +44,7 @@ class Model(BaseModel):
 
     @classmethod
     def parse_own(cls, keys: Mapping[str, object]) -> Self:
-        """From a table that has keys for others too."""
+        """Like `parse`, but ignore the keys that belong to other models."""
         return cls.parse({key: value for key, value in keys.items() if key in cls.known_keys()})
 
     def as_keys(self) -> dict[str, Any]:

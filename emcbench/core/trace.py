@@ -16,6 +16,9 @@ Indices = NDArray[np.intp]
 
 
 class Detector(Choice):
+    """How a level is weighted over time. AVERAGE is the CISPR average, and APD the amplitude probability
+    distribution."""
+
     PEAK = "peak"
     QUASI_PEAK = "quasi_peak"
     AVERAGE = "average"
@@ -34,7 +37,7 @@ class Detector(Choice):
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Levels at ascending frequencies. What a file does not state is None."""
+    """Levels at ascending frequencies. A unit, detector or bandwidth that a file does not state is None."""
 
     frequency_hz: Array
     level: Array

@@ -10,6 +10,8 @@ LIGHT_M_S = 299_792_458.0
 
 
 class Unit(StrEnum):
+    """The unit of a level or of another measured value."""
+
     DBUV = "dBuV"
     DBUA = "dBuA"
     DBUV_M = "dBuV/m"
@@ -28,7 +30,7 @@ class Unit(StrEnum):
 
     @property
     def symbol(self) -> str:
-        """As printed in a report."""
+        """The unit as it is printed in a report."""
         return "" if self is Unit.RATIO else self.value.replace("dBu", "dBµ").replace("ohm", "Ω")
 
 

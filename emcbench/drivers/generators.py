@@ -26,7 +26,8 @@ ROUNDED_DB = 0.1  # the most by which a level may differ from what was asked
 
 @dataclass(frozen=True)
 class Tone:
-    """A sine, with its r.m.s. level in 50 Ω. With a width it is one burst, and with a period too it repeats."""
+    """A sine, with its r.m.s. level in 50 Ω. With a width it is one burst, and with a period as well the burst
+    repeats."""
 
     frequency_hz: float
     level_dbuv: float
@@ -61,13 +62,15 @@ class Waveform:
 
 
 class GeneratorOptions(ModelOptions):
+    """The base class for a generator's keys. `max_level` is the highest level that it may ever be set to."""
+
     max_level: Level
 
     @field_validator("max_level")
     @classmethod
     def _in_50_ohm(cls, level: Level) -> Level:
         if level.unit not in (Unit.DBUV, Unit.DBM):
-            raise ValueError("Give the most that the path and the EUT may be fed, in dBuV or dBm.")
+            raise ValueError("Give the highest level that is safe for the path and the EUT, in dBuV or dBm.")
         return level
 
     @property
@@ -79,7 +82,10 @@ G = TypeVar("G", bound=GeneratorOptions)
 
 
 class Generator(Driver[G]):
-    """It keeps the rules that are the same for all: a driver only starts and stops the output."""
+    """The base class of drivers for signal generators.
+
+    It keeps the output within `max_level`, and switches it off to make it safe. A driver only starts and stops it.
+    """
 
     role = "generator"
     single_bursts: ClassVar[bool] = True
@@ -87,15 +93,20 @@ class Generator(Driver[G]):
 
     @property
     @abstractmethod
-    def range_hz(self) -> Range: ...
+    def range_hz(self) -> Range:
+        """The lowest and the highest frequency that it can send."""
 
     @property
     @abstractmethod
-    def least_dbuv(self) -> float: ...
+    def least_dbuv(self) -> float:
+        """The lowest level that it can send."""
 
     @abstractmethod
     def start(self, tone: Tone | Playback) -> None:
-        """Switch the output on with this, which is within `max_level`. A single burst has begun when this returns."""
+        """Switch the output on with this signal, whose level is already checked against `max_level`.
+
+        A single burst must have begun by the time this returns.
+        """
 
     @abstractmethod
     def stop(self) -> None:
@@ -114,7 +125,7 @@ class Generator(Driver[G]):
         return self._sending
 
     def store(self, waveform: Waveform) -> str:
-        """Returns the name under which it can be played."""
+        """Load a waveform into the generator, and return the name under which it can be played."""
         raise NotImplementedError(f"{self.options.model} plays no waveforms")
 
     def send(self, tone: Tone | Playback) -> None:
@@ -130,11 +141,11 @@ class Generator(Driver[G]):
         self.start(tone)
 
     def most_dbuv(self, tone: Tone | Playback) -> float:
-        """The r.m.s. level at which its peaks reach `max_level`."""
+        """The r.m.s. level at which the signal's peaks reach `max_level`."""
         return self.options.max_dbuv - crest_db(tone)
 
     def rehearse(self, tone: Tone) -> None:
-        """Make its settings, with the output off."""
+        """Make the settings for a tone, but leave the output off."""
         self.off()
 
     def off(self) -> None:
@@ -174,7 +185,7 @@ class ScpiGenerator(Generator[G]):
     def confirm(self) -> None:
         """A reset switches the output off without a word."""
         if self.busy and once_more(lambda: self.scpi.numbers(self.output)) != [1]:
-            raise self.error("Its output went off during a measurement. Keep others off it.")
+            raise self.error("Its output went off during a measurement. Check who else is using it.")
 
     def rehearse(self, tone: Tone) -> None:
         self.off()

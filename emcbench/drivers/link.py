@@ -52,7 +52,10 @@ class Framing:
 
 
 class Link:
-    """After any break the link is dirty, and is brought back in step before its next message."""
+    """The connection to one instrument. It writes every message into the run's transcript.
+
+    After a time-out or another break, it opens the connection again before it sends the next message.
+    """
 
     def __init__(
         self,
@@ -86,7 +89,7 @@ class Link:
         self._lock = RLock()
 
     def open(self) -> str:
-        """Connect and return the identity. A link counts as open only once that answers."""
+        """Connect, and return the instrument's identity. The link counts as open only once that has come."""
         for attempts_left in reversed(range(OPEN_ATTEMPTS)):
             urgent = not self._hurried and self._urgent()
             try:
@@ -103,14 +106,14 @@ class Link:
         return self.identity
 
     def close(self) -> None:
-        """Close this resource only: the manager is shared with every other instrument."""
+        """Close this connection. The resource manager stays open, since the other instruments share it."""
         wire, self._wire, self._dirty = self._wire, None, True
         if wire is not None:
             with suppress(Exception), self._quietly():  # a dead connection fails in many ways
                 wire.close()
 
     def hurry(self, clock: Clock, log: Callable[[Message], None], *, briefly: bool) -> None:
-        """For the last messages, which stop the instrument: a break is not mended, and ends the attempt."""
+        """Prepare for the last messages, which stop the instrument. From now on, a break is not repaired."""
         self.clock, self._log, self._hurried = clock, log, True
         self._timeout_s = self._brief_s if briefly else self._usual_s
         if self._wire is not None:
@@ -118,19 +121,20 @@ class Link:
                 self._wire.allow(self._timeout_s)
 
     def write(self, message: str) -> None:
+        """Send a message that has no reply."""
         self._exchange(message, None)
 
     def write_block(self, message: str, data: bytes) -> None:
-        """The message, and then the data as an IEEE 488.2 block. The transcript keeps only the data's hash."""
+        """Send the message, and then the data as an IEEE 488.2 block. The transcript keeps only the data's hash."""
         size = str(len(data))
         self._exchange(f"{message}#{len(size)}{size}", None, data, wait_s=len(data) / LEAST_BYTES_PER_S)
 
     def query(self, message: str, wait_s: float = 0.0) -> str:
-        """The reply, without echo and prompt. It may take `wait_s` longer than the time-out."""
+        """Send a message and return the reply, without echo or prompt. `wait_s` is added to the time-out."""
         return self._exchange(message, self._text, wait_s=wait_s)
 
     def query_bytes(self, message: str, count: int, wait_s: float = 0.0) -> memoryview:
-        """A reply of a known length that has no header, without echo and prompt."""
+        """Send a message and return a binary reply of `count` bytes that has no header, without echo or prompt."""
 
         def counted(wire: Wire, _: str) -> memoryview:
             echo = f"{message}\r\n".encode("latin-1") * self._framing.echoes
@@ -145,7 +149,7 @@ class Link:
         return self._exchange(message, counted, wait_s=wait_s)
 
     def query_block(self, message: str, expected_bytes: int) -> memoryview:
-        """The data of an IEEE 488.2 block, read by count: terminators may occur inside it."""
+        """Send a message and return the data of the IEEE 488.2 block that answers it."""
         ends = self._framing.ends_blocks
 
         def block(wire: Wire, _: str) -> memoryview:
@@ -166,6 +170,7 @@ class Link:
         return self._exchange(message, block)
 
     def error(self, problem: str) -> LinkError:
+        """Make an error that names the instrument and its address, for the driver to raise."""
         self.faults.append(problem)
         return LinkError(f"{self.name} ({self.address}): {problem}")
 

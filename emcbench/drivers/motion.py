@@ -37,12 +37,16 @@ class _Travel(Model):
 
 
 class TurntableKeys(_Travel):
+    """The keys of a turntable in the bench file: its travel in degrees, and its speed."""
+
     lowest: Angle
     highest: Angle
     speed: TurningSpeed
 
 
 class MastKeys(_Travel):
+    """The keys of an antenna mast in the bench file: its travel in metres, and its speed."""
+
     lowest: Length
     highest: Length
     speed: Speed
@@ -56,12 +60,12 @@ class MastKeys(_Travel):
         return self
 
     def lowest_for(self, polarization: Polarization | None) -> float:
-        """An antenna of which nobody knows how it stands may be vertical."""
+        """The lowest height that is allowed. An antenna whose polarisation is unknown counts as vertical."""
         return (self.lowest_vertical if polarization in (None, Polarization.VERTICAL) else None) or self.lowest
 
 
 class SlideKeys(_Travel):
-    """Of an absorbing clamp, from where it is next to the EUT."""
+    """The keys of the slide for an absorbing clamp. Its position is 0 m where the clamp is next to the EUT."""
 
     lowest: Offset
     highest: Length
@@ -72,11 +76,14 @@ AxisKeys = TurntableKeys | MastKeys | SlideKeys
 
 
 class Axes(Model):
+    """The base class for a positioner's keys: its turntable, its mast and its slide, as far as it has them."""
+
     turntable: TurntableKeys | None = None
     mast: MastKeys | None = None
     slide: SlideKeys | None = None  # the controller drives it as it would a mast
 
     def with_distinct(self, devices: Sequence[object]) -> Self:
+        """Return these keys, after checking that there is an axis and that no two axes share a device."""
         if not devices or len(set(devices)) < len(devices):
             raise ValueError("Give a turntable, a mast or a slide, or several, each with a device of its own.")
         return self
@@ -259,7 +266,7 @@ A = TypeVar("A", bound=Axes)
 
 
 class Positioner(Driver[A]):
-    """A controller of a turntable, a mast or a slide, or several. The axes exist once it is attached."""
+    """The base class of drivers for controllers of turntables, masts and slides. The axes exist after `attach`."""
 
     role = "positioner"
     turntable: Axis | None = None
@@ -268,7 +275,7 @@ class Positioner(Driver[A]):
 
     @abstractmethod
     def motor(self, link: Link, keys: AxisKeys) -> Motor:
-        """Check that the controller has this device."""
+        """Check that the controller has this device, and return its commands."""
 
     @property
     def travel(self) -> tuple[TurntableKeys | None, MastKeys | None, SlideKeys | None]:
@@ -294,7 +301,7 @@ class Positioner(Driver[A]):
             axis.inspect()
 
     def confirm(self) -> None:
-        """At rest only, since a query would cost a moving axis some of its samples."""
+        """Check the axes, but only at rest, since a query would cost a moving axis some of its samples."""
         if not self.busy:
             for axis in self.axes:
                 axis.confirm()

@@ -14,39 +14,44 @@ class UnknownCommandError(InstrumentError):
 
 
 class Motor(ABC):
-    """The commands of one device, in degrees or metres."""
+    """The commands for one turntable, mast or slide. Positions are in degrees or in metres."""
 
     step = 0.0  # of its targets, where that is coarse
 
     def prepare(self) -> None:
-        """Bring it to rest in a known state."""
+        """Bring the device to rest in a known state."""
         self.stop()
         self.fault()  # reading clears an old fault, which would bar all motion
         self.position()
 
     @abstractmethod
-    def position(self) -> float: ...
+    def position(self) -> float:
+        """Ask the controller where the device is now."""
 
     @abstractmethod
-    def seek(self, target: float, upwards: bool) -> None: ...
+    def seek(self, target: float, upwards: bool) -> None:
+        """Start a move to the target, and return at once. `upwards` says whether the position has to rise."""
 
     @abstractmethod
-    def idle(self) -> bool: ...
+    def idle(self) -> bool:
+        """Ask the controller whether the device is at rest."""
 
     @abstractmethod
-    def stop(self) -> None: ...
+    def stop(self) -> None:
+        """Stop any move."""
 
     def fault(self) -> str:
-        """What the controller reports as wrong; empty if nothing."""
+        """The fault that the controller reports, or an empty text if there is none."""
         return ""
 
     def limits(self) -> Range | None:
-        """The controller's own, for the present polarisation. None if it does not tell them."""
+        """The travel limits in the controller for the present polarisation, or None if it does not report them."""
         return None
 
     def polarize(self, polarization: Polarization) -> None:
-        """Of a mast that has the key polarization_time."""
+        """Start to turn the antenna. Only a mast with the key polarization_time needs this."""
         raise InstrumentError(_TURNS_NO_ANTENNA)
 
     def polarization(self) -> Polarization:
+        """Ask the controller how the antenna stands."""
         raise InstrumentError(_TURNS_NO_ANTENNA)

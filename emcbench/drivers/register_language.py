@@ -137,7 +137,7 @@ class Co3000(Positioner[NumberedAxes]):
         if not link.identity.replace(" ", "").upper().startswith("INNCOCO3000"):
             raise wrong_model(link, "innco CO3000")
         if len(devices := (reply := link.query("*OPT?")).upper().split(",")) != 16:
-            raise link.error(f"*OPT? gave {reply[:80]!r}, which is no list of its devices.")
+            raise link.error(f"*OPT? gave {reply[:80]!r}, which is not a list of its devices.")
         # The kinds MA and DT are known; a device of any other kind is taken on trust.
         turns, name = isinstance(keys, TurntableKeys), devices[keys.device].strip()
         if name == "0" or name.startswith("MA" if turns else "DT"):

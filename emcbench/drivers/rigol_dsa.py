@@ -81,7 +81,7 @@ class Dsa800(EconomyAnalyzer[DsaOptions]):
         scpi.check_errors()
         reply = scpi.link.query(query := ":TRAC:DATA? TRACE1")
         if not reply.startswith("#9"):  # also text comes behind a block's header
-            raise scpi.link.error(f"{query} gave {reply[:40]!r}, which is no trace.")
+            raise scpi.link.error(f"{query} gave {reply[:40]!r}, which is not a trace.")
         return Swept([scpi.listed(reply[11:], query, one.points)], False, one.sweep_s)
 
     def _has_ended(self, one: Pass) -> bool:

@@ -20,7 +20,10 @@ ADDED_DB = 10  # an instrument with no overload flag has so much more attenuatio
 
 
 class Driver(ABC, Generic[M]):
-    """Made from its keys in the bench file, so that a plan can be checked against it before anything connects."""
+    """The base class of every driver.
+
+    A driver is made from its keys in the bench file, so that a plan can be checked before anything connects.
+    """
 
     role: ClassVar[str]
     Options: ClassVar[type[Model]]
@@ -30,6 +33,7 @@ class Driver(ABC, Generic[M]):
 
     @property
     def framing(self) -> Framing:
+        """How the instrument's messages end. The default is a line feed."""
         return Framing()
 
     @abstractmethod
@@ -38,24 +42,27 @@ class Driver(ABC, Generic[M]):
 
     @abstractmethod
     def make_safe(self) -> None:
-        """Stop whatever is under way. Called at the end of every run, also after an error."""
+        """Stop whatever is under way. This is called after every test, and after any error."""
 
     def restore(self, link: Link) -> None:
-        """After an interruption, during which anything may have been done to the instrument."""
+        """Put the instrument in a known state again after an interruption, during which anyone may have used it."""
         self.attach(link)
 
     @property
     def busy(self) -> bool:
-        """Whether it moves or transmits, so that a run could not be taken up from here."""
+        """Whether the instrument is moving or transmitting. A run cannot be resumed from such a moment."""
         return False
 
     def confirm(self) -> None:
-        """After each measurement: raise an error if the instrument is no longer as it was set."""
+        """Raise an error if the instrument is no longer as it was set. This is called after each measurement."""
 
 
 @dataclass(frozen=True)
 class Scan:
-    """Levels over a range. A time-domain scan observes many frequencies at once, and picks its own step."""
+    """A request for the levels over a frequency range.
+
+    A time-domain scan observes many frequencies at once, and chooses its own step.
+    """
 
     start_hz: float
     stop_hz: float
@@ -67,7 +74,7 @@ class Scan:
 
 @dataclass(frozen=True)
 class Spot:
-    """One reading at one frequency."""
+    """A request for one reading at one frequency."""
 
     frequency_hz: float
     bandwidth_hz: float
@@ -139,15 +146,18 @@ def coupling_for(request: Measurement) -> str:
 
 @dataclass(frozen=True)
 class Input:
+    """How a receiver's input is set for one measurement."""
+
     attenuation_db: float
     preamplifier: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """In dBµV at the instrument's input. The samples of a capture share one frequency.
+    """What a receiver measured: for each detector, the levels in dBµV at the instrument's input.
 
-    `used` holds what the instrument was really set to, where that may differ from the request. It goes into the record.
+    The samples of a zero-span capture all have the same frequency. `used` holds the settings that the instrument really
+    used, where they may differ from the request. They go into the record.
     """
 
     frequency_hz: Array
@@ -170,7 +180,10 @@ class StandIn:
 
 @dataclass(frozen=True, kw_only=True)
 class Abilities:
-    """Log-average and APD among the detectors mean that it has a logarithmic video filter and a sample detector."""
+    """What a receiver can do. Plans are checked against this before anything connects.
+
+    List log-average among the detectors if it has a logarithmic video filter, and APD if it has a sample detector.
+    """
 
     range_hz: Range
     detectors: tuple[Detector, ...]
@@ -186,7 +199,10 @@ class Abilities:
 
 
 class Receiver(Driver[M]):
-    """A measuring receiver or a spectrum analyzer. Its average detector is the CISPR average, or has a stand-in."""
+    """The base class of drivers for measuring receivers and spectrum analyzers.
+
+    The average detector must be the CISPR average, unless the abilities declare a stand-in for it.
+    """
 
     role = "receiver"
     # These are known once it is attached.
@@ -196,28 +212,33 @@ class Receiver(Driver[M]):
 
     @property
     @abstractmethod
-    def abilities(self) -> Abilities: ...
+    def abilities(self) -> Abilities:
+        """What the instrument can do, going by its keys in the bench file alone."""
 
     @abstractmethod
     def seconds_for(self, request: Measurement) -> float:
         """About how long a measurement takes, with its messages and the wait for its end."""
 
     @abstractmethod
-    def measure(self, request: Measurement, setting: Input) -> Readings: ...
+    def measure(self, request: Measurement, setting: Input) -> Readings:
+        """Set the input, make the measurement, and wait for its end."""
 
     def select_line(self, network: str, line: Line) -> None:
-        """Switch one of the AMNs in its abilities, on the instrument's control port."""
+        """Switch a LISN to this line through the instrument's control port. `network` is one of its abilities."""
         raise NotImplementedError(f"{type(self).__name__} switches no {network}")
 
 
 class Attenuator(Driver[M]):
+    """The base class of drivers for programmable attenuators."""
+
     role = "attenuator"
     step_db: ClassVar[float]
 
     @property
     @abstractmethod
-    def most_db(self) -> float: ...
+    def most_db(self) -> float:
+        """The highest attenuation that it can be set to."""
 
     @abstractmethod
     def set(self, db: float) -> None:
-        """To a whole number of steps."""
+        """Set the attenuation. `db` is a whole multiple of `step_db`."""

@@ -130,7 +130,7 @@ class RohdeSchwarz(Receiver[R]):
             self.scpi.accepts(":CORR:TRAN:STAT OFF")  # of the factor that was chosen last, if any was
             self.caveats = (UNSEEN_TRANSDUCER,)
         elif not (quoted := re.fullmatch(r"(['\"])(.*)\1|", reply)):
-            raise self.scpi.link.error(f":CORR:TRAN:ACT? gave {reply[:80]!r}, which is no name.")
+            raise self.scpi.link.error(f":CORR:TRAN:ACT? gave {reply[:80]!r}, which is not a name.")
         elif active := (quoted[2] or "").strip():
             raise InputError(
                 f"The transducer factor {active} is active in the instrument and would be counted twice. "

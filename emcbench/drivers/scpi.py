@@ -27,6 +27,8 @@ CHECKED_AT_ONCE = 1 << 15  # values, which stay in the processor's cache
 
 
 class Scpi:
+    """What SCPI instruments have in common: settings that are read back, the error queue, and waiting."""
+
     joins: ClassVar[bool] = True  # whether one message may hold several commands
 
     def __init__(self, link: Link) -> None:
@@ -37,12 +39,13 @@ class Scpi:
         self._advice = ADVICE
 
     def reset(self) -> None:
+        """Reset the instrument, and forget which settings were sent."""
         self._known.clear()
         self._nudged.clear()
         self.restart()
 
     def restart(self) -> None:
-        """The messages of a reset, which differ from maker to maker."""
+        """Send the messages of a reset. Override this for a maker whose messages differ."""
         self.link.write("*RST;*CLS")
         self.run(None, 0.0)
 
@@ -84,26 +87,29 @@ class Scpi:
         return other is not None
 
     def options(self) -> frozenset[str]:
-        """The words of *OPT?, so that SMB-K22 is found as K22."""
+        """Ask *OPT?, and return the words of the reply. The option SMB-K22 is found as K22."""
         if not ((reply := self.link.query("*OPT?")).isascii() and reply.isprintable()):
             raise self.link.error(f"*OPT? gave the garbled reply {reply[:80]!r}.")
         self._options = frozenset(re.findall(r"\w+", reply.upper()))
         return self._options
 
     def expect_option(self, name: str, key: str) -> None:
-        """After `options`. Another option may bring the same functions, so its lack only explains a later refusal."""
+        """Call this after `options`. If the option is not listed, later errors say that the bench needs `key`.
+
+        Nothing is refused here, because another option may bring the same functions.
+        """
         if name not in self._options:
             self._advice = f"{ADVICE} It lists no option {name}, and without that it needs {key}."
 
     def accepts(self, command: str) -> bool:
-        """Try a command that it may not have."""
+        """Send a command that the instrument may not know, and return whether it was accepted."""
         self.link.write(command)
         refused = self.errors()
         self.link.write("*CLS")
         return not refused
 
     def ask_if_known(self, key: str) -> str | None:
-        """A query that it may not have. The one in front of it is always answered, so there is no time-out."""
+        """Send a query that the instrument may not know, and return the reply or None. It causes no time-out."""
         complete, mark, reply = (whole := self.link.query(f"*OPC?;:{key}?")).partition(";")
         if as_number(complete) != 1 or not (mark or self.errors()):
             raise self.link.error(f":{key}? gave {whole[:80]!r}.")
@@ -112,7 +118,7 @@ class Scpi:
         return reply.strip() if mark else None
 
     def ask(self, *keys: str) -> list[str]:
-        """Query several settings, in one message if it can be."""
+        """Query several settings, in one message if the instrument allows that."""
         if not self.joins:
             return [self.link.query(f":{key}?") for key in keys]
         reply = self.link.query(";".join(f":{key}?" for key in keys))
@@ -121,7 +127,7 @@ class Scpi:
         return [part.strip() for part in parts]
 
     def forget(self, *keys: str) -> None:
-        """Have these settings, or all, sent again: another command may have moved them."""
+        """Have these settings (or all) sent again next time, because another command may have changed them."""
         for key in keys or list(self._known):
             self._known.pop(key, None)
 
@@ -137,14 +143,14 @@ class Scpi:
         return value
 
     def floats(self, query: str, count: int) -> Array:
-        """A block of little-endian float32, of a known length."""
+        """Query `count` levels that come as a block of little-endian 32-bit floats."""
         data = self.link.query_block(query, 4 * count)
         if len(data) != 4 * count:
             raise self.link.error(f"{query} gave {len(data) / 4:g} values where {count} were expected.")
         return self._levels(np.frombuffer(data, "<f4"), query)
 
     def listed(self, reply: str, query: str, count: int) -> Array:
-        """Levels as text, with commas between them."""
+        """Read `count` levels from a reply in which commas separate them."""
         if len(parts := reply.split(",")) != count:
             raise self.link.error(f"{query} gave {len(parts)} values where {count} were expected.")
         try:
@@ -169,7 +175,7 @@ class Scpi:
         self.wait(command or "*OPC", lambda: bool(self._events() & OPERATION_COMPLETE), least_s, likely_s)
 
     def run_watching(self, register: str, bits: int, command: str, least_s: float, likely_s: float) -> bool:
-        """Run it, and say whether any of these bits of a status register was set meanwhile."""
+        """Run an operation, and return whether any of these bits of a status register was set meanwhile."""
         self.number(f":{register}?")  # reading clears what was latched before
         self.run(command, least_s, likely_s)
         # What began earlier and still lasts latches nothing new, so the condition counts too.
@@ -189,9 +195,9 @@ class Scpi:
             raise self.link.error(f"{command} needs {least_s:g} s but ended after {waited_s:.3f} s. Was it aborted?")
 
     def require_single_mode(self) -> None:
-        """After a measurement. A preset flags nothing, but it switches continuous sweeps on."""
+        """Check after a measurement that nobody pressed Preset. That sets no flag, but starts continuous sweeps."""
         if not agrees(False, self.link.query(":INIT:CONT?")):
-            raise self.link.error("It was reset during a measurement. Keep hands and other programs off it.")
+            raise self.link.error("It was reset during a measurement. Check who else is using it.")
 
     def check_errors(self) -> None:
         if errors := self.errors():
@@ -224,7 +230,7 @@ class Scpi:
         return events
 
     def errors(self) -> str:
-        """Empty the error queue."""
+        """Empty the error queue, and return its entries as one text."""
         entries = []
         for _ in range(LONGEST_ERROR_QUEUE):
             entry = self.link.query("SYST:ERR?")

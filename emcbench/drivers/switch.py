@@ -12,7 +12,10 @@ SETTLING_S = 0.1  # a coaxial relay takes some tens of milliseconds
 
 
 class Switch(Driver[M]):
-    """A relay has the name that the bench gives it, in capitals. The other relays of the unit are never touched."""
+    """The base class of drivers for units of RF relays.
+
+    A relay has the name that the bench file gives it, in capitals. The other relays of the unit are never touched.
+    """
 
     role = "switch"
     link: Link
@@ -20,25 +23,26 @@ class Switch(Driver[M]):
 
     @abstractmethod
     def require(self, relay: str, position: int) -> None:
-        """Raise an InputError if it has no such relay or position. Nothing is connected yet."""
+        """Raise an InputError if the unit has no such relay or position. This is called before anything connects."""
 
     @abstractmethod
     def prepare(self) -> None:
         """Check the identity on `self.link`."""
 
     @abstractmethod
-    def put(self, relay: str, position: int) -> None: ...
+    def put(self, relay: str, position: int) -> None:
+        """Send the command that puts one relay in a position."""
 
     @abstractmethod
     def is_at(self, relay: str, position: int) -> bool:
-        """As the unit reports it."""
+        """Ask the unit whether the relay is in this position."""
 
     def attach(self, link: Link) -> None:
         self.link, self._wanted = link, {}
         once_more(self.prepare)
 
     def set(self, positions: Mapping[str, int]) -> None:
-        """In their order. They take the place of those that were set before."""
+        """Set these relays in their order. From now on, only these are checked after each measurement."""
         self._wanted = positions
         for relay, position in positions.items():
             once_more(partial(self.put, relay, position))
@@ -47,13 +51,13 @@ class Switch(Driver[M]):
             self.confirm()
 
     def confirm(self) -> None:
-        """After a dip in its supply a relay is back at rest, and the receiver on another path."""
+        """Check that each relay is still in position. After a dip in the supply, a relay falls back to rest."""
         for relay, position in self._wanted.items():
             if not once_more(partial(self.is_at, relay, position)):
                 raise InstrumentError(
                     f"{self.link.name}: The relay {relay} was set to {position}, but is not there now. "
-                    "Check its supply, and keep hands and other programs off it."
+                    "Check its supply, and that no person or other program is using it."
                 )
 
     def make_safe(self) -> None:
-        """It is passive."""
+        """Do nothing, since a switch neither moves on by itself nor transmits."""

@@ -52,7 +52,7 @@ class Shell:
         if abs(width_hz / self._set[0] - 1) > FILTER_WITHIN or attenuation_db != self._set[1]:
             raise self.link.error(
                 "It was set to {:g} Hz and {:g} dB but reads back {:g} Hz and {:g} dB. ".format(*self._set, *found)
-                + "Keep hands and other programs off it."
+                + "Check who else is using it."
             )
 
     def sample_s(self, *, moving: bool) -> float:

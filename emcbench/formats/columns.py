@@ -190,7 +190,7 @@ def _kind_of_text(column: Column) -> Kind:
 def _frequencies(numeric: Sequence[Column], columns: Sequence[Column], hints: Hints) -> list[Column]:
     if hints.frequency_column is not None:
         if not (given := [column for column in numeric if column.index + 1 == hints.frequency_column]):
-            raise InputError(f"Column {hints.frequency_column} holds no numbers. Name that of the frequencies.")
+            raise InputError(f"Column {hints.frequency_column} holds no numbers. Name the column of the frequencies.")
         return given
     named = [column for column in numeric if _is_in_hertz(column, columns) and not terms.BANDWIDTH.within(column.label)]
     named = [column for column in named if not {"vbw", "step"} & set(labels.words_of(column.label))]
@@ -276,5 +276,5 @@ def _unnamed_frequency(columns: Sequence[Column], hints: Hints) -> Column:
         return steadies[0]
     raise InputError(
         "The file does not say which column holds the frequencies. "
-        f"{hints.options.frequency_column}, or head it like Frequency (MHz)."
+        f"{hints.options.frequency_column}, or give it a heading like Frequency (MHz)."
     )

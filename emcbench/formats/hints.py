@@ -84,7 +84,7 @@ class Hints:
         if name is None:
             raise InputError(
                 "The file does not state the unit of its frequencies. "
-                f"{self.options.frequency_unit}, or head the column like Frequency (MHz)."
+                f"{self.options.frequency_unit}, or give the column a heading like Frequency (MHz)."
             )
         # No file is in millihertz, so one that says mHz has lost its capital.
         if (scale := FREQUENCY.scale(name.upper())) is None:

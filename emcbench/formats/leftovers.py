@@ -112,7 +112,7 @@ def _use_of_comment(sheet: Sheet, line: Words, shape: Shape) -> Use:
         if numbers >= 2 or (numbers and not any(_WORD.search(cell.lstrip("#")) for cell in frequencies)):
             raise InputError(
                 f'Line {line.number} starts like a comment, but looks like a row: "{line.text.strip()[:60]}". '
-                "Mend it if it counts, and else remove it."
+                "Correct it if it counts, or else remove it."
             )
     return Use.REMARK if holds_numbers(text) or _READING.search(text) else Use.COMMENT
 

@@ -112,7 +112,9 @@ def _from_table(file: File, hints: Hints) -> list[_Line]:
     for table in chosen(sheet, tables, hints):
         parts += _parts_of(Section(sheet, tables, table, replace(hints, column=None), limits=True))
     if left_out := [stretch for stretch in sheet.settled() if stretch.use in WARNED]:
-        raise InputError(f"The numbers in {left_out[0].place} are no part of the limit's table. Mend or remove them.")
+        raise InputError(
+            f"The numbers in {left_out[0].place} are not part of the limit's table. Correct or remove them."
+        )
     by_line: dict[tuple[object, ...], list[_Part]] = {}
     for part in parts:
         by_line.setdefault((part.name, part.detector, part.unit, part.column), []).append(part)
@@ -123,17 +125,21 @@ def _from_table(file: File, hints: Hints) -> list[_Line]:
 def _parts_of(section: Section) -> Iterator[_Part]:
     section.account_for_its_lines()
     if unread := section.of_kind(Kind.UNCLEAR, Kind.UNKNOWN_UNIT):
-        raise InputError(f"{unread[0].title} may hold a limit. Head it like QP (dBuV), or remove it.")
+        raise InputError(f"{unread[0].title} may hold a limit. Give it a heading like QP (dBuV), or remove it.")
     frequencies, levels = section.frequencies, section.levels
     by_range = len(frequencies) == 2 and START.within(frequencies[0].label) and STOP.within(frequencies[1].label)
     if not by_range and len(frequencies) > len({*map(section.axis_of, levels)}):
-        raise InputError("It has several columns of frequencies. Keep one, or head two like Start (MHz), Stop (MHz).")
+        raise InputError(
+            "It has several columns of frequencies. Keep one, or name two of them Start (MHz), Stop (MHz)."
+        )
     titles = [title for title in section.table.titles[-1:] if section.table.repeats]
     for columns in _ends(levels) if by_range else ([level] for level in levels):
         axes = frequencies if by_range else [section.axis_of(columns[0])]
         rows = section.read(axes, [level for level in levels if section.axis_of(level) in axes])
         if len(rows.lines) > MOST_ROWS:
-            raise InputError(f"A limit has {MOST_ROWS} rows at most, and this has {len(rows.lines)}. Keep its corners.")
+            raise InputError(
+                f"A limit has {MOST_ROWS} rows at most, and this has {len(rows.lines)}. Keep only its corners."
+            )
         hz = np.column_stack([section.hertz(rows, axis) for axis in axes])
         for column in columns:
             if (invalid := np.isnan(rows.of(column.index)) & ~rows.blank_in(column.index)).any():
@@ -236,9 +242,11 @@ def _joined(lines: list[_Line], name: str, detector: Detector | None) -> Limit:
         raise InputError(f"Its levels need one unit out of {', '.join(UNITS)}. State it there, or with limit_unit.")
     stated = {line.detector for line in lines}
     if None in stated and detector is None:
-        raise InputError("It does not say which detector the limit is for. Give limit_detector, or head the column.")
+        raise InputError(
+            "It does not say which detector the limit is for. Give limit_detector, or name it in the column's heading."
+        )
     if detector and stated - {None, detector}:
-        raise InputError("It states its detectors. Leave out limit_detector.")
+        raise InputError("The file states its detectors. Leave out limit_detector.")
     if len(stated) < len(lines) or (detector and len(lines) > 1):
         raise InputError(f"It has several limits for one detector. {_choices(lines)}")
     found = {line.detector or detector: line.segments for line in lines}

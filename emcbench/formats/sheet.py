@@ -198,7 +198,7 @@ class Sheet:
             lines, line = 1, text[position:end]
             if line.strip(BLANK):
                 if (others := others + 1) > MOST_WORDS:
-                    raise InputError(f"Over {MOST_WORDS:,} lines are no rows of numbers. Export the trace as CSV.")
+                    raise InputError(f"Over {MOST_WORDS:,} lines are not rows of numbers. Export the trace as CSV.")
                 if _is_row(cells := self.split(line)):
                     end = self._end_of_rows(end, cells)
                     lines = text.count("\n", position, end) + 1

@@ -21,7 +21,7 @@ from emcbench.formats.section import Group, Section
 from emcbench.formats.sheet import Sheet
 
 _WARNED = {
-    Kind.UNCLEAR: "If it holds readings, head it like Level (dBuV).",
+    Kind.UNCLEAR: "If it holds readings, give it a heading like Level (dBuV).",
     Kind.UNKNOWN_UNIT: "If it holds readings, convert them to a unit such as dBuV.",
 }
 
@@ -112,7 +112,9 @@ def _require_corrected(section: Section, rows: Rows) -> None:
         if raw.kind is Kind.RAW and raw.index in rows.columns:
             made = [rows.blank_in(level.index) for own, level in corrected_pairs(section.columns) if own is raw]
             if (lost := ~rows.blank_in(raw.index) & np.all(made, axis=0)).any():
-                raise InputError(f"Line {rows.lines[lost.argmax()]} has a reading, but no level beside it. Add that.")
+                raise InputError(
+                    f"Line {rows.lines[lost.argmax()]} has a reading, but no level beside it. Add the level."
+                )
 
 
 def _name(section: Section, level: Column, levels: Sequence[Column]) -> str:
@@ -142,7 +144,9 @@ def _detector(
         holds = any(re.search(r"min\w*\W*hold", other.name, re.I) for other in levels)
         return named, labels.mode_reads_low(mode) or (holds and labels.words_of(name)[-1:] == ["average"])
     if named and named is not detector:
-        contents.warnings.append(f'The column "{name}" is not of the detector "{stated}". Settle it with --detector.')
+        contents.warnings.append(
+            f'The column "{name}" is not of the detector "{stated}". Say which is right with --detector.'
+        )
         return None, False
     low = labels.reads_low(name) or labels.reads_low(stated) or labels.mode_reads_low(mode)
     return None if several else detector, low

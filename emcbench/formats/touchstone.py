@@ -89,7 +89,7 @@ def _scattering(text: str, account: Account) -> Scattering:
             "It needs two frequencies or more, each once, and its values must be numbers. Export it again."
         )
     if len(reference_ohm) > 1 or not reference_ohm[0].real > 0:
-        raise InputError("Its ports must share one reference impedance. Export it so.")
+        raise InputError("Its ports must share one reference impedance. Export it with one impedance for both.")
     return Scattering(np.asarray(frequency_hz, dtype=np.float64), s, float(reference_ohm[0].real))
 
 

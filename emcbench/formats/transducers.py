@@ -24,13 +24,13 @@ def read_transducer(file: File, hints: Hints) -> Contents:
                 "no reading. Use the table of the part's insertion loss (S21), gain or factor."
             )
         if contents.unmeasured:
-            raise InputError(f'The column "{contents.unmeasured[0].column}" has no valid value. Mend or remove it.')
+            raise InputError(f'The column "{contents.unmeasured[0].column}" has no valid value. Correct or remove it.')
         if len(usable) > 1:
             raise InputError(f"There are several columns of values. {hints.options.column} {contents.listed(usable)}.")
         (table,) = contents.traces = usable
         hz, blank_hz = table.frequency_hz, contents.blank_hz[table]
         if (missing_hz := np.r_[contents.invalid_hz[table], blank_hz[(blank_hz > hz[0]) & (blank_hz < hz[-1])]]).size:
-            raise InputError(f"The value at {format_hz(missing_hz[0])} is not valid. Mend or remove its row.")
+            raise InputError(f"The value at {format_hz(missing_hz[0])} is not valid. Correct or remove its row.")
         twice = (np.diff(hz) == 0) & (np.diff(table.level) != 0)
         if twice.any():
             raise InputError(f"{format_hz(hz[twice.argmax()])} has two values. Keep one.")

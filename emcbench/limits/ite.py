@@ -50,7 +50,7 @@ class IteRules:
         least_m, most_m = self.data.get("other_distances_m", (math.inf, 0))
         if not least_m <= distance_m <= most_m:
             allowed = f"{least_m:g} to {most_m:g} m" if most_m else "3 m and 10 m"
-            raise InputError(f"distance: {self.data['name']} has limits for {allowed}. Use such a distance.")
+            raise InputError(f"distance: {self.data['name']} has limits for {allowed}. Use one of those distances.")
         return self._moved(table(self.standard, f"ground_{self.class_.lower()}_{self.default_m:g}_m"), distance_m)
 
     def distance_above_1_ghz(self, distance_m: float) -> float:

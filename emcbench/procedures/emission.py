@@ -33,11 +33,12 @@ from emcbench.search.timing import Timing
 
 class OperatingKeys(Model):
     cycle_time: Duration = 0.1
-    """The longest repetition period of the emissions. One that comes so often is found, and every final outlasts it."""
+    """The longest time after which the EUT repeats its emissions. The search finds an emission that comes this
+    often, and every final measurement lasts at least this long."""
     operating_modes: Several[str] = ()
-    """The test is repeated in each of these."""
+    """A list of names for the EUT's modes. The test is repeated in each, and you are asked to set it."""
     path: Several[str] = ()
-    """Of the bench, where the choice is open."""
+    """The name of the path to use, or a list of names. You need it only if several paths of the bench fit."""
 
     @model_validator(mode="after")
     def _modes_have_names(self) -> Self:
@@ -52,16 +53,16 @@ class OperatingKeys(Model):
 
 class SpanKeys(SteeringKeys, OperatingKeys):
     start: Frequency | None = None
-    """To measure a part of the band. Such a test can fail, but cannot pass."""
+    """Start at this frequency, to measure only a part of the band. Such a test can fail, but cannot pass."""
     stop: Frequency | None = None
-    """The upper end of such a part."""
+    """Stop at this frequency. As with `start`, the test can then fail, but cannot pass."""
 
 
 class ReportedUncertainty(Model):
     """Of a standard that wants the lab's uncertainty stated, and not applied."""
 
     u_lab: PositiveDecibels | None = None
-    """It is reported, and not applied."""
+    """Your lab's expanded uncertainty. The report states it, and nothing is added to the readings."""
 
     def uncertainty_notes(self) -> Iterator[Note]:
         stated = "No u_lab and no budget was given." if self.u_lab is None else f"U_lab is {self.u_lab:g} dB."
@@ -93,8 +94,8 @@ class LimitTest(Procedure[L]):
     def validate(self) -> None:
         if not any(self.narrowed(limit) for limit in self.limits()) or not self._ends_inside():
             raise InputError(
-                f"start, stop: {self.limits()[0].source} covers {format_range(*self._span)} here. "
-                "Keep start and stop inside that, in order, two bandwidths or more apart, and not within one ISM band."
+                f"start, stop: {self.limits()[0].source} covers {format_range(*self._span)} here. Both must lie in "
+                "that range, with stop at least two bandwidths above start. They must not lie in the same ISM band."
             )
 
     def narrowed(self, limit: Limit) -> Limit | None:
@@ -240,5 +241,5 @@ def citations(edition: str, limits: Iterable[Limit]) -> Iterator[Note]:
 
 
 def used_paths(setup: Setup, paths: Iterable[SignalPath]) -> list[SignalPath]:
-    """With their fallbacks, each once."""
+    """The paths and their fallbacks, without repeats."""
     return list({option.name: option for path in paths for option in setup.with_fallback(path)}.values())

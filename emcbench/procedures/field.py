@@ -26,11 +26,13 @@ from emcbench.search.terms import RADIATED_WINDOW_DB
 
 class FieldKeys(SpanKeys):
     site: Site = Site.SAC
-    """`oats`, `sac` or `far`, as far as the standard has limits for it."""
+    """The test site: `oats` (open area), `sac` (semi-anechoic chamber) or `far` (fully anechoic room). Not every
+    standard has limits for all three."""
     distance: Length | None = None
-    """To the antenna. Without it the standard's own, if it has one."""
+    """The distance from the EUT to the antenna. Without it, the standard's own distance is used. A limit of your own
+    needs this key."""
     azimuth_step: Angle = NARROWEST_LOBE_DEG
-    """Of the prescan, 2° to 30°."""
+    """The turntable's step in the prescan, from 2° to 30°."""
 
     @model_validator(mode="after")
     def _step_finds_lobes(self) -> Self:
@@ -41,11 +43,13 @@ class FieldKeys(SpanKeys):
 
 class ElectricFieldKeys(PolarizationKeys, FieldKeys):
     eut_height: Length = 2.0
-    """Of the highest part that can radiate."""
+    """The height of the highest part of the EUT that can radiate."""
     antenna_height: Length = 1.0
-    """Where it is not scanned: in a FAR, and above 1 GHz. For IT equipment it replaces the height scan there."""
+    """The antenna's height where it is not scanned: in a fully anechoic room, and above 1 GHz. For IT equipment,
+    giving this key turns off the height scan above 1 GHz."""
     prescan_heights: Several[Length] = ()
-    """Of the antenna. Without it three at 3 m, else two, for each polarisation."""
+    """A list of antenna heights for the prescan. Without it, each polarisation gets three heights at a distance of 3
+    m, and two at other distances."""
 
     @model_validator(mode="after")
     def _heights_are_scanned(self) -> Self:

@@ -37,9 +37,10 @@ class AmbientEntry(Model):
 
 class SteeringKeys(Model):
     finals: Several[Frequency] = ()
-    """These frequencies always get a final, however little the prescan shows there."""
+    """A list of frequencies that always get a final measurement, whatever the prescan shows there."""
     ambients: tuple[AmbientEntry, ...] = ()
-    """Each has a `reason`, and a `frequency` or `start` and `stop`. What reads the same with the EUT off is excused."""
+    """A list of known ambient signals. Each has a `reason`, and either a `frequency` or `start` and `stop`. A
+    reading there is excused if it is the same with the EUT off."""
 
     def finals_in(self, limit: Limit) -> list[float]:
         return sorted({hz for hz in self.finals if any(start <= hz <= stop for start, stop in limit.ranges)})
@@ -59,7 +60,7 @@ class Way(Choice):
 
 class PolarizationKeys(SteeringKeys):
     polarization: Way | None = None
-    """To measure only this one. Such a test can fail, but cannot pass."""
+    """Measure only this polarisation. Such a test can fail, but cannot pass."""
 
     @property
     def polarizations(self) -> Sequence[Polarization]:

@@ -71,35 +71,37 @@ class IsmBand:
 
 class Equipment(Model):
     edition: Edition = Edition.A2_2019
-    """With A1 of 2016, or with A2 of 2019 too."""
+    """The edition of CISPR 11:2015. `2016` includes amendment A1, and `2019` also includes A2."""
     group: Group
-    """2 if it uses RF energy to treat or inspect material."""
+    """Group 2 uses RF energy to treat or inspect material. All other equipment is group 1."""
     class_: Class = Field(alias="class")
-    """A if it is not for homes."""
+    """Class B is for use in homes. Class A is for all other places."""
     equipment: Kind = Kind.GENERAL
-    """`xray` is diagnostic equipment in intermittent use."""
+    """The kind of equipment, since some kinds have their own limits. `edm` is electrical discharge machining, and
+    `xray` is a diagnostic X-ray generator in intermittent use."""
     mode: Mode = Mode.ACTIVE
-    """A welder is tested in both."""
+    """The state of a welder, which must be tested in both."""
     rated_power: ApparentPower | None = None
-    """Without it, up to 20 kVA."""
+    """The EUT's rated power, such as `"30 kVA"`. Without it, the limits for up to 20 kVA apply."""
     operating_frequency: Frequency | None = None
-    """Its fundamental. For an oven, 2450 MHz unless it is given."""
+    """The EUT's fundamental frequency. For a microwave oven, the default is 2450 MHz."""
     itu_region: Region = Region.ONE
-    """902 to 928 MHz is an ISM band in region 2 alone."""
+    """The ITU region in which the EUT is used. 902 to 928 MHz is an ISM band only in region 2."""
     dedicated_supply: bool = False
-    """It has a transformer or generator of its own."""
+    """The EUT is supplied by a transformer or a generator of its own."""
     remote: bool = False
-    """It stands over 30 m from homes and sensitive receivers."""
+    """The EUT is installed more than 30 m from homes and from sensitive radio receivers."""
     it_network: bool = False
-    """Its supply has an isolated neutral."""
+    """The EUT's supply is an IT system, which has an isolated neutral."""
     power_electronics: bool = False
-    """As in clause 3.12."""
+    """The EUT has semiconductor power converters of more than 75 kVA in total (clause 3.12)."""
     small: bool = False
-    """As in clause 3.17."""
+    """The EUT and its cables fit into a cylinder 1.2 m wide and 1.5 m high (clause 3.17). Measuring at 3 m needs
+    this."""
     tabletop: bool = False
-    """It stands on a table."""
+    """The EUT stands on a table. Measuring in a fully anechoic room needs this."""
     handheld: bool = False
-    """It is held in the hand."""
+    """The EUT is held in the hand during use."""
 
     @model_validator(mode="after")
     def _group_fits_kind(self) -> Self:

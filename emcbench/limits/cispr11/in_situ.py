@@ -27,7 +27,9 @@ def in_situ_parts(
     eut: Equipment, directions: int, distance_m: float | None, boundaries_m: tuple[float, ...], safety_services: bool
 ) -> list[Part]:
     if eut.class_ is Class.B:
-        raise InputError("class: Class B equipment is tested on a test site, not in situ (CISPR 11 6.1). Do that.")
+        raise InputError(
+            "class: Class B equipment is tested on a test site, not in situ (CISPR 11 6.1). Use cispr11.radiated."
+        )
     if eut.takes_group_1_tables:
         parts = _group_1(eut, directions, distance_m or NOMINAL_M)
     else:

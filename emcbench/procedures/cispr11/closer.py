@@ -32,7 +32,8 @@ CONTEXT = 30  # widths of a transmitter, to each side
 
 class CloserSettings(EmissionSettings, FieldKeys):
     closer_distance: Length | None = None
-    """Frequencies that the ambient leaves open are measured again from here, 3 m or more (8.3.4)."""
+    """If an ambient signal leaves a frequency inconclusive, measure it again from this distance, which is 3 m or
+    more (clause 8.3.4)."""
 
     @model_validator(mode="after")
     def _not_too_close(self) -> Self:

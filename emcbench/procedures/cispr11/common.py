@@ -28,12 +28,12 @@ WARM_UP_S = {Kind.MICROWAVE_OVEN: 300.0, Kind.RF_LIGHTING: 900.0} | dict.fromkey
 
 class OperatingSettings(Loads):
     water_time: Duration | None = None
-    """How long the water lasts before it boils. For an oven, 5 min unless it is given."""
+    """How long the water load lasts before it boils. For a microwave oven, the default is 5 min."""
 
     @model_validator(mode="after")
     def _water_lasts(self) -> Self:
         if self.water_s < SHORTEST_WATER_S:
-            raise ValueError("water_time: No measurement fits into less than 1 min. Use a larger load.")
+            raise ValueError("water_time: The water must last for at least 1 min. Use a larger load.")
         return self
 
     @property
@@ -54,9 +54,10 @@ class OperatingSettings(Loads):
 
 class EmissionSettings(OperatingSettings, SpanKeys):
     u_lab: PositiveDecibels | None = None
-    """What it exceeds U_CISPR by is added to every reading (12). It goes before a budget of the bench."""
+    """Your lab's expanded uncertainty. If it exceeds U_CISPR, the excess is added to every reading (clause 12). It
+    overrides an uncertainty budget in the bench file."""
     u_cispr: PositiveDecibels | None = None
-    """In place of our figure."""
+    """The value of U_CISPR to use in place of the built-in one."""
 
 
 E = TypeVar("E", bound=EmissionSettings)

@@ -38,23 +38,26 @@ class Phases(Choice):
 
 class ConductedSettings(EmissionSettings):
     port: Port = Port.MAINS
-    """`mains` or `dc`."""
+    """The port to measure: `mains` or `dc`."""
     quantity: Quantity = Quantity.VOLTAGE
-    """`current` is the probe method."""
+    """What is measured. `current` is the method with a current probe, on a DC port."""
     cable_length: Length | None = None
-    """Of the DC cable, for Table 19. Without it, 30 m or more."""
+    """The length of the DC cable, which sets the start frequency (Table 19). Without it, the cable counts as 30 m or
+    longer."""
     lines: Several[Line] | None = None
-    """Of `L`, `N`, `L1`, `L2`, `L3`; on DC of `+`, `-`, `CM`, `DM`. Without it, as `phases` says, or `+` and `-`."""
+    """The lines to measure. The mains has `L`, `N`, `L1`, `L2` and `L3`, and by default `phases` decides. A DC port
+    has `+` and `-` (the default), `CM` (common mode) and `DM` (differential mode)."""
     phases: Phases | None = None
-    """Of the mains supply. Without it `L` and `N` are measured, with a warning above 7 kVA."""
+    """The number of phases of the mains supply. Without it, `L` and `N` are measured, with a warning if
+    `rated_power` is over 7 kVA."""
     neutral: bool = True
-    """A supply of two or three phases has a neutral wire too."""
+    """A supply of two or three phases also has a neutral wire."""
     dc_ports: Several[str] = ()
-    """The names of the DC ports, if there are several. Each needs a test (8.2.2.2.1)."""
+    """The names of the DC ports, if there are several. Each port needs its own test (clause 8.2.2.2.1)."""
     port_name: str | None = None
     """Which of the `dc_ports` this test measures."""
     earthed: bool = False
-    """A `handheld` EUT that is not earthed is also measured with the artificial hand."""
+    """The EUT is earthed. A `handheld` EUT that is not earthed is also measured with the artificial hand."""
 
     @property
     def measured_lines(self) -> tuple[Line, ...]:

@@ -93,9 +93,7 @@ class DecisionTree:
             for peak in chosen:
                 yield from self._weighed(peak, self.second.as_tuned(), holds)
             if others := [peak for peak in over if not any(abs(peak.hz - c.hz) <= self._reach_hz for c in chosen)]:
-                warning = (
-                    f"The standard weights only the highest peak of a range, so these were not: {_listed(others)}."
-                )
+                warning = f"The standard weights only the highest peak of a range. Not weighted: {_listed(others)}."
                 yield Note(NoteKind.WARNING, warning)
 
     def _peaks(self, holds: Holds, quiet: Trace) -> list[Peak]:

@@ -49,9 +49,10 @@ AZIMUTHS_DEG = tuple(range(0, 360, 30))
 
 class FrequencySettings(OperatingSettings):
     in_situ: bool = False
-    """The EUT is at its place of use, so it is not turned, and an AMN is used only if `path` names it."""
+    """The EUT is at its place of use. It is not turned, and a LISN is used only if `path` names it."""
     weak_fundamental: bool = False
-    """It is as weak as a clock, and you have seen that this line goes when the RF power alone is switched off."""
+    """Accept a fundamental that is as weak as a clock. Set this only after you have seen the line disappear when the
+    RF power alone is switched off."""
 
 
 class OperatingFrequency(Procedure[FrequencySettings]):

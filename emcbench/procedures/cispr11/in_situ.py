@@ -56,13 +56,16 @@ def _orthogonal(directions: Sequence[float]) -> bool:
 
 class InSituSettings(PolarizationKeys, EmissionSettings):
     distance: Length | None = None
-    """Group 1: from the wall, 30 m unless it is more. The limit then falls by 20 dB a decade."""
+    """For group 1: the distance from the building's wall, 30 m by default. At a greater distance the limit falls by
+    20 dB a decade."""
     boundary_distance: Several[Length] = ()
-    """Group 2: from the wall to the boundary; one, or one for each direction. Without it 30 m, the strictest."""
+    """For group 2: the distance from the building's wall to the boundary of the premises. Give one, or one for each
+    direction. The default, 30 m, is the strictest."""
     directions: Annotated[Several[Angle], BeforeValidator(_evenly)] = (0.0, 90.0, 180.0, 270.0)
-    """Four at right angles, and any more; or their number."""
+    """The directions to measure from: four at right angles, and any others. A plain number gives that many, evenly
+    spaced."""
     safety_services: bool = False
-    """Also apply Table E.1, which is informative."""
+    """Also apply the limits that protect safety-related radio services (Table E.1, which is informative)."""
 
     @model_validator(mode="after")
     def _goes_round(self) -> Self:

@@ -22,9 +22,11 @@ class Application(Choice):
 
 class Loads(OperatingKeys, Equipment):
     application: Application | None = None
-    """The first two are measured at full and at half power (7.6.2, 7.6.3)."""
+    """What the EUT is used for. Industrial and therapy equipment is measured at full power and at half power
+    (clauses 7.6.2 and 7.6.3)."""
     runs_unloaded: bool = False
-    """Industrial equipment that often runs with little or no output is measured so too (7.6.3)."""
+    """The EUT is industrial, and often runs with little or no output. It is then also measured with no load (clause
+    7.6.3)."""
 
     @model_validator(mode="after")
     def _unloaded_is_industrial(self) -> Self:

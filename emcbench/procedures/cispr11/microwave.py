@@ -51,15 +51,17 @@ class Weighting(Choice):
 
 class MicrowaveSettings(PolarizationKeys, EmissionSettings):
     weighting: Weighting | None = None
-    """Without it `log_average`. `apd` is for class B."""
+    """How a peak over Table 13 is weighted. The default is `log_average`. `apd`, the amplitude probability
+    distribution, is for class B only."""
     stable: bool = False
-    """The emissions are very stable, so 20 s a position will do (2019)."""
+    """The emissions are very stable, so each position is held for 20 s in place of 2 min (edition 2019)."""
     apd_limit: Level | None = None
-    """In place of the 60 dBµV/m of Table 15 (2019): see the rulings."""
+    """The APD limit to use in place of the 60 dBµV/m of Table 15 (edition 2019). The page on rulings says why you
+    might."""
     antenna_height: Length = 1.0
-    """That of the EUT's centre."""
+    """The antenna's height. Set it to the height of the EUT's centre."""
     distance: Length = DISTANCE_M
-    """The limits are for 3 m alone."""
+    """The distance from the EUT to the antenna. Only 3 m is allowed."""
 
     @model_validator(mode="after")
     def _as_the_standard_allows(self) -> Self:

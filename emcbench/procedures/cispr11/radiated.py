@@ -63,7 +63,7 @@ class Radiated(CloserTest[RadiatedSettings], ElectricFieldTest[RadiatedSettings]
 
     def second_chance(self, finding: Finding) -> str | None:
         second = len(self._limit.detectors) > 1
-        return "Over the quasi-peak limit, the average decides (Table 12, note a). Measure that." if second else None
+        return "Over the quasi-peak limit, the average decides (Table 12, note a). Measure it." if second else None
 
     @cached_property
     def _limit(self) -> Limit:

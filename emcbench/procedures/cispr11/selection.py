@@ -20,9 +20,9 @@ CONDUCTED, RADIATED, MAGNETIC, MICROWAVE, FREQUENCY, IN_SITU = (
 
 class Classification(Equipment):
     in_situ: bool = False
-    """Class A is measured at its place of use, in place of on a site."""
+    """The EUT is class A, and is measured at its place of use and not on a test site."""
     dc_port: bool = False
-    """It has that of a photovoltaic or storage converter."""
+    """The EUT is a photovoltaic or storage converter with a DC port."""
     dc_ports: Several[str] = ()
     port: Port | None = None
     cable_length: Length | None = None
@@ -40,7 +40,7 @@ class Cispr11(Standard):
             left_out = "The equipment is tested at its place of use, where Tables 16 and 17 are the only limits (6.4)."
             chosen = Applicability(IN_SITU, True, "in_situ is set, which class A equipment may choose (6.1).")
             return [*(replace(test, applies=False, reason=left_out) for test in on_site), _frequency(eut), chosen]
-        instead = "Class A may take it in place of the tests on a site: set in_situ = true (6.1)."
+        instead = "Class A may be tested at its place of use instead: set in_situ = true for that (6.1)."
         reason = instead if eut.class_ is Class.A else "Class B is tested on a test site (6.1)."
         return [*on_site, _frequency(eut), Applicability(IN_SITU, False, reason)]
 

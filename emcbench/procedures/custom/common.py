@@ -24,17 +24,18 @@ from emcbench.procedures.emission import LimitTest, ReportedUncertainty, SpanKey
 
 class CustomKeys(SpanKeys, ReportedUncertainty):
     limit: str
-    """The limit's file, relative to the plan."""
+    """The file that holds the limit. Its path counts from the folder of the plan."""
     limit_name: str | None = None
-    """If the file has several: a table of TOML, or words of the columns' headings."""
+    """Which limit to use, if the file has several. Give the name of a TOML table, or words from the headings of the
+    columns."""
     limit_detector: Detector | None = None
-    """`peak`, `quasi_peak` or `average`, if the file leaves it open."""
+    """The limit's detector, if the file does not state it: `peak`, `quasi_peak` or `average`."""
     limit_unit: str | None = None
-    """Of its levels, if the file leaves it open."""
+    """The unit of the levels, if the file does not state it."""
     limit_frequency_unit: str | None = None
-    """Of its frequencies, if the file leaves it open."""
+    """The unit of the frequencies, if the file does not state it."""
     bandwidth: Frequency | None = None
-    """For the whole limit, in place of each CISPR band's own."""
+    """One measurement bandwidth for the whole limit. Without it, each CISPR band has its usual bandwidth."""
 
 
 K = TypeVar("K", bound=CustomKeys)

@@ -21,9 +21,9 @@ LINES = {Port.MAINS: (Line.L, Line.N), Port.DC: (Line.PLUS, Line.MINUS), Port.TE
 
 class ConductedKeys(CustomKeys):
     port: Port = Port.MAINS
-    """`mains`, `dc` or `telecom`."""
+    """The port to measure: `mains`, `dc` or `telecom`."""
     lines: Several[Line] = ()
-    """Without it L and N, or on a DC port + and -."""
+    """The lines to measure. The default is `L` and `N` on the mains, and `+` and `-` on a DC port."""
 
     @model_validator(mode="after")
     def _lines_are_of_the_port(self) -> Self:

@@ -30,7 +30,7 @@ class Radiated(CustomTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
     @property
     def distance_m(self) -> float:
         if self.settings.distance is None:
-            raise InputError('distance: Give the one that the limit is written for, such as "3 m".')
+            raise InputError('distance: Give the distance that the limit is written for, such as "3 m".')
         return self.settings.distance
 
     def validate(self) -> None:
