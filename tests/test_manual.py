@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 from docs import generate
 from emcbench.cli.app import app
 from emcbench.core.shipped import CONFIG
-from emcbench.procedures.registry import PROCEDURES
 from tests.simulators.test_server import served
+from validation.clauses import locations
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
@@ -40,6 +40,8 @@ def exit_code(words, servers):
             return pytest.main([*rest, "-p", "no:cacheprovider", "--import-mode=importlib"])
         case ["pip", "install", _]:
             return subprocess.call([sys.executable, "-m", *words, *OFFLINE])
+        case [".venv/bin/python", "-m", "pip" | "validation", *_]:  # it takes minutes: see test_validation.py
+            return 0
     assert words[:3] == ["python3", "-m", "venv"]  # .ci/run does that
     return 0
 
@@ -73,22 +75,26 @@ def test_what_is_named_in_passing_exists():
     assert mains <= set(re.findall(r"`(\w+)`", PAGES[ROOT / "docs/benchmarks.md"]))
 
 
+def leads_somewhere(page, link):
+    name, _, anchor = link.partition("#")
+    target = (page.parent / name).resolve() if name else page
+    titles = re.findall(r"^#+ (.*)", BLOCK.sub("", PAGES.get(target, "")), re.M)
+    return target.exists() and anchor in ("", *(re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles))
+
+
 def test_every_link_leads_somewhere():
-    for page, text in PAGES.items():
-        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
-            target = (page.parent / name).resolve() if name else page
-            assert target.exists(), (page, name)
-            titles = re.findall(r"^#+ (.*)", PAGES.get(target, ""), re.M)
-            assert anchor in ("", *(re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles))
+    links = [(page, link) for page, text in PAGES.items() for link in re.findall(r"\]\(([^)]*)\)", text)]
+    assert [f"{page.name}: {link}" for page, link in links if not leads_somewhere(page, link)] == []
 
 
-def test_the_page_of_procedures_agrees_with_the_settings_and_the_tests():
-    page = PAGES[generate.PAGE]
-    assert page == generate.page(), "Run python -m docs.generate"
-    tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
-    table = page[page.index("## From clause") : page.index("## Keys")]
-    assert [name for name in re.findall(r"`(\w+)` \|$", table, re.M) if f"def test_{name}(" not in tests] == []
-    named = set(re.findall(r"`(\w+\.\w+)`", table))
-    assert (
-        {name for name in PROCEDURES.names() if re.match("cispr11|en5|iec", name)} <= named <= set(PROCEDURES.names())
-    )
+def test_the_page_of_procedures_agrees_with_the_settings():
+    assert PAGES[generate.PAGE] == generate.page(), "Run python -m docs.generate"
+
+
+def test_only_the_page_on_validation_names_the_tests():
+    tests = set(locations())
+    assert [page.name for page, text in PAGES.items() if tests & set(re.findall(r"\w+", text))] == ["validation.md"]
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page.name for page in PAGES if f"(docs/{page.name})" not in PAGES[ROOT / "README.md"]] == ["README.md"]
