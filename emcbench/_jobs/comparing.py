@@ -15,7 +15,11 @@ from emcbench.runs.access import require_ended
 
 
 def stats(run_folders: Iterable[PathLike], method: str, *, sub_ranges: bool = False) -> dict[str, Any]:
-    """Judge series production from one run for each unit. Returns what `emcbench stats --json` prints."""
+    """Judge series production by CISPR 11 Annex H, from one run for each unit of a sample.
+
+    `method` is "margin", "t" or "binomial". With `sub_ranges`, the method "t" judges each part of the band by itself.
+    Returns what `emcbench stats --json` prints.
+    """
     return assess([_ended(name) for name in run_folders], method.casefold(), sub_ranges=sub_ranges)
 
 

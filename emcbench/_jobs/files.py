@@ -38,10 +38,14 @@ def evaluate(
     table: int | None = None,
     out: PathLike | None = None,
 ) -> Result:
-    """Judge a saved trace, or several as one test. Nothing is stored unless `out` is given.
+    """Judge a saved trace against the limit of a procedure, or several traces as one test.
 
-    A file may have its line, polarisation or detector before it, as in `N,peak=FILE`, and a transducer its role.
-    Both may also have there what they leave open, as in `N,MHz,table 2=FILE`.
+    `keys` are the procedure's, as in a plan. `transducers` are tables to correct the levels with. The other arguments
+    say what a file leaves open, such as its detector or its units. Nothing is stored unless you name a folder in `out`.
+
+    To say which line, polarisation or detector one file holds, write that before its name, as in `"N,peak=n.csv"`.
+    A transducer takes its role there, as in `"loss=cable.csv"`. Both also take units and a table's number, as in
+    `"N,MHz,table 2=scans.xlsx"`.
     """
     try:
         stated = None if detector is None else Detector(detector)
@@ -66,7 +70,10 @@ def inspect(
     frequency_column: int | None = None,
     table: int | None = None,
 ) -> list[Trace]:
-    """The traces in a file, in its own unit and sign."""
+    """Read the traces in a file that an instrument or a spreadsheet has saved.
+
+    The levels keep the file's own unit and sign. The other arguments say what the file leaves open.
+    """
     return contents_of(file, Hints.parse(frequency_unit, unit, column, frequency_column, table)).traces
 
 
@@ -75,7 +82,10 @@ def contents_of(file: PathLike, hints: Hints) -> Contents:
 
 
 def limits_at(procedure: str, keys: Keys, at: Iterable[object] = ()) -> list[dict[str, Any]]:
-    """The limits at some frequencies, by default at the corners. Returns what `emcbench limits --json` prints."""
+    """Give a procedure's limits at the frequencies `at`, or else wherever the limit line bends, steps or ends.
+
+    `keys` are the procedure's, as in a plan. Returns what `emcbench limits --json` prints.
+    """
     frequencies_hz = [float(hz) if isinstance(hz, Real | Decimal) else FREQUENCY.parse(hz) for hz in at]
     try:
         limits = limits_of(procedure, keys)

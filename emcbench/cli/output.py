@@ -68,7 +68,7 @@ def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
         warn(test["warnings"], said)
         say("")
     if rows := [[part["name"], part["role"].replace("_", " "), part["effect"]] for part in checked["corrections"]]:
-        show_table(Table([Column("Transducer"), Column("Role"), Column("Its table")], rows))
+        show_table(Table([Column("Transducer"), Column("Role"), Column("What its table does to a reading")], rows))
         say("")
     if actions := checked.get("actions"):
         say("A run carries out these actions of the bench in place of prompts, but not with --simulate or --replay:")
@@ -77,18 +77,18 @@ def show_check(checked: Mapping[str, Any], *, shipped_bench: bool) -> None:
             say(f"  {one['name']}: {command} in {one['folder']}, for at most {one['timeout_s']:g} s")
         say("")
     say(
-        f"The plan can run on {'the shipped' if shipped_bench else 'this'} bench. "
+        f"The plan can run on {'the example' if shipped_bench else 'this'} bench. "
         f"Expected lab time: {format_duration(checked['lab_time_s'])}, "
-        "plus the operator's time and more for each emission near a limit."
+        "plus your own time at the prompts. Each emission near a limit adds some more."
     )
     warn(checked["warnings"], said, STYLES[Verdict.INCONCLUSIVE])
     for one in checked.get("instruments", ()):
         say(f"\n{one['name']} at {one['address']}: {one['identity'] or 'no identity'}", "bold")
-        say(f"Trials that went well: {len(one['done'])}")
+        say(f"Trials passed: {len(one['done'])}")
         for problem in one["problems"]:
             say(f"Problem: {problem}", STYLES[Verdict.FAIL])
     if "transcript" in checked:
-        outcome = "Every instrument does as the plan needs" if checked["connected"] else "The bench is not ready"
+        outcome = "Every instrument can do what the plan needs" if checked["connected"] else "The bench is not ready"
         say(f"\n{outcome}. Transcript: {checked['transcript']}")
 
 
@@ -194,7 +194,7 @@ def show_due(listed: Mapping[str, Any]) -> None:
 
 
 def show_stats(assessed: Mapping[str, Any]) -> None:
-    say(f"{assessed['clause']}, {assessed['units']} units. Levels are in dB over the limit.", "bold")
+    say(f"{assessed['clause']}, {assessed['units']} units. Each unit's level is in dB, relative to the limit.", "bold")
     columns = [
         Column(title, title in ("Value", "At most"))
         for title in ("Test", "Part", "Levels", "Value", "At most", "Verdict", "Remark")

@@ -45,7 +45,7 @@ class TableKeys(Model):
     """Of a calibration that makes a table."""
 
     valid_days: Annotated[int, Field(ge=1, le=3660)] = 365
-    """For how many days the table that it makes is valid."""
+    """The table that the run makes is due again after so many days."""
     budget: str | None = None
     """The name of an uncertainty budget in the bench file."""
     uncertainty: PositiveDecibels | None = None

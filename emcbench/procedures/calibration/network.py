@@ -32,15 +32,15 @@ WIDEST_STEP = 1.5  # between two frequencies of a file, as a ratio
 
 class NetworkKeys(HistoryKeys):
     kind: str
-    """One of the kinds on the page on calibration."""
+    """The kind of network. The page on calibration lists them."""
     impedance: str
-    """A Touchstone file. Port 1 is the EUT's; a port 2, the receiver's, gives the division factor as a table."""
+    """A Touchstone file whose port 1 is the EUT's. If port 2 is the receiver's, it gives the division factor too."""
     isolation: str | None = None
-    """A Touchstone file from the supply's port to the receiver's; of a DC network, to the EUT's."""
+    """A Touchstone file from the supply's port to the receiver's. For a DC network, it goes to the EUT's port."""
     measured_on: Date | None = None
     """The day on which the files were measured. Without it, the calibration is dated today."""
     attenuator: PositiveDecibels = 0.0
-    """The loss of one that is built in, which is added to the isolation that is due."""
+    """The loss of an attenuator that is built in. It is added to the isolation that the network must have."""
 
     @field_validator("measured_on")
     @classmethod

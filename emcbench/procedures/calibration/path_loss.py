@@ -43,19 +43,19 @@ class PathLossKeys(TableKeys):
     adapters: Several[str] = ()
     """Transducers that are connected only with the part. Their tables are taken off."""
     generator: str | None = None
-    """Without it, the first that covers the range."""
+    """The generator to use. The default is the first in the bench that covers the range."""
     receiver: str | None = None
-    """Without it, the first that covers the range."""
+    """The receiver to use. The default is the first in the bench that covers the range."""
     start: Frequency | None = None
-    """Without it, that of the part's table."""
+    """The lowest frequency. The default is the start of the part's table."""
     stop: Frequency | None = None
-    """Without it, that of the part's table."""
+    """The highest frequency. The default is the end of the part's table."""
     points: Annotated[int, Field(ge=2, le=10_000)] = 101
-    """Spaced by the logarithm. The frequencies of its present table are added."""
+    """The number of frequencies, spread evenly on a log scale. Those of the part's present table are added."""
     level: Level | None = None
-    """Of the generator: 100 dBµV, or 60 for an amplifier, or less to stay 15 dB under its `compression`."""
+    """The generator's level. The default is 100 dBµV, or 60 for an amplifier, and 15 dB or more under `compression`."""
     tolerance: PositiveDecibels = 0.5
-    """The drift from the present table at which the run fails."""
+    """The run fails if the part has drifted from its table by more than this."""
 
 
 class PathLoss(Calibration[PathLossKeys]):

@@ -40,11 +40,11 @@ def _figures() -> dict[str, Any]:
 
 class ReceiverKeys(HistoryKeys):
     receiver: str | None = None
-    """Without it, the first that covers the range."""
+    """The receiver to use. The default is the first in the bench that covers the range."""
     generator: str | None = None
-    """Without it, the first that covers the range."""
+    """The generator to use. The default is the first in the bench that covers the range."""
     bands: Several[str] = ("A", "B", "C/D")
-    """Of CISPR 16-1-1."""
+    """The bands of CISPR 16-1-1 in which the receiver is checked."""
     annex_e: bool = False
     """Also check the selectivity against EN 50065-1 Table E.1."""
 

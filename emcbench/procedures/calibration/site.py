@@ -40,9 +40,9 @@ HEIGHT_STEP_M = 0.1
 
 class SiteKeys(HistoryKeys):
     site: Site = Site.SAC
-    """`oats`, `sac` or `far`."""
+    """The kind of site: `oats`, `sac` or `far`."""
     distance: Length = 10.0
-    """Between the antennas."""
+    """The distance between the two antennas."""
     transmit_height: Length = 1.0
     """The height of the transmit antenna. In a test volume it is the lowest one."""
     volume_diameter: Length | None = None
@@ -50,13 +50,13 @@ class SiteKeys(HistoryKeys):
     volume_height: Length | None = None
     """The height of the test volume in a FAR, from `transmit_height` up."""
     positions: Annotated[Several[Place], Field(min_length=1)] = tuple(Place)
-    """To measure only some places of the volume. Such a run can fail, but cannot pass."""
+    """List some places to measure only those. Such a run can fail, but cannot pass."""
     frequencies: Annotated[Several[Frequency], Field(min_length=2)] = tuple(mhz * 1e6 for mhz in MEGAHERTZ)
-    """At which it is measured."""
+    """The frequencies at which the site is measured."""
     path: Several[str] = ()
-    """Of the bench, where the choice is open."""
+    """The path from the receive antenna, if the bench has several."""
     injection_path: str | None = None
-    """If the bench has several paths from a generator."""
+    """The path to the transmit antenna, if the bench has several."""
 
     @model_validator(mode="after")
     def _has_a_theory(self) -> Self:

@@ -39,23 +39,23 @@ STANDS_OUT_DB = 15.0
 
 class SystemCheckKeys(TableKeys):
     path: str
-    """The one to check."""
+    """The path of the bench that is checked."""
     spacing: Frequency
-    """Of the comb's lines."""
+    """The spacing of the comb's lines."""
     reference: str | None = None
-    """The table of an earlier run."""
+    """The table that an earlier run has stored. Without it, this run stores one."""
     tolerance: PositiveDecibels = 2.0
-    """The change of a line at which the run fails."""
+    """The run fails if a line has changed by more than this."""
     line: Line | None = None
-    """On a conducted path."""
+    """The line that is read, on a conducted path."""
     site: Site = Site.SAC
-    """On a radiated path."""
+    """The kind of site, on a radiated path."""
     distance: Length = 10.0
-    """From the comb to the antenna."""
+    """The distance from the comb generator to the antenna."""
     antenna_height: Length = 1.0
-    """On a radiated path."""
+    """The height of the antenna, on a radiated path."""
     polarization: Polarization = Polarization.VERTICAL
-    """On a radiated path."""
+    """The polarisation of the antenna, on a radiated path."""
 
     @model_validator(mode="after")
     def _lines_are_resolved(self) -> Self:

@@ -21,7 +21,7 @@ class ScanKeys(Model):
     of: str | None = None
     """The procedure whose limit is shown. Without it there is no limit, or the one in `keys.limit`."""
     keys: dict[str, Any] = Field(default_factory=dict)
-    """That procedure's keys."""
+    """The keys of that procedure."""
     start: Frequency | None = None
     """The lowest frequency. It may lie outside the limit."""
     stop: Frequency | None = None
