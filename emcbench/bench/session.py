@@ -159,6 +159,10 @@ class Bench:
     def has_asked(self, kind: type[Request]) -> bool:
         return kind in self._states.standing
 
+    def may_keep(self, kind: type[Request]) -> bool:
+        """Whether the EUT may still be in such a state, since it has not been off after it was asked for."""
+        return kind in self._states.since_off and self._states.since_off[kind].lasts
+
     def has_settled(self, step: str, seconds: float) -> bool:
         """Whether the EUT has had that long, since it was switched on."""
         return self._states.settling.get(step, 0.0) >= seconds

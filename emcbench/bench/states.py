@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from emcbench.bench.operator import Request, SwitchEut
+from emcbench.bench.operator import CheckSetUp, Request, SwitchEut
 
 ON, OFF = SwitchEut(on=True), SwitchEut(on=False)
 Settling = dict[str, float]  # seconds, by step
@@ -14,6 +14,7 @@ class States:
         self.standing: dict[type[Request], Request | None] = {}  # in the order of asking; None: no longer known
         self.relied_on: set[type[Request]] = set()  # by the test under way
         self.settling: Settling = {}  # since the EUT was switched on
+        self.since_off: dict[type[Request], Request] = {}  # what the EUT may keep, even if that is no longer known
         self.suspended: list[Request] = []  # to be put back before the next measurement
         self._unsettled: Settling = {}  # likewise
 
@@ -27,6 +28,10 @@ class States:
     def set(self, request: Request) -> None:
         if isinstance(request, SwitchEut):
             self.lose_track_of_the_eut()
+        if request == OFF:
+            self.since_off.clear()
+        elif request.lost_when_off:
+            self.since_off[type(request)] = request
         self.forget(type(request))
         self.standing[type(request)] = request
 
@@ -64,6 +69,7 @@ class States:
         own = [request for request in requests if request.lost_when_off]
         power = [request for request in requests if isinstance(request, SwitchEut) and ON not in self.suspended]
         cabling = [request for request in requests if not (request.lost_when_off or isinstance(request, SwitchEut))]
+        cabling.sort(key=lambda request: not isinstance(request, CheckSetUp))  # the operator may run the EUT for it
         return cabling, [*power, *own], settling if ON in power else {}
 
     def _of_this_test(self) -> list[Request]:

@@ -123,6 +123,15 @@ def test_and_before_the_set_up_of_a_test_elsewhere_is_checked(at):
     assert at.deeds == ["eut off", "set_up Field"]
 
 
+def test_a_mode_may_outlast_a_checklist_until_the_eut_has_been_off(at):
+    at.start_on("mains")
+    at.bench.check_set_up(CheckSetUp("Mains", ("It stands on the table.",)))
+    at.bench.request(ON), at.bench.request(SetTraffic(flowing=False))
+    assert [at.bench.may_keep(kind) for kind in (SetOperatingMode, SetTraffic)] == [True, False]
+    at.bench.request(OFF)
+    assert not at.bench.may_keep(SetOperatingMode)
+
+
 def test_it_stays_on_for_other_parts_behind_its_network_and_for_an_antenna_that_comes_closer(at):
     at.begin(["field"])
     at.bench.request(SetUpSite(Site.SAC, 10.0))
