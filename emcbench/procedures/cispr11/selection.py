@@ -40,7 +40,7 @@ class Cispr11(Standard):
             left_out = "The equipment is tested at its place of use, where Tables 16 and 17 are the only limits (6.4)."
             chosen = Applicability(IN_SITU, True, "in_situ is set, which class A equipment may choose (6.1).")
             return [*(replace(test, applies=False, reason=left_out) for test in on_site), _frequency(eut), chosen]
-        instead = "Class A may be tested at its place of use instead: set in_situ = true for that (6.1)."
+        instead = "Class A may be tested at its place of use instead: set in_situ = true (6.1)."
         reason = instead if eut.class_ is Class.A else "Class B is tested on a test site (6.1)."
         return [*on_site, _frequency(eut), Applicability(IN_SITU, False, reason)]
 
