@@ -61,7 +61,7 @@ def test_a_link_that_is_lost_at_one_loss_is_not_taken_for_a_low_level(desk):
     class LosesTheLink(Witness):
         def serve(self, request):
             super().serve(request)
-            if request == SetAttenuator("rig", 12):
+            if lab.world.transmitters.attenuation_db <= 12:
                 lab.world.serve(SetTraffic(flowing=False))
 
     result = desk.run_in(lab, desk.plan(*POWER_CONTROL), bench, LosesTheLink(lab))

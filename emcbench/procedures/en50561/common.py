@@ -20,6 +20,7 @@ from emcbench.limits import en50561
 from emcbench.limits.tables import data_of
 from emcbench.procedures.base import Procedure
 from emcbench.procedures.emission import OperatingKeys, ReportedUncertainty, citations
+from emcbench.procedures.en50561.traffic import filter_of
 from emcbench.search.conditions import Condition
 from emcbench.search.timing import Timing
 
@@ -29,7 +30,8 @@ LOSS_TOLERANCE_DB = 0.5
 
 class PlcKeys(OperatingKeys, ReportedUncertainty):
     dynamic_notching: bool = False
-    """The modem notches Table A.2 only for a broadcast. Otherwise those ranges are judged like Table A.1."""
+    """Set this if the modem notches a range of Table A.2 only where it hears a broadcast. Otherwise those ranges are
+    judged like the ranges of Table A.1, which must always be free."""
 
     def with_traffic(self, flowing: bool) -> list[Condition]:
         return [replace(condition, traffic=flowing) for condition in self.conditions()]
@@ -48,14 +50,14 @@ class PlcTest(Procedure[K]):
         yield Note(NoteKind.CLAUSE, f"Method: {self.method}")
         yield from self.settings.uncertainty_notes()
 
-    def rig(self, setup: Setup, losses_db: Sequence[float], detectors: Sequence[Detector] = ()) -> "Rig":
+    def rig(self, setup: Setup, losses_db: Sequence[float]) -> "Rig":
         need = Need(
             user=self.name,
             port=Port.SYMMETRICAL,
             unit=Unit.DBUV,
             span=en50561.band(),
             bandwidth_hz=9e3,
-            detectors=(Detector.PEAK, Detector.AVERAGE, Detector.APD, *detectors),
+            detectors=(Detector.PEAK, Detector.AVERAGE),
             dwell_s=Timing(self.settings.cycle_time).watch_s,
             paths=self.settings.path,
         )
@@ -64,6 +66,11 @@ class PlcTest(Procedure[K]):
             if path.entry.link is None:
                 raise InputError(
                     f"{self.name} needs the calibrated loss between the two modems. Name its table in link."
+                )
+            if not filter_of(setup.receiver_of(path)):
+                raise InputError(
+                    f"{path.entry.instrument} has no zero span, in which {self.name} counts the traffic. "
+                    "Use another instrument."
                 )
             require_calibrated(setup, path, self.name)
             for loss_db in losses_db:
@@ -91,6 +98,13 @@ class Rig:
         """The least, the mean and the most over the band, with the attenuator at 0 dB."""
         loss_db = self.setup.transducers[self.path.entry.link or ""].correction_db(np.linspace(*en50561.band()))
         return float(loss_db.min()), float(loss_db.mean()), float(loss_db.max())
+
+    @property
+    def highest_loss_db(self) -> float:
+        """Of those in 9.2 that the attenuator reaches. It is the surest way to the modem's full power."""
+        device = self.setup.attenuator_of(self.path)
+        most_db = self.link_db[1] + (device.most_db if device else np.inf)
+        return max(db for db in en50561.INSERTION_LOSSES_DB if db <= max(most_db, en50561.FULL_POWER_FROM_DB))
 
     def setting_db(self, loss_db: float) -> float:
         """Of the attenuator, for an insertion loss."""

@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from emcbench.bench.channel import InvalidReadingError
+from pydantic import field_validator
+
 from emcbench.bench.definition import Use
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
@@ -13,44 +13,53 @@ from emcbench.bench.setup import Setup
 from emcbench.core import ranges
 from emcbench.core.plots import Shade
 from emcbench.core.ports import Line, Port
-from emcbench.core.results import Finding, Note, NoteKind
-from emcbench.core.trace import Trace
+from emcbench.core.quantities import Level as Quantity
+from emcbench.core.results import Note, NoteKind
+from emcbench.core.schema import Level
+from emcbench.core.units import Unit
 from emcbench.limits import en50561
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.emission import SearchTest, SpanKeys
+from emcbench.procedures.en50561 import checklists, coupling
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest
-from emcbench.procedures.en50561.traffic import TrafficCheck
+from emcbench.procedures.en50561.searching import listened_to, searched, traffic_of
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.geometry.fixed import lines_of
-from emcbench.search.meter import Meter
 from emcbench.search.search import Search
 
 
 class DisturbanceKeys(PlcKeys, SpanKeys):
     traffic: bool | None = None
-    """For `evaluate` and `limits`: `true` judges only where Table 1 holds with traffic."""
+    """This key is for `evaluate` and `limits`. With `true`, only the frequencies are judged at which Table 1 holds
+    while user data flows. A run measures both states, and does not need it."""
+    transmit_level: Level | None = None
+    """The modem's level at full power, as the voltage between the two conductors, on average in 9 kHz. Behind the
+    coupling system, the modem must come within 2 dB of this level."""
+
+    @field_validator("transmit_level")
+    @classmethod
+    def _is_a_voltage(cls, level: Quantity) -> Quantity:
+        if level.unit is not Unit.DBUV:
+            raise ValueError('Give the voltage between the two conductors in dBuV, as in "93 dBuV".')
+        return level
+
+    @property
+    def declared_dbuv(self) -> float | None:
+        return self.transmit_level.value if self.transmit_level else None
 
 
-@dataclass
-class _TrafficProof:
-    """Once in each operating mode, on the very cabling that is measured."""
-
-    _checked: set[object] = field(default_factory=set)
-
-    def __call__(self, meter: Meter, ambient: Trace, finals: Sequence[Finding]) -> Iterator[Note]:
-        where = meter.channel.where
-        if where["traffic"] and (mode := where.get("operating_mode")) not in self._checked:
-            self._checked.add(mode)
-            try:
-                yield TrafficCheck(meter.channel, meter.timing).require()
-            except InvalidReadingError as invalid:
-                yield Note(NoteKind.GAP, str(invalid))
+class AsymmetricKeys(DisturbanceKeys):
+    confirm_traffic: bool = False
+    """Set this if the port is so well balanced that the receiver cannot hear the modem. The operator then confirms the
+    traffic, and the report says so."""
 
 
-class _Disturbance(PlcTest[DisturbanceKeys], SearchTest[DisturbanceKeys]):
-    Settings = DisturbanceKeys
+D = TypeVar("D", bound=DisturbanceKeys)
+
+
+class _Disturbance(PlcTest[D], SearchTest[D]):
     not_inherited = ("traffic",)
 
     @property
@@ -66,32 +75,56 @@ class _Disturbance(PlcTest[DisturbanceKeys], SearchTest[DisturbanceKeys]):
     @abstractmethod
     def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Geometry]]: ...
 
+    @abstractmethod
+    def at_full_power(self, bench: Bench, search: Search) -> Iterator[Note]:
+        """After the search with traffic."""
+
+    @property
+    def listens(self) -> bool:
+        return True
+
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
         yield from super().notes(plan)
         yield from self.span_gaps()
+
+    def omissions(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
+        yield Note(NoteKind.RULING, ruling(en50561.STANDARD, "full_power"))
+        on_the_amn = [test.settings for test in plan if isinstance(test, Unsymmetrical)]
+        on_the_rig = any(test.name == "en50561.power_control" for test in plan)
+        if not any(on_the_rig or keys.transmit_level for keys in on_the_amn):
+            yield Note(
+                NoteKind.WARNING,
+                "That the modem was at full power rests on the coupling system's loss alone. To have it measured, run "
+                "en50561.conducted with the key transmit_level, or in one plan with en50561.power_control.",
+            )
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         if self.settings.traffic is not None:
             yield Note(
                 NoteKind.GAP, "The port must comply with traffic and idle. Remove the key traffic to measure both."
             )
-        yield from super().run(bench)
+        searches = self.searches(bench.setup)
+        yield from coupling.set_coupling(bench, searches[0].path)
+        yield from searched(bench, searches)
+        yield from self.at_full_power(bench, searches[0])
 
     def searches(self, setup: Setup) -> list[Search]:
         eut, searches = self.settings, []
         for traffic in (True, False) if eut.traffic is None else (eut.traffic,):
             if limit := self.narrowed(self.limit_when(traffic)):
                 path, geometries = self.where_to_measure(setup, limit)
+                coupling.require_coupling(setup, path, self.name)
                 shaded = self.limit_when(traffic) != en50561.conducted_limit()
                 excluded = en50561.excluded(dynamic_notching=eut.dynamic_notching) if shaded else []
                 shades = [Shade("Excluded range", *span) for span in ranges.clipped(excluded, *limit.span)]
-                terms = self.terms(limit, shades=shades, cross_check=_TrafficProof())
+                terms = self.terms(limit, shades=shades)
                 searches.append(Search(setup, path, geometries, eut.with_traffic(traffic), terms))
-        return searches
+        return listened_to(setup, searches, searches[0].path if self.listens else None)
 
 
-class Unsymmetrical(_Disturbance):
+class Unsymmetrical(_Disturbance[DisturbanceKeys]):
     name = "en50561.conducted"
+    Settings = DisturbanceKeys
 
     @property
     def title(self) -> str:
@@ -116,9 +149,18 @@ class Unsymmetrical(_Disturbance):
         path = setup.path_for(self.need(limit, Port.MAINS, lines=lines, use=Use.CARRIER))
         return path, lines_of(Port.MAINS, lines)
 
+    def checklist(self) -> Sequence[str]:
+        return checklists.UNSYMMETRICAL
 
-class Asymmetric(_Disturbance):
+    def at_full_power(self, bench: Bench, search: Search) -> Iterator[Note]:
+        for mode, traffic in traffic_of(search).items():
+            if traffic.level_dbuv is not None:
+                yield coupling.power_on_the_amn(bench, mode, traffic.level_dbuv, self.settings.declared_dbuv)
+
+
+class Asymmetric(_Disturbance[AsymmetricKeys]):
     name = "en50561.asymmetric"
+    Settings = AsymmetricKeys
 
     @property
     def title(self) -> str:
@@ -129,4 +171,26 @@ class Asymmetric(_Disturbance):
         return "6.1, 8, 9.4, Annex B"
 
     def where_to_measure(self, setup: Setup, limit: Limit) -> tuple[SignalPath, list[Geometry]]:
-        return setup.path_for(self.need(limit, Port.COMMON_MODE)), [Geometry({"line": Line.COMMON})]
+        path = setup.path_for(self.need(limit, Port.COMMON_MODE))
+        coupling.conversion_loss_db(setup, path)
+        return path, [Geometry({"line": Line.COMMON})]
+
+    @property
+    def listens(self) -> bool:
+        return not self.settings.confirm_traffic
+
+    def checklist(self) -> Sequence[str]:
+        return checklists.ASYMMETRIC
+
+    def at_full_power(self, bench: Bench, search: Search) -> Iterator[Note]:
+        """An ISN does not show the signal's level, so it counts what the same coupling system did on the AMN."""
+        if loss_db := coupling.conversion_loss_db(bench.setup, search.path):
+            yield Note(NoteKind.REMARK, f"The ISN's longitudinal conversion loss is {loss_db:g} dB or more (Annex B).")
+        modes = [condition.operating_mode for condition in search.conditions]
+        if not search.path.entry.attenuator and any(
+            coupling.fell_short(bench, mode, self.settings.declared_dbuv) for mode in modes
+        ):
+            yield Note(
+                NoteKind.GAP,
+                "On the AMN, the coupling system did not bring the modem to full power. Add loss to it (9.4).",
+            )

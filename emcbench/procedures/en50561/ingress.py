@@ -30,7 +30,8 @@ class Ingress:
         self._playback = (
             Playback(file, file_hz, self._needed_dbuv().mean() + ALL_OVER_ONE_DB, CREST_DB) if file else None
         )
-        self._own_file, self._trim_db = bool(file), 0.0
+        self._own_file = bool(file)
+        self._trims_db: dict[float, float] = {}  # by the first signal of a round
 
     @property
     def rounds(self) -> list[Sequence[float]]:
@@ -40,20 +41,21 @@ class Ingress:
         return [[SIGNALS_HZ[7 * number % len(SIGNALS_HZ)]] for number in range(len(SIGNALS_HZ))]
 
     def on(self, signals_hz: Sequence[float]) -> None:
+        trim_db = self._trims_db[signals_hz[0]]
         if not self._generator.plays_waveforms:
-            self._generator.send(Tone(signals_hz[0], float(self._needed_dbuv(signals_hz)[0]) + self._trim_db))
+            self._generator.send(Tone(signals_hz[0], float(self._needed_dbuv(signals_hz)[0]) + trim_db))
             return
         if self._playback is None:
             waveform, level_dbuv = synthesised(tuple(self._needed_dbuv().round(3).tolist()))
             self._playback = Playback(self._generator.store(waveform), CARRIER_HZ, level_dbuv, waveform.crest_db)
-        self._generator.send(replace(self._playback, level_dbuv=self._playback.level_dbuv + self._trim_db))
+        self._generator.send(replace(self._playback, level_dbuv=self._playback.level_dbuv + trim_db))
 
     def off(self) -> None:
         self._generator.off()
 
     def level(self, channel: Channel, signals_hz: Sequence[float]) -> Note:
         """With the EUT off. The receiver hears the generator directly, and the rig's tables refer that to the port."""
-        hz, self._trim_db = np.array(signals_hz), 0.0
+        hz, self._trims_db[signals_hz[0]] = np.array(signals_hz), 0.0
         to_port_db = self._bypass.correction_db(hz) - channel.path.correction_db(hz) - self._path.correction_db(hz)
         for _ in range(4):
             self.on(signals_hz)
@@ -65,7 +67,7 @@ class Ingress:
                 )
             if abs(short_db) > (MOST_TRIM_OF_A_FILE_DB if self._own_file else MOST_TRIM_DB):
                 break
-            self._trim_db += short_db
+            self._trims_db[signals_hz[0]] += short_db
         raise InvalidReadingError(
             f"The test signal at {format_hz(hz[at_port.argmin()])} has {at_port.min() - 110:.1f} dBm at the EUT, "
             f"where −95 is due. Check the waveform, the cabling and the tables of the path {self._path.name}."

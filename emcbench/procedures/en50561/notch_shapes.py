@@ -1,7 +1,7 @@
 """The floor and the skirts of a notch, from sweeps in 300 Hz (C.3.2)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -45,7 +45,7 @@ def window(group: Sequence[float]) -> Range:
 class Shape:
     """A notch as swept, and the test signal alone, which the analyzer hears too."""
 
-    channel: Channel
+    sweep: Callable[[Range, float], Trace]  # for so long, and with the traffic proved
     group: Sequence[float]
     trace: Trace
     alone: Trace
@@ -74,7 +74,7 @@ class Shape:
     def _settled(self, span: Range, limit: float, seconds: float) -> float:
         """A short stretch of the sweep holds few samples of the noise, so near its limit it is swept again, slowly."""
         level = self._mean(self.trace.between(*span))
-        return self._mean(swept(self.channel, span, seconds)) if abs(level - limit) < NEAR_DB else level
+        return self._mean(self.sweep(span, seconds)) if abs(level - limit) < NEAR_DB else level
 
     def _mean(self, trace: Trace) -> float:
         """The lines of the test signal are left out, and the rest of it is taken off by power."""

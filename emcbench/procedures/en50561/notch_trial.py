@@ -1,14 +1,14 @@
-"""One pass through the notching test: the signals alone, and then what the modem makes of them."""
+"""One pass through the notching test: what the modem makes of the test signals."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emcbench.bench.channel import Channel, InvalidReadingError
-from emcbench.bench.operator import SwitchEut
 from emcbench.core.errors import RunError
 from emcbench.core.plots import Axis, Plot, Series, Style
+from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
 from emcbench.core.trace import Detector, Trace
 from emcbench.core.units import Unit, format_hz
@@ -16,68 +16,105 @@ from emcbench.limits import en50561
 from emcbench.procedures.base import Outcome, checked
 from emcbench.procedures.en50561 import notch_shapes
 from emcbench.procedures.en50561.broadcasts import SIGNALS_HZ
-from emcbench.procedures.en50561.ingress import VALID_DBUV, Ingress
+from emcbench.procedures.en50561.coupling import AMN_DB
+from emcbench.procedures.en50561.ingress import Ingress
 from emcbench.procedures.en50561.notch_shapes import Shape
-from emcbench.procedures.en50561.notch_times import DELAY_S, HOLD_S, Change, NotchWatch
-from emcbench.procedures.en50561.traffic import TrafficCheck
+from emcbench.procedures.en50561.notch_times import DELAY_S, HOLD_S, Change, NotchWatch, SilenceError
+from emcbench.procedures.en50561.traffic import Traffic
+from emcbench.search.conditions import Condition
 
 CLAUSE = "EN 50561-1 6.2"
-CONTINUOUS = 0.8  # the share of the time that counts as continuous traffic (C.3.5)
-OVER_NOISE_DB, RECEIVER_SHARE_DB = 14.0, 6.0  # the second: what the receiver's own noise may add to a reading
-AMN_DB = 6.0  # an AMN reads half the symmetrical voltage
 LONGEST_RELEASE_S = 1800.0
 ALL_EVERY = 4  # sweeps, after which every notch is looked at
+ATTEMPTS = 2  # at a round, if the modem falls silent in it
 
 
 @dataclass
 class Trial:
-    """The EUT in one condition."""
+    """The EUT in one condition. `alone` has the sweeps with the EUT off, by the first signal of each group."""
 
     channel: Channel
     ingress: Ingress
-    alone: dict[float, Trace] = field(default_factory=dict)  # by the first signal of a group
+    alone: Mapping[float, Trace]
+    condition: Condition
+    traffic: Traffic
 
-    def with_the_eut_off(self) -> Iterator[Note]:
-        channel = self.channel
-        channel.bench.request(SwitchEut(on=False))
-        channel.bench.schedule.enter("The test signal alone")
-        for group in notch_shapes.groups(SIGNALS_HZ):
-            noise = channel.read(group[0], 9e3, 0.1, Detector.AVERAGE)
-            if noise > VALID_DBUV - OVER_NOISE_DB + RECEIVER_SHARE_DB:
-                raise InvalidReadingError(
-                    f"At {format_hz(group[0])} the noise reads {noise - 110:.0f} dBm at the EUT, so the signal "
-                    f"is not shown to be {OVER_NOISE_DB:g} dB over it. Filter the supply, or use the preamplifier."
-                )
+    def __post_init__(self) -> None:
+        self._watch: NotchWatch | None = None
+        self._unused_hz: list[float] = []
+
+    def rounds(self) -> Iterator[Outcome]:
         for signals_hz in self.ingress.rounds:
-            yield self.ingress.level(channel, signals_hz)
-            for group in notch_shapes.groups(signals_hz):
-                self.alone[group[0]] = notch_shapes.swept(channel, notch_shapes.window(group))
-        self.ingress.off()
-
-    def rounds(self, traffic: TrafficCheck) -> Iterator[Outcome]:
-        yield traffic.require(CONTINUOUS)
-        bench, watch = self.channel.bench, NotchWatch(self.channel, SIGNALS_HZ)
-        unused_hz = [hz for hz in SIGNALS_HZ if self._never_used(hz)]
-        if unused_hz:
-            listed = ", ".join(format_hz(hz) for hz in unused_hz)
+            yield from self._with_traffic_throughout(signals_hz)
+            self.channel.bench.checkpoint()
+        yield from self.traffic.notes(throughout=True)
+        if listed := ", ".join(map(format_hz, self._unused_hz)):
             yield Note(NoteKind.REMARK, f"With no signal it meets Table 1 at {listed}. Only the floor is judged there.")
-        for signals_hz in self.ingress.rounds:
-            with bench.unbroken():
-                breaks = bench.breaks
-                for outcome in self._round(watch, signals_hz, [hz for hz in signals_hz if hz not in unused_hz]):
-                    if bench.breaks > breaks and isinstance(outcome, Finding) and outcome.verdict is not Verdict.PASS:
-                        raise RunError("An instrument's link broke while the notches were timed. Check its cable.")
-                    yield outcome
-                traffic.require(CONTINUOUS)  # a modem that has fallen silent would seem to hold every notch
-            bench.checkpoint()
 
-    def _never_used(self, hz: float) -> bool:
-        limit = en50561.conducted_limit().at(hz, Detector.AVERAGE) or 0.0
-        return self.channel.read(hz, 9e3, 0.1, Detector.AVERAGE) - AMN_DB <= limit
+    def _with_traffic_throughout(self, signals_hz: Sequence[float]) -> Iterator[Outcome]:
+        """A round is bound by time, so it is repeated whole. Silence can feign a pass, but never a failure."""
+        bench, failed = self.channel.bench, False
+        for _ in range(ATTEMPTS):
+            with bench.unbroken():
+                bench.schedule.enter("Waiting for the notches")
+                self._await_traffic()
+                breaks, held_back = bench.breaks, list[Outcome]()
+                try:
+                    watch = self._watch = self._watch or self._before_any_signal()
+                    for outcome in self._round(
+                        watch, signals_hz, [hz for hz in signals_hz if hz not in self._unused_hz]
+                    ):
+                        if not isinstance(outcome, Finding) or outcome.verdict is Verdict.PASS:
+                            held_back.append(outcome)
+                            continue
+                        if bench.breaks > breaks:
+                            raise RunError("An instrument's link broke while the notches were timed. Check its cable.")
+                        failed = True
+                        yield outcome
+                    self._require_traffic()
+                except SilenceError:
+                    self.ingress.off()
+                    if failed:
+                        break
+                    yield Note(NoteKind.WARNING, "The modem stopped sending user data while its notches were watched.")
+                else:
+                    yield from held_back
+                    return
+        raise InvalidReadingError(
+            f"No traffic is seen for a part of the time in which the notches are watched. {Traffic.remedy}"
+        )
+
+    def _await_traffic(self) -> None:
+        """From then on the trial listens for itself, since no single reading of it can be repeated."""
+        bench = self.channel.bench
+        replace(self.condition, listener=self.traffic).bring_about(bench)
+        doubt = bench.proof.doubt
+        bench.proof.begin(None)
+        if doubt:
+            raise InvalidReadingError(doubt)
+
+    def _require_traffic(self) -> None:
+        if not self.traffic.holds(self.channel.bench, self.channel):
+            raise SilenceError
+
+    def _swept(self, span: Range, seconds: float = 0.0) -> Trace:
+        trace = notch_shapes.swept(self.channel, span, seconds)
+        self._require_traffic()
+        return trace
+
+    def _before_any_signal(self) -> NotchWatch:
+        watch = NotchWatch(self.channel, SIGNALS_HZ, self.traffic.frequency_hz)
+        self._unused_hz = [hz for hz in SIGNALS_HZ if self._is_free(watch, hz) and self._is_free(watch, hz)]
+        self._require_traffic()
+        return watch
+
+    def _is_free(self, watch: NotchWatch, hz: float) -> bool:
+        level = self.channel.read(hz, 9e3, 0.1, Detector.AVERAGE) - AMN_DB
+        watch.require_traffic()
+        return level <= (en50561.conducted_limit().at(hz, Detector.AVERAGE) or 0.0)
 
     def _round(self, watch: NotchWatch, signals_hz: Sequence[float], used_hz: Sequence[float]) -> Iterator[Outcome]:
         channel, schedule = self.channel, self.channel.bench.schedule
-        schedule.enter("Waiting for the notches")
         self._until_released(watch, used_hz)
         before_s = schedule.now()
         self.ingress.on(signals_hz)
@@ -89,7 +126,7 @@ class Trial:
         schedule.enter("Floors and masks")
         shapes, lapsed_s = [], dict[float, float]()
         for number, group in enumerate(notch_shapes.groups(signals_hz), start=1):
-            shape = Shape(channel, group, notch_shapes.swept(channel, notch_shapes.window(group)), self.alone[group[0]])
+            shape = Shape(self._swept, group, self._swept(notch_shapes.window(group)), self.alone[group[0]])
             findings = [
                 *self._shape_findings(shape, [hz for hz in group if hz in notched_hz or hz not in used_hz], used_hz)
             ]

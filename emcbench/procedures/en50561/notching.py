@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import field_validator
 
+from emcbench.bench.ambients import Ambient
 from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.injection import injection_path
 from emcbench.bench.operator import ConnectGenerator
@@ -17,31 +19,34 @@ from emcbench.core.errors import InputError
 from emcbench.core.ports import Port
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Frequency
+from emcbench.core.trace import Detector, Trace
+from emcbench.core.units import format_hz, format_seconds
 from emcbench.limits import en50561
+from emcbench.limits.en50561 import FULL_POWER_FROM_DB
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.en50561 import notch_shapes
+from emcbench.procedures.en50561 import checklists, notch_shapes
 from emcbench.procedures.en50561.broadcasts import CARRIER_HZ, SIGNALS_HZ
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest, require_calibrated
-from emcbench.procedures.en50561.ingress import AIMED_DBUV, ALL_OVER_ONE_DB, CREST_DB, Ingress
+from emcbench.procedures.en50561.ingress import AIMED_DBUV, ALL_OVER_ONE_DB, CREST_DB, VALID_DBUV, Ingress
 from emcbench.procedures.en50561.notch_times import DELAY_S, HOLD_S
 from emcbench.procedures.en50561.notch_trial import Trial
-from emcbench.procedures.en50561.traffic import TrafficCheck
+from emcbench.procedures.en50561.traffic import Traffic
 from emcbench.procedures.steps.injection import off_afterwards
-from emcbench.search.timing import Timing
 
-LOSS_DB = 40  # at which the modem has its full power
+ALONE = "The test signal alone"
+OVER_NOISE_DB, RECEIVER_SHARE_DB = 14.0, 6.0  # the second: what the receiver's own noise may add to a reading
 
 
 class NotchingKeys(PlcKeys):
     injection_path: str | None = None
-    """If the bench has several paths from a generator."""
+    """The path from the generator to the EUT. It is needed only if the bench has several."""
     waveform: str | None = None
-    """Your own test signal, as a file in the generator's memory."""
+    """Your own test signal, as the name of a file in the generator's memory."""
     waveform_carrier: Frequency = CARRIER_HZ
-    """The carrier that it is made for."""
+    """The carrier frequency that your own test signal is made for."""
 
     @field_validator("waveform")
     @classmethod
@@ -49,6 +54,15 @@ class NotchingKeys(PlcKeys):
         if not re.fullmatch(r"[\w./-]+", name, re.A):
             raise ValueError('Use only letters, digits and "._-/", as in "/var/user/etsi.wv". Rename the file.')
         return name
+
+
+@dataclass(frozen=True)
+class Alone:
+    """The test signals with the EUT off: levelled, and swept by the first signal of each group."""
+
+    ingress: Ingress
+    traces: dict[float, Trace]
+    notes: list[Note]
 
 
 class Notching(PlcTest[NotchingKeys]):
@@ -66,40 +80,64 @@ class Notching(PlcTest[NotchingKeys]):
     def limits(self) -> Sequence[Limit]:
         return [en50561.floor_limit()]
 
+    def validate(self) -> None:
+        if (cycle_s := self.settings.cycle_time) > DELAY_S:
+            raise InputError(
+                f"cycle_time: A notch that is due in {DELAY_S:g} s cannot be timed on an EUT whose emissions repeat "
+                f"only every {format_seconds(cycle_s)}. Have it send without a rest (C.3.5), and shorten cycle_time."
+            )
+
+    def checklist(self) -> Sequence[str]:
+        return checklists.NOTCHING
+
     def notes(self, plan: Sequence[Procedure[Any]]) -> Iterator[Note]:
         yield from super().notes(plan)
         yield from (Note(NoteKind.RULING, ruling(en50561.STANDARD, name)) for name in ("floor", "mask"))
 
     def prepare(self, setup: Setup) -> Preparation:
-        rig, injection = self.rig(setup, [LOSS_DB]), self._injection(setup)
+        rig, injection = self.rig(setup, [FULL_POWER_FROM_DB]), self._injection(setup)
         rounds = self._ingress(setup, injection).rounds
         sweeps_s = 7.0 * len(notch_shapes.groups(rounds[0]))
         each = [Step("Waiting for the notches", DELAY_S), Step("Floors and masks", sweeps_s), Step("Hold", HOLD_S)]
-        steps = [Step("The test signal alone", len(rounds) * (sweeps_s + 1.3 * len(rounds[0]))), *each * len(rounds)]
-        return Preparation([*used_paths(setup, [rig.path]), injection], steps * len(self.settings.conditions()))
+        alone = Step(ALONE, len(rounds) * (sweeps_s + 1.3 * len(rounds[0])))
+        steps = [alone, *each * len(rounds) * len(self.settings.conditions())]
+        paths = [*used_paths(setup, [rig.path]), injection]
+        return Preparation(paths, steps, ambients=[self._alone(rig.path, injection)])
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         eut, setup = self.settings, bench.setup
-        rig, path = self.rig(setup, [LOSS_DB]), self._injection(setup)
-        ingress = self._ingress(setup, path)
-        if len(ingress.rounds) > 1:
+        rig, path = self.rig(setup, [FULL_POWER_FROM_DB]), self._injection(setup)
+        if not setup.generator_of(path).plays_waveforms:
             yield Note(
                 NoteKind.WARNING, "The generator plays no waveforms, so each signal is a plain carrier, and alone."
             )
         elif eut.waveform is None:
             yield Note(NoteKind.RULING, ruling(en50561.STANDARD, "stand_ins"))
-        ingress.off()
-        yield rig.set(bench, LOSS_DB)
-        bench.request(ConnectGenerator(path.name, path.entry.instrument, path.entry.transducers))
-        try:
-            with off_afterwards(ingress.off):
-                for condition in eut.conditions():
-                    trial = Trial(Channel(bench, rig.path, 0.0, condition.where), ingress)
-                    yield from trial.with_the_eut_off()
-                    condition.bring_about(bench)
-                    yield from trial.rounds(TrafficCheck(trial.channel, Timing(eut.cycle_time)))
-        except InvalidReadingError as invalid:
-            yield Note(NoteKind.GAP, str(invalid))
+        yield rig.set(bench, rig.highest_loss_db)
+        alone = bench.ambient(self._alone(rig.path, path))
+        yield from alone.notes
+        _connect(bench, path)
+        with off_afterwards(alone.ingress.off):
+            for condition in eut.with_traffic(flowing=True):
+                channel = Channel(bench, rig.path, 0.0, replace(condition, traffic=None).where)
+                traffic = Traffic(rig.path, channel.where, eut.cycle_time, continuous=True)
+                yield from Trial(channel, alone.ingress, alone.traces, condition, traffic).rounds()
+
+    def _alone(self, rig: SignalPath, injection: SignalPath) -> Ambient[Alone]:
+        def take(bench: Bench) -> Alone:
+            channel, alone = Channel(bench, rig, 0.0, {}), Alone(self._ingress(bench.setup, injection), {}, [])
+            _connect(bench, injection)
+            bench.schedule.enter(ALONE)
+            _require_quiet(channel)
+            with off_afterwards(alone.ingress.off):
+                for signals_hz in alone.ingress.rounds:
+                    alone.notes.append(alone.ingress.level(channel, signals_hz))
+                    for group in notch_shapes.groups(signals_hz):
+                        alone.traces[group[0]] = notch_shapes.swept(channel, notch_shapes.window(group))
+            return alone
+
+        eut = self.settings
+        return Ambient((self.name, rig.name, injection.name, eut.waveform, eut.waveform_carrier), rig, take)
 
     def _ingress(self, setup: Setup, path: SignalPath) -> Ingress:
         return Ingress(setup, path, self.settings.waveform, self.settings.waveform_carrier)
@@ -121,3 +159,18 @@ class Notching(PlcTest[NotchingKeys]):
                     f"{path.entry.instrument} plays no waveforms. Use another, or remove the key waveform."
                 )
         return path_at(AIMED_DBUV + ALL_OVER_ONE_DB + CREST_DB) if setup.generator_of(path).plays_waveforms else path
+
+
+def _connect(bench: Bench, path: SignalPath) -> None:
+    bench.setup.generator_of(path).off()
+    bench.request(ConnectGenerator(path.name, path.entry.instrument, path.entry.transducers))
+
+
+def _require_quiet(channel: Channel) -> None:
+    for group in notch_shapes.groups(SIGNALS_HZ):
+        noise = channel.read(group[0], 9e3, 0.1, Detector.AVERAGE)
+        if noise > VALID_DBUV - OVER_NOISE_DB + RECEIVER_SHARE_DB:
+            raise InvalidReadingError(
+                f"At {format_hz(group[0])} the noise reads {noise - 110:.0f} dBm at the EUT, so the signal "
+                f"is not shown to be {OVER_NOISE_DB:g} dB over it. Filter the supply, or use the preamplifier."
+            )

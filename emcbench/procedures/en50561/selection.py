@@ -9,9 +9,9 @@ from emcbench.procedures.ite.selection import Ports, port_tests
 class Classification(Ports):
     dynamic_notching: bool = False
     mains_port: bool = False
-    """It has one that only supplies power, beside the PLC port."""
+    """The EUT has a mains port that only supplies power, beside its PLC port."""
     telecom_port: bool = True
-    """It has a network port."""
+    """The EUT has a network port, such as Ethernet."""
 
 
 class En50561(Standard):

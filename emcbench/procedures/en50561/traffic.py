@@ -1,63 +1,219 @@
 """Whether user data really flows, as clause 8 wants it."""
 
+import math
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
-from emcbench.bench.channel import Channel, InvalidReadingError
+from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
+from emcbench.bench.listening import ListeningChannel
 from emcbench.bench.operator import SetTraffic
+from emcbench.bench.paths import SignalPath
+from emcbench.bench.proof import Listener
+from emcbench.bench.session import Bench
 from emcbench.core import ranges
-from emcbench.core.results import Note, NoteKind
-from emcbench.core.trace import Detector, Trace
-from emcbench.core.units import format_hz
+from emcbench.core.ports import Port
+from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
+from emcbench.core.trace import Array, Detector, Trace
+from emcbench.core.units import amplitude, format_hz, format_seconds
+from emcbench.drivers.roles import Receiver, Sweep
 from emcbench.limits import en50561
-from emcbench.procedures.steps.activity import captured
+from emcbench.procedures.en50561.busy_time import BETWEEN_FRAMES_S, HELD_S, BusyTime, Ear, fullest
 from emcbench.search.timing import Timing
 
-STEP_HZ, BANDWIDTH_HZ = 100e3, 9e3
-RISE_DB, ON_WITHIN_DB = 6.0, 15.0
-LEAST_SPECTRUM = 0.02  # of the band that it may use
-LEAST_BUSY, HELD_S = 0.1, 0.25
-BETWEEN_FRAMES_S = 0.02
-WATCH_S, SAMPLE_S = 5.0, 0.001
+LEAST_BUSY = 0.1  # clause 8
+CONTINUOUS = 0.8  # the share of the time that counts as full load (C.3.5)
+LINK_S = 90.0  # for a modem to start and find its partner
+LONGEST_REST_S = 20.0  # a longer one is a lost link, unless the plan's cycle is as long
+WIDEST_FILTER_HZ, CLEAR_HZ = 120e3, 150e3  # the second: of the nearest excluded range
+RISE_DB, HELD_SWEEPS_DB, RIVALS_DB = 6.0, 2.0, 10.0  # the second: what a maximum hold adds to noise
+IDLE_SWEEP_S, SWEEP_S, HOLD_S = 2.0, 0.1, 2.0
+WATCH_S, LONGEST_WATCH_S, BURSTS, STALL_S = 5.0, 60.0, 4, 1.0
+LOOK_S, LONGEST_LOOK_S, STILL_THERE = 0.1, 2.5, 0.75
+TRIES, BETWEEN_TRIES_S = 200, 0.03
+SAME_POWER_DB = 2.0
 
 
-class TrafficCheck:
-    """The spectrum with user data is compared with that without, which is taken first."""
+class SlowTrafficError(Exception):
+    """The traffic is valid, but it rests for longer than the search dwells."""
 
-    def __init__(self, channel: Channel, timing: Timing) -> None:
-        self._channel, self._timing = channel, timing
-        self._scan_idle()
+    def __init__(self, cycle_s: float) -> None:
+        super().__init__(cycle_s)
+        self.cycle_s = cycle_s
 
-    def require(self, least_busy: float = LEAST_BUSY) -> Note:
-        channel, trace = self._channel, self._scan()
-        if channel.desensitised > self._idle_at:  # more attenuation has lifted the noise, which is no traffic
-            self._scan_idle()
-        idle = self._idle.on(trace)
-        usable = ~ranges.inside(trace.frequency_hz, en50561.excluded(dynamic_notching=False))
-        risen = usable & (trace.level > idle + RISE_DB)
-        if risen.sum() < LEAST_SPECTRUM * usable.sum():
-            raise InvalidReadingError(
-                "No traffic is seen: the spectrum is the same with user data and without. "
-                "Check the link to the other modem, and send a large file."
+
+def filter_of(receiver: Receiver[Any]) -> float | None:
+    """The one to listen with. None if the instrument has no zero span."""
+    can = receiver.abilities
+    widths_hz = [hz for hz in can.bandwidths_hz if 9e3 <= hz <= WIDEST_FILTER_HZ]
+    return max(widths_hz, default=None) if can.most_samples and Detector.AVERAGE in can.detectors else None
+
+
+class Traffic(Listener):
+    """It compares the spectrum with that of the idle modem, and counts the busy time where it has risen most.
+
+    `dwell_s` is the longest cycle that the readings can cope with. `continuous` is for the notching test.
+    """
+
+    state = "sending user data"
+    remedy = "Keep a large transfer running, and check the link to the other modem."
+    patience_s = LINK_S
+
+    def __init__(
+        self, path: SignalPath, where: Where, cycle_s: float, *, dwell_s: float = math.inf, continuous: bool = False
+    ) -> None:
+        self.path, self.cycle_s, self.dwell_s = path, cycle_s, dwell_s
+        self.paths = [path]
+        self._where, self._continuous, self._longest_rest_s = where, continuous, max(LONGEST_REST_S, cycle_s)
+        self._channel: Channel | None = None  # its own, so that nothing else changes the attenuation
+        self._idle: tuple[int, Trace] | None = None  # and how often that had been raised
+        self.expect_another_level()
+
+    def expect_another_level(self) -> None:
+        self._ear: Ear | None = None
+        self._frame_uv, self._least_load = 0.0, 1.0
+
+    @property
+    def level_dbuv(self) -> float | None:
+        """Within its frames, on average in 9 kHz. None until traffic has been shown."""
+        ear = self._ear
+        return 20 * math.log10(self._frame_uv) - 10 * math.log10(ear.bandwidth_hz / 9e3) if ear else None
+
+    @property
+    def frequency_hz(self) -> float:
+        assert self._ear is not None
+        return self._ear.frequency_hz
+
+    def establish(self, bench: Bench) -> None:
+        ear = self._ear or self._found(bench)
+        means_uv = self._watched(ear)
+        frame_uv = self._within_frames(ear, means_uv)
+        self._require(ear, time := BusyTime(ear.shares(means_uv, frame_uv)))
+        if (fallen_db := 20 * math.log10(max(self._frame_uv / frame_uv, 1))) > SAME_POWER_DB:
+            raise InvalidReadingError(f"The modem's level has fallen by {fallen_db:.0f} dB. Keep it at full power.")
+        self._ear, self.time, self._frame_uv = ear, time, self._frame_uv or frame_uv
+        self._least_load, self.cycle_s = min(self._least_load, time.load), max(self.cycle_s, time.cycle_s)
+        if time.cycle_s > Timing(self.dwell_s).glance_s:
+            raise SlowTrafficError(time.cycle_s)
+
+    def holds(self, bench: Bench, beside: Channel) -> bool:
+        """It listens for as long as the modem may rest. A short look comes first, where that mostly suffices."""
+        assert self._ear is not None
+        ear, time = self._ear, self.time
+        left_s, short = 1.2 * time.silent_s + HELD_S + 2 * LOOK_S, time.busy > time.load / 2
+        while left_s > 0:
+            seconds = LOOK_S if short else min(max(left_s, LOOK_S), LONGEST_LOOK_S)
+            if fullest(ear.shares(ear.means(seconds), self._frame_uv), LOOK_S) >= STILL_THERE * time.load:
+                return True
+            left_s, short = round(left_s - seconds, 2), False
+        return False
+
+    def needs_operator(self, bench: Bench, beside: Channel) -> bool:
+        return beside.path is not self.path and not bench.at_hand(self.path)
+
+    def notes(self, throughout: bool) -> Iterator[Note]:
+        time, when = (
+            self.time,
+            "after every reading" if throughout else "before and after the search, and not during it",
+        )
+        bursts = f"for up to {time.held_s:.2f} s on end" if time.silent_s > BETWEEN_FRAMES_S else "without a rest"
+        yield Note(
+            NoteKind.REMARK,
+            f"At {format_hz(self.frequency_hz, 4)} on the path {self.path.name}, the modem is busy for {time.busy:.0%} "
+            f"of the time, {bursts} (8). The traffic was checked {when}.",
+        )
+
+    def at_full_load(self, finding: Finding) -> Finding:
+        """Sparse frames pull the average down. A pass must still hold if they followed each other closely."""
+        short_db = 20 * math.log10(CONTINUOUS / self._least_load)
+        if finding.verdict is Verdict.PASS and finding.detector is Detector.AVERAGE and finding.margin < short_db:
+            return finding.in_doubt(
+                f"The modem fills only {self._least_load:.0%} of its busiest 250 ms, so at full load the average "
+                f"could be {short_db:.1f} dB higher, which is over the limit. Send more data."
             )
-        typical = np.flatnonzero(risen)[np.argsort((trace.level - idle)[risen])[risen.sum() * 3 // 4]]
-        hz = float(trace.frequency_hz[typical])
-        envelope = captured(channel, hz, BANDWIDTH_HZ, max(WATCH_S, 2 * self._timing.glance_s), SAMPLE_S)
-        on = envelope.level > max(idle[typical] + 1, envelope.level.max() - ON_WITHIN_DB)
-        held_s = float(envelope.stretches(on, BETWEEN_FRAMES_S).lengths_s.max(initial=0))
-        seen = f"At {format_hz(hz, 4)} the modem is busy for {on.mean():.0%} of the time, and for {held_s:.2f} s on end"
-        if on.mean() <= least_busy or held_s < HELD_S:
-            raise InvalidReadingError(f"{seen}. It must be over {least_busy:.0%} and {HELD_S:g} s. Send more data.")
-        return Note(NoteKind.REMARK, f"{seen} (8).")
+        return finding
 
-    def _scan_idle(self) -> None:
-        channel = self._channel
-        channel.bench.request(SetTraffic(flowing=False))
-        self._idle, self._idle_at = self._scan(), channel.desensitised
-        channel.bench.request(SetTraffic(flowing=True))
+    def _found(self, bench: Bench) -> Ear:
+        channel = self._channel = self._channel or ListeningChannel(bench, self.path, 0.0, self._where)
+        for _ in range(math.ceil(self._longest_rest_s / HOLD_S)):
+            trace = _swept(channel, SWEEP_S, HOLD_S)
+            if not self._idle or self._idle[0] != channel.desensitised:  # attenuation lifts the noise, like traffic
+                bench.request(SetTraffic(flowing=False))
+                idle = _swept(channel, IDLE_SWEEP_S, 0.0)
+                self._idle = channel.desensitised, idle
+                bench.request(SetTraffic(flowing=True))
+            if ear := _where_it_rose(channel, trace, self._idle[1].on(trace)):
+                return ear
+        unheard = (
+            " If data does flow, the port is too well balanced for the receiver to hear it: set confirm_traffic = true."
+        )
+        raise InvalidReadingError(
+            "No traffic is seen: the spectrum is the same with user data and without. Check the link to the other "
+            f"modem, and send a large file.{unheard * (self.path.entry.port is Port.COMMON_MODE)}"
+        )
 
-    def _scan(self) -> Trace:
-        channel = self._channel
-        channel.bench.schedule.enter("Traffic check")
-        return channel.scan(en50561.band(), STEP_HZ, BANDWIDTH_HZ, self._timing.glance_s, [Detector.PEAK])[
-            Detector.PEAK
-        ]
+    def _watched(self, ear: Ear) -> Array:
+        """Until it has sent without a rest for a while, or its rhythm is known."""
+        means_uv: Array = np.empty(0)
+        least_s = max(WATCH_S, Timing(self.cycle_s).glance_s)
+        while True:
+            means_uv = np.append(means_uv, ear.means(min(ear.longest_s, least_s if means_uv.size else WATCH_S)))
+            time = BusyTime(ear.shares(means_uv, max(fullest(means_uv), amplitude(RISE_DB) * ear.idle_uv)))
+            if time.seconds >= least_s and (time.silent_s <= BETWEEN_FRAMES_S or time.bursts >= BURSTS):
+                return means_uv
+            over = time.seconds >= max(LONGEST_WATCH_S, 3 * self.cycle_s)
+            if over and (time.bursts >= BURSTS - 1 or time.silent_s <= STALL_S):
+                return means_uv
+            if over or time.silent_s > self._longest_rest_s:
+                raise InvalidReadingError(
+                    f"No traffic is seen for {time.silent_s:.0f} s on end. {self.remedy} If the modem sends in a slow "
+                    "cycle, set cycle_time to that."
+                )
+
+    def _within_frames(self, ear: Ear, means_uv: Array) -> float:
+        """A capture has met a frame if it reads no less than the means did."""
+        least_uv = max(0.9 * fullest(means_uv), amplitude(RISE_DB - 1) * ear.idle_uv)
+        for number in range(TRIES):
+            if (frame_uv := ear.within_frames()) >= least_uv:
+                return max(frame_uv, fullest(means_uv))
+            ear.channel.bench.schedule.sleep(BETWEEN_TRIES_S * (1 + number % 7))
+        raise InvalidReadingError(f"No traffic is seen: the modem's frames are too rare to be met. {self.remedy}")
+
+    def _require(self, ear: Ear, time: BusyTime) -> None:
+        seen = f"At {format_hz(ear.frequency_hz, 4)} the modem is busy for {time.busy:.1%} of the time"
+        if self._continuous and (time.busy <= CONTINUOUS or time.silent_s > 0):
+            rests = f", and rests for up to {format_seconds(time.silent_s)}" * (time.silent_s > 0)
+            raise InvalidReadingError(
+                f"{seen}{rests}. Notches are tested with over {CONTINUOUS:.0%} and no rest (C.3.5). Send more data."
+            )
+        if time.busy <= LEAST_BUSY:
+            raise InvalidReadingError(f"{seen}. Clause 8 wants over {LEAST_BUSY:.0%}. Send more data.")
+        if time.held_s < HELD_S:
+            raise InvalidReadingError(
+                f"{seen}, but for only {time.held_s:.2f} s on end. Clause 8 wants {HELD_S:g} s. Send more data."
+            )
+
+
+def _swept(channel: Channel, sweep_s: float, hold_s: float) -> Trace:
+    width_hz = filter_of(channel.receiver)
+    assert width_hz is not None
+    span, step_hz = whole_hertz(en50561.band()), WIDEST_FILTER_HZ / 2
+    sweep = Sweep(*span, step_hz, width_hz, 2.5 * width_hz, Detector.AVERAGE, hold_s, least_sweep_s=sweep_s)
+    return channel.measure(sweep)[Detector.AVERAGE]
+
+
+def _where_it_rose(channel: Channel, trace: Trace, idle: Array) -> Ear | None:
+    """Of the ranges that a modem may always use, the loudest among those that rose clearly. A line is no traffic."""
+    barred = [(start - CLEAR_HZ, stop + CLEAR_HZ) for start, stop in en50561.excluded(dynamic_notching=False)]
+    found = []
+    for span in ranges.without([en50561.band()], barred):
+        if len(points := np.flatnonzero(ranges.inside(trace.frequency_hz, [span]))) >= 5:
+            level, floor = float(np.median(trace.level[points])), float(np.median(idle[points]))
+            unlike = np.abs(trace.level[points] - level) + np.abs(idle[points] - floor)
+            found.append((level, floor, float(trace.frequency_hz[points[unlike.argmin()]])))
+    least_db = max(RISE_DB + HELD_SWEEPS_DB, *(level - floor - RIVALS_DB for level, floor, _ in found))
+    if not (risen := [one for one in found if one[0] - one[1] >= least_db]):
+        return None
+    _, floor, hz = max(risen)
+    return Ear(channel, hz, trace.bandwidth_hz or 0.0, amplitude(floor))

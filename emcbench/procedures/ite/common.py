@@ -6,22 +6,33 @@ from typing import Any, ClassVar, TypeVar
 
 from pydantic import Field
 
+from emcbench.bench.listening import listening_path
+from emcbench.bench.session import Bench
+from emcbench.bench.setup import Setup
+from emcbench.core.ports import Line
 from emcbench.core.results import Note, NoteKind
+from emcbench.limits import en50561
 from emcbench.limits.cispr11.equipment import Class
 from emcbench.limits.ite import IteRules
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Procedure
-from emcbench.procedures.emission import LimitTest, ReportedUncertainty, SpanKeys, citations
+from emcbench.procedures.base import Outcome, Procedure
+from emcbench.procedures.emission import ReportedUncertainty, SearchTest, SpanKeys, citations
+from emcbench.procedures.en50561.searching import listened_to, searched
 from emcbench.search.conditions import Condition
+from emcbench.search.search import Search
 
 SECOND_HAND = "These limits are second-hand. Check them against your own copy of the standard."
 
 
 class IteKeys(SpanKeys, ReportedUncertainty):
     class_: Class = Field(Class.B, alias="class")
-    """A if it is not for homes."""
+    """Class B is for use in homes. Class A is for all other places."""
     traffic: bool = False
-    """A power-line modem is asked to send user data first."""
+    """The EUT is a broadband power-line modem. You are asked to make it send user data, and the bench listens on the
+    mains to prove that it does."""
+    listening_path: str | None = None
+    """With `traffic`, this names the path on the mains that hears the modem. Write `operator` if the EUT is not on
+    such a path during this test, and you will be asked to confirm the traffic."""
 
     def conditions(self) -> list[Condition]:
         return [replace(condition, traffic=self.traffic or None) for condition in super().conditions()]
@@ -30,7 +41,7 @@ class IteKeys(SpanKeys, ReportedUncertainty):
 K = TypeVar("K", bound=IteKeys)
 
 
-class IteTest(LimitTest[K]):
+class IteTest(SearchTest[K]):
     standard: ClassVar[str] = "cispr22"
 
     @property
@@ -46,3 +57,12 @@ class IteTest(LimitTest[K]):
         yield Note(NoteKind.WARNING, SECOND_HAND)
         yield from self.settings.uncertainty_notes()
         yield from self.span_gaps()
+
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        return searched(bench, self.searches(bench.setup))
+
+    def with_traffic_proved(self, setup: Setup, searches: Sequence[Search]) -> Sequence[Search]:
+        if not self.settings.traffic:
+            return searches
+        path = listening_path(setup, en50561.band(), (Line.L, Line.N), self.settings.listening_path)
+        return listened_to(setup, searches, path)

@@ -11,18 +11,18 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.core.schema import Several
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Procedure
-from emcbench.procedures.emission import Quantity, SearchTest
+from emcbench.procedures.emission import Quantity
 from emcbench.procedures.ite.common import IteKeys, IteTest
 from emcbench.search.search import Search
 
 
 class ConductedKeys(IteKeys):
     port: Port = Port.MAINS
-    """`mains` or `telecom`. The FCC has no telecom limits."""
+    """The port to measure: `mains` or `telecom`. The FCC has no limits for a telecom port."""
     quantity: Quantity = Quantity.VOLTAGE
-    """`current` is for a telecom port."""
+    """What is measured. `current` is for a telecom port only."""
     lines: Several[Line] = (Line.L, Line.N)
-    """Of a mains port."""
+    """The lines of the mains port."""
 
     @model_validator(mode="after")
     def _lines_are_mains(self) -> Self:
@@ -32,7 +32,7 @@ class ConductedKeys(IteKeys):
         return self
 
 
-class Conducted(IteTest[ConductedKeys], SearchTest[ConductedKeys]):
+class Conducted(IteTest[ConductedKeys]):
     name = "cispr22.conducted"
     Settings = ConductedKeys
 
@@ -51,7 +51,7 @@ class Conducted(IteTest[ConductedKeys], SearchTest[ConductedKeys]):
     def searches(self, setup: Setup) -> Sequence[Search]:
         eut = self.settings
         lines = eut.lines if eut.port is Port.MAINS else ()
-        return [self.on_lines(setup, self.measured, eut.port, lines, eut.conditions())]
+        return self.with_traffic_proved(setup, [self.on_lines(setup, self.measured, eut.port, lines, eut.conditions())])
 
 
 class Cispr32Conducted(Conducted):

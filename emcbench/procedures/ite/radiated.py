@@ -18,7 +18,8 @@ from emcbench.search.search import Search
 
 class RadiatedKeys(IteKeys, ElectricFieldKeys):
     highest_frequency: Frequency | None = None
-    """The highest that the equipment makes or uses. Without it the test goes to 6 GHz."""
+    """The highest frequency that the EUT generates or uses. It decides where the test ends. Without it, the test
+    goes up to 6 GHz."""
 
 
 class Radiated(IteTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
@@ -51,7 +52,8 @@ class Radiated(IteTest[RadiatedKeys], ElectricFieldTest[RadiatedKeys]):
 
     def searches(self, setup: Setup) -> Sequence[Search]:
         scanned = "antenna_height" not in self.settings.model_fields_set
-        return self.searches_on_each_detector(setup, self.rules.distance_above_1_ghz(self.distance_m), scanned=scanned)
+        above_1_ghz_m = self.rules.distance_above_1_ghz(self.distance_m)
+        return self.with_traffic_proved(setup, self.searches_on_each_detector(setup, above_1_ghz_m, scanned=scanned))
 
 
 class Cispr32Radiated(Radiated):

@@ -10,9 +10,9 @@ from emcbench.procedures.base import Applicability, Standard
 
 class Ports(Model):
     mains_port: bool = True
-    """It has one."""
+    """The EUT has a mains port."""
     telecom_port: bool = False
-    """It has one."""
+    """The EUT has a telecom (network) port."""
 
 
 def port_tests(standard: str, ports: Ports, more: Mapping[str, object]) -> list[Applicability]:
