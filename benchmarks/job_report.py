@@ -1,5 +1,6 @@
 """The report of a job of ten runs and 30 tests: its PDF in under 20 s, and its HTML page under 10 MB."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -28,23 +29,26 @@ def stored_job(folder: Path) -> list[Path]:
     return runs
 
 
-def seconds_for(runs: list[Path], out: Path) -> float:
-    """Of the whole command, with its imports."""
+def seconds_for(runs: list[Path], out: Path) -> tuple[float, float]:
+    """Of the whole command, with its imports: by the clock, and of the processor. Windows does not tell the latter."""
     command = [sys.executable, "-m", "emcbench", "report", *map(str, runs), "--out", str(out)]
-    started = time.perf_counter()
+    started, before = time.perf_counter(), os.times()
     subprocess.run(command, capture_output=True, check=True)
-    return time.perf_counter() - started
+    after = os.times()
+    used_s = after.children_user + after.children_system - before.children_user - before.children_system
+    return time.perf_counter() - started, used_s
 
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(sys.argv[1] if sys.argv[1:] else scratch)
-        runs, figures = stored_job(folder), {}
+        runs, seconds, megabytes = stored_job(folder), {}, {}
         for ending in ("pdf", "html", "docx"):
             (out := folder / f"job.{ending}").unlink(missing_ok=True)
-            figures[ending] = seconds_for(runs, out), out.stat().st_size / 1e6
-            print(f"{ending}: {figures[ending][0]:.1f} s, {figures[ending][1]:.1f} MB")
-    return int(figures["pdf"][0] >= MOST_PDF_S or figures["html"][1] >= MOST_HTML_MB)
+            seconds[ending], used_s = seconds_for(runs, out)
+            megabytes[ending] = out.stat().st_size / 1e6
+            print(f"{ending}: {seconds[ending]:.1f} s ({used_s:.1f} s of the processor), {megabytes[ending]:.1f} MB")
+    return int(seconds["pdf"] >= MOST_PDF_S or megabytes["html"] >= MOST_HTML_MB)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from secrets import token_hex
 from typing import Any
 
 import docx
+from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.oxml.ns import qn
 from docxtpl import DocxTemplate
 from jinja2 import StrictUndefined, TemplateSyntaxError, UndefinedError
@@ -28,7 +29,7 @@ from emcbench.reports import figures, flat
 from emcbench.reports.document import Document, Figures, Part, Table, legible
 from emcbench.reports.pdf import as_png
 from emcbench.reports.word_blocks import BOLD, Writer, elements, run
-from emcbench.reports.word_template import add_styles, template
+from emcbench.reports.word_template import template
 
 UNEDITED = b"As emcbench wrote it: "  # the archive's comment, with a digest of its text
 _FIELDS = (
@@ -47,7 +48,6 @@ def write(document: Document) -> bytes:
             word = _filled(own.content, _context(document, key))
     else:
         word = _filled(template(document.paper), _context(document, key))
-    add_styles(word)
     writer = Writer(word, document, _pictures(document))
 
     def sections(part: Part) -> str:
@@ -133,6 +133,9 @@ def _filled(content: bytes, context: dict[str, Any]) -> Any:
     sandbox = ImmutableSandboxedEnvironment(autoescape=True, undefined=StrictUndefined, finalize=_as_text)
     filling = DocxTemplate(io.BytesIO(content))
     try:
+        for link in filling.get_docx().part.package.rels.values():
+            if link.reltype.endswith("/core-properties"):  # LibreOffice misnames it, which would leave two of them
+                link._reltype = RELATIONSHIP_TYPE.CORE_PROPERTIES
         filling.render(context, sandbox, autoescape=True)
         filling.save(filled := io.BytesIO())
         return docx.Document(filled)

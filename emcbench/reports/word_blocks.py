@@ -30,7 +30,7 @@ from emcbench.reports.document import (
     Tone,
     legible,
 )
-from emcbench.reports.word_template import INK, NAMESPACE, STYLES, TABLE_STYLE
+from emcbench.reports.word_template import INK, NAMESPACE, TABLE_STYLE, add_styles
 from emcbench.runs.details import picture
 
 TWIP = 635  # in the unit of pictures
@@ -48,8 +48,9 @@ class Writer:
 
     def __init__(self, word: Any, document: Document, plots: Mapping[tuple[int, Plot], bytes]) -> None:
         self._word, self._document, self._plots, self._ids = word, document, plots, count(FIRST_PICTURE)
-        self._styles = {name: word.styles[name].style_id for name in (*STYLES, TABLE_STYLE)}
-        self._bulleted = bool(word.styles["List Bullet"].element.xpath("w:pPr/w:numPr"))
+        styles = add_styles(word)
+        self._styles = {name: style.style_id for name, style in styles.items()}
+        self._bulleted = bool(styles["List Bullet"].element.xpath("w:pPr/w:numPr"))
         page = word.sections[-1]
         self._width = ((page.page_width or Mm(210)) - (page.left_margin or 0) - (page.right_margin or 0)) // TWIP
 

@@ -87,17 +87,20 @@ def template(paper: Paper = Paper.A4) -> bytes:
     return content.getvalue()
 
 
-def add_styles(word: Any, *, anew: bool = False) -> None:
-    """Those that a report uses. A lab's own template keeps those that it has."""
-    known = {style.name.casefold() for style in word.styles}
+def add_styles(word: Any, *, anew: bool = False) -> dict[str, Any]:
+    """Those that a report uses, by their names. A lab's own template keeps those that it has, in any letter case."""
+    known = {str(style.name).casefold(): style for style in word.styles}
     for name, (size, before, after, bold, colour) in STYLES.items():
-        if name.casefold() in known and not anew:
+        if name.casefold() not in known:
+            builtin = not name.startswith("Report")
+            known[name.casefold()] = word.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=builtin)
+        elif not anew:
             continue
-        style = word.styles[name] if name.casefold() in known else word.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+        style = known[name.casefold()]
         for inherited in style.element.xpath("w:rPr | w:pPr/w:pBdr | w:pPr/w:contextualSpacing"):
             inherited.getparent().remove(inherited)
         if name != "Normal":
-            style.base_style = word.styles["Normal"]
+            style.base_style = known["normal"]
         font, layout = style.font, style.paragraph_format
         font.size, font.bold, font.color.rgb = Pt(size), bold, RGBColor.from_string(colour)
         layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1
@@ -105,8 +108,9 @@ def add_styles(word: Any, *, anew: bool = False) -> None:
         if name == "Normal":
             font.name = FONT
     if TABLE_STYLE.casefold() not in known:
-        style = word.styles.add_style(TABLE_STYLE, WD_STYLE_TYPE.TABLE)
+        style = known[TABLE_STYLE.casefold()] = word.styles.add_style(TABLE_STYLE, WD_STYLE_TYPE.TABLE)
         style.element.extend([parse_xml(_BORDERS), parse_xml(_FIRST_ROW)])
+    return {name: known[name.casefold()] for name in (*STYLES, TABLE_STYLE)}
 
 
 def _add_field(paragraph: Any, code: str) -> None:

@@ -1,4 +1,5 @@
 import io
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -91,3 +92,21 @@ def test_a_report_that_was_edited_in_word_is_not_overwritten(desk):
     with pytest.raises(emcbench.InputError, match="was edited"):
         emcbench.report(STORED, out="a.docx")
     assert "An hour's work" in texts_of(docx.Document("a.docx"))
+
+
+def test_a_template_may_be_saved_by_libreoffice_and_lack_styles():
+    """It writes the names of styles in another letter case, and misnames the link to the properties."""
+    changes = {b'"heading 1"': b'"Heading 1"', b'"caption"': b'"other"', b"package/2006/relationships/meta": b"x/meta"}
+    saved = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(template_of("{{ parts.summary }}").content)) as old,
+        zipfile.ZipFile(saved, "w") as new,
+    ):
+        for name in old.namelist():
+            content = old.read(name)
+            for before, after in changes.items():
+                content = content.replace(before, after)
+            new.writestr(name, content)
+    opened = filled(run(one(reading(48, 25))), File(Path("lab.docx"), saved.getvalue()))
+    assert (opened.paragraphs[0].text, opened.paragraphs[0].style.name) == ("Summary", "Heading 1")
+    assert opened.core_properties.title == "Emission test report: Lamp"
