@@ -8,6 +8,7 @@ from emcbench.reports.wording import capitalised
 
 # A key that is not here is shown with spaces for its underscores.
 _NAMES = {
+    "also_single_phase": "Also measured on a single phase",
     "ambients": "Ambient signals that are excused",
     "antenna_height": "Antenna height, where it is not scanned",
     "apd_limit": "Limit of the amplitude probability distribution",
@@ -32,8 +33,11 @@ _NAMES = {
     "it_network": "Supply with an isolated neutral",
     "itu_region": "ITU region",
     "lines": "Lines measured",
+    "link_time": "Time allowed to start transmitting",
+    "listening_path": "Path on which the modem is heard",
     "mode": "State of the EUT",
     "neutral": "Has a neutral wire",
+    "partner": "With a partner on the mains",
     "path": "Signal path",
     "polarization": "Polarisation",
     "prescan_heights": "Antenna heights in the prescan",

@@ -36,6 +36,8 @@ _KEYS = {
     "operating_modes": "operating modes",
     "dynamic_notching is set": "It notches dynamically",
     "dynamic_notching": "dynamic notching",
+    "flexible_cord is set": "It has a flexible cord",
+    "lowest_vertical": "lowest vertical height",
     "in_situ is set": "It is measured at its place of use",
     "clamp is set": "The absorbing clamp is chosen",
     "operating_frequency": "operating frequency",
