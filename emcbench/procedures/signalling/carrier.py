@@ -71,7 +71,7 @@ class CarrierSearch:
         def take(bench: Bench) -> Survey:
             bench.schedule.enter(AMBIENT, self.scanner.survey_s(self.span, 0.0))
             channel = ListeningChannel(bench, self.path, 0.0, {"line": line}, line)
-            return self.scanner.survey(channel, self.span, lambda _: QUIET_DBUV)
+            return self.scanner.survey(channel, self.span, _above_the_noise)
 
         return Ambient((AMBIENT, self.path.name, self.span, line.terminal, self.cycle_s), self.path, take)
 
@@ -147,3 +147,10 @@ class CarrierSearch:
             middle = inside[np.argsort(level[inside])[len(inside) * 2 // 3]]
             tops += [(float(hz[at]), float(level[at]), broad) for at in (index, middle)[: 1 + broad]]
         return iter(sorted(dict.fromkeys(tops), key=lambda top: -top[1]))
+
+
+def _above_the_noise(wide: Trace) -> Array:
+    """Above 148.5 kHz a signal may be so weak that the wide filter's noise would hide it."""
+    standing_out = max(QUIET_DBUV, float(np.median(wide.level)) + ABOVE_AMBIENT_DB / 2)
+    weak = (wide.frequency_hz > SIGNALLING_TOP_HZ) & (wide.frequency_hz[-1] > 2 * SIGNALLING_TOP_HZ)
+    return np.where(weak, QUIET_DBUV, standing_out)

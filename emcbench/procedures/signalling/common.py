@@ -235,7 +235,11 @@ class SignalTest(SignallingTest[K]):
         search, lines = self.searcher(setup), self.surveyed_lines
         steps = [Step(AMBIENT, search.scanner.survey_s(search.span, 0.0))] * len(lines)
         steps += [step for condition in self.settings.conditions() for step in self.steps(search, condition)]
-        return Preparation(used_paths(setup, [search.path]), steps, ambients=[search.ambient(line) for line in lines])
+        # These tests read the peak alone, so what an analyzer takes for another detector does not concern them.
+        stand_ins = search.scanner.receiver.abilities.stand_ins
+        cispr = not stand_ins or any(one.detector in (None, Detector.PEAK) for one in stand_ins)
+        ambients = [search.ambient(line) for line in lines]
+        return Preparation(used_paths(setup, [search.path]), steps, cispr_receiver=cispr, ambients=ambients)
 
     def course(self, bench: Bench) -> Iterator[Outcome]:
         search, eut = self.searcher(bench.setup), self.settings
