@@ -61,10 +61,10 @@ class Condition:
 
     def _has_leftovers(self, bench: Bench) -> bool:
         """Of an earlier test, which only a reboot takes away."""
-        return bool(
-            (self.operating_mode is None and bench.stands(SetOperatingMode))
-            or (self.traffic is None and bench.stands(SetTraffic))
-            or (not self.transmits and bench.stands(Transmit))
+        return (
+            (self.operating_mode is None and bench.may_keep(SetOperatingMode))
+            or (self.traffic is None and bench.may_keep(SetTraffic))
+            or (not self.transmits and bench.may_keep(Transmit))
         )
 
     def _set_going(self, bench: Bench) -> bool:

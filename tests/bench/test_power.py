@@ -22,7 +22,7 @@ from emcbench.bench.setup import Setup
 from emcbench.bench.states import OFF, ON
 from emcbench.core.ports import Line, Site
 from emcbench.core.trace import Detector
-from tests.support import tone
+from tests.support import Witness, tone
 
 BUSY = SetOperatingMode("busy")
 
@@ -217,3 +217,11 @@ def test_a_prompt_describes_the_parts_and_says_how_long_a_state_is_needed(at):
     ]
     assert flowing.prompt.endswith("This is needed for about 1 min 30 s.")
     assert (flowing.seconds, stopped.seconds) == (90, None)
+
+
+def test_the_standby_of_one_test_does_not_hide_an_emission_from_the_next(desk):
+    narrow = {"lines": ["N"], "start": "900 kHz", "stop": "1.1 MHz"}
+    lab, tests = desk.lab(bench=desk.bench()), [narrow | {"operating_modes": ["standby"]}, narrow]
+    desk.run_in(lab, desk.plan(tests=tests), desk.bench(), operator := Witness(lab))
+    asked = [request for request in operator.asked if request in (ON, OFF, SetOperatingMode("standby"))]
+    assert asked[-2:] == [OFF, ON]
