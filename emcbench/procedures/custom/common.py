@@ -24,7 +24,7 @@ from emcbench.procedures.emission import LimitTest, ReportedUncertainty, SpanKey
 
 class CustomKeys(SpanKeys, ReportedUncertainty):
     limit: str
-    """The file that holds the limit. Its path counts from the folder of the plan."""
+    """The file that holds the limit. Its path is relative to the plan."""
     limit_name: str | None = None
     """Which limit to use, if the file has several. Give the name of a TOML table, or words from the headings of the
     columns."""
