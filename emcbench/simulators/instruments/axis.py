@@ -74,7 +74,7 @@ class Axis:
 
 
 class Controller(Device):
-    """`axes` are its turntable, mast and slide, as far as the bench gives it those."""
+    """The base class of simulated positioners. `axes` holds the turntable, mast and slide that the bench gives it."""
 
     turntable_limits: ClassVar[Range] = ANY  # what its soft limits can be set to
     mast_limits: ClassVar[Range] = ANY

@@ -37,7 +37,7 @@ class Connection(ABC):
 
 
 class LineConnection(Connection):
-    """Of a device that does not speak SCPI, and takes one command a line."""
+    """A connection to a device that does not speak SCPI. `answer` is called with each line, in capitals."""
 
     def __init__(self, answer: Callable[[str], str | None], end: bytes) -> None:
         super().__init__()
@@ -58,7 +58,10 @@ class Endpoint(Protocol):
 
 
 class Device(ABC):
-    """The methods that inject a fault return whether it can have that fault."""
+    """The base class of simulated instruments.
+
+    The methods that inject a fault return whether the instrument can have that fault.
+    """
 
     def __init__(self, name: str, world: World, rng: np.random.Generator) -> None:
         self.name, self.world, self.rng = name, world, rng
@@ -67,26 +70,26 @@ class Device(ABC):
 
     @abstractmethod
     def connect(self, *, socket: bool) -> Connection:
-        """On a raw socket the instrument cannot tell whether a reply was read; on GPIB and VXI-11 it can."""
+        """Return a new client's connection. On a raw `socket`, an instrument cannot tell whether a reply was read."""
 
     def has(self, option: str, default: bool = False) -> bool:
-        """By its keys in the bench."""
+        """Whether the instrument's keys in the bench file say that it has this."""
         return str(self.options.get(option, default)).lower() in ("true", "yes", "on", "1")
 
     def named(self, pattern: str, example: str) -> re.Match[str]:
-        """Its model in the bench, in capitals and without blanks or hyphens."""
+        """The instrument's model in the bench file, in capitals and without blanks or hyphens."""
         name = re.sub(r"[\s-]", "", str(self.options.get("model", ""))).upper()
         if not (match := re.fullmatch(pattern, name)):
             raise InputError(f"The virtual lab has no model {name}. Use one such as {example}.")
         return match
 
     def attenuate(self, db: float) -> None:
-        """If it is the attenuator between two modems."""
+        """Set the loss between two power-line modems, if this instrument is the attenuator between them."""
         self.world.changing()
         self.world.transmitters.attenuation_db = db
 
     def preset(self) -> bool:
-        """As by a hand on its front panel, or a dip in its supply."""
+        """Inject a reset, as from the front panel or from a dip in the supply."""
         return False
 
     def complain(self) -> bool:
@@ -97,5 +100,5 @@ class Device(ABC):
         return False
 
     def overload(self) -> bool:
-        """During its next measurement."""
+        """Inject an overload during the next measurement."""
         return False

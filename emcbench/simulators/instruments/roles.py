@@ -22,7 +22,10 @@ WEIGHTINGS = {
 
 
 class Receiver(Device):
-    """It steps from one frequency to the next. Its mixer is overloaded from 104 dBµV on."""
+    """The base class of simulated receivers that step from one frequency to the next.
+
+    The mixer is overloaded from 104 dBµV on.
+    """
 
     noise_figure_db = 13.0
     preselector_hz: tuple[float, ...] = ()  # the edges of its filters
@@ -30,7 +33,10 @@ class Receiver(Device):
     def read(
         self, frequency_hz: Sequence[float], bandwidth_hz: float, dwell_s: float, detector: str, attenuation_db: float
     ) -> tuple[Array, bool]:
-        """The dBµV at these rising frequencies, and whether it was overloaded. Their time passes on the lab's clock."""
+        """Return the levels in dBµV at these ascending frequencies, and whether the receiver was overloaded.
+
+        The time that the readings take passes on the lab's clock.
+        """
         weighting, clock = WEIGHTINGS[Detector(detector)], self.world.clock
         settling_s = SETTLING_METER_TIMES * band_for(bandwidth_hz).meter_s * (weighting is not Weighting.PEAK)
         start_s = clock.now() + settling_s + (settling_s + dwell_s) * np.arange(len(frequency_hz))
@@ -43,12 +49,16 @@ class Receiver(Device):
 
 
 class Generator(Device):
+    """The base class of simulated signal generators."""
+
     def transmit(
         self, frequency_hz: float, level_dbuv: float, width_s: float = math.inf, period_s: float = math.inf
     ) -> None:
-        """A sine from now on, with this r.m.s. level in 50 Ω. With a width it is a burst, which a period repeats."""
+        """Send a sine with this r.m.s. level in 50 Ω. With a width it is a burst, and with a period the burst
+        repeats."""
         tone = Injected(frequency_hz, 10 ** (level_dbuv / 20), self.world.clock.now(), width_s, period_s)
         self.world.inject(self.name, tone)
 
     def silence(self) -> None:
+        """Stop sending."""
         self.world.inject(self.name, None)

@@ -7,7 +7,10 @@ from emcbench.simulators.world import World
 
 
 class SwitchUnit(Device):
-    """Relays and positions are named as in the bench. The lab's signals follow them."""
+    """The base class of simulated RF switches.
+
+    Relays and positions have the names that the bench file gives them. The lab's signals follow the relays.
+    """
 
     at_rest = 0  # where every relay is after a loss of power
 
