@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from emcbench._jobs.paths import PathLike, write_file
-from emcbench._jobs.reporting import written
+from emcbench._jobs.reporting import ENDINGS, written
 from emcbench.assessment.comparison import Comparison, compare_runs
 from emcbench.assessment.series import assess
 from emcbench.core.errors import InputError, located
@@ -39,9 +39,11 @@ def comparison_of(
     places = [Path(name) if Path(name).is_file() else _ended(name) for name in (before, after, *more)]
     if out is not None and any(Path(out).resolve() == place.resolve() for place in places):
         raise InputError(f"{out}: This is one of the tables that are compared. Name another file for the page.")
+    ending = Path(out or "").suffix.casefold()
+    if (file_format := ENDINGS.get(ending, "html")) not in ("html", "pdf"):
+        raise InputError(f"{out}: A comparison is written as HTML or PDF. End the name in .html or .pdf.")
     comparison = compare_runs(places, tolerance_db(tolerance))
     if out is not None:
-        file_format = "pdf" if Path(out).suffix.casefold() == ".pdf" else "html"
         write_file(Path(out), written(describe_comparison(comparison), file_format))
     return comparison
 

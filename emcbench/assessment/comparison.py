@@ -17,7 +17,7 @@ from emcbench.assessment.prescans import highest_peak
 from emcbench.core.errors import InputError
 from emcbench.core.plots import Plot
 from emcbench.core.results import Verdict
-from emcbench.formats.calibration import columns_of, origin_of
+from emcbench.formats.calibration import columns_of, origin_of, warnings_about
 from emcbench.formats.text import File
 from emcbench.procedures.scan.quick import TITLE, UNNAMED, QuickScan
 from emcbench.runs.details import EutDescription
@@ -39,6 +39,7 @@ class Comparison:
     changes: list[Change] = field(default_factory=list)
     overlays: list[Plot] = field(default_factory=list)
     drifts: list[Drift] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -48,6 +49,7 @@ class Comparison:
             "runs": [str(folder) for folder in self.folders],
             "changes": [asdict(c) | {"values": list(c.values), "peaks": list(c.peaks)} for c in self.changes],
             "drift": [drift.to_json() for drift in self.drifts],
+            "warnings": self.warnings,
         }
 
 
@@ -122,7 +124,7 @@ def _sample(name: str, run: StoredRun, test: StoredTest | None) -> Sample:
 
 
 def _of_tables(paths: Sequence[Path], tolerance_db: float) -> Comparison:
-    samples, simulated = [], False
+    samples, warnings, simulated = [], [], False
     for name, path in zip(names := _names(paths), paths, strict=True):
         if path.is_dir():
             run = read_run(path)
@@ -134,13 +136,14 @@ def _of_tables(paths: Sequence[Path], tolerance_db: float) -> Comparison:
             samples.append(own[0])
             simulated |= run.result.simulated
         else:
-            origin = origin_of(file := File.read(path))
+            warnings += warnings_about(file := File.read(path))
+            origin = origin_of(file)
             samples.append(
                 Sample(name, datetime.combine(origin.calibrated, time(), UTC) if origin else None, columns_of(file))
             )
             simulated |= bool(origin and origin.simulated)
     _require_one_quantity(paths, samples)
-    comparison = Comparison(paths, names, tolerance_db, simulated)
+    comparison = Comparison(paths, names, tolerance_db, simulated, warnings=warnings)
     _add_drift(comparison, "Table", samples, trend=False)
     compared = {sample.name for drift in comparison.drifts for sample in drift.samples}
     if left := [path for name, path in zip(names, paths, strict=True) if name not in compared]:

@@ -53,6 +53,9 @@ def peak_changes(
 ) -> Iterator[Change]:
     """Where a run lists a peak, the level of every run. A quick scan has nothing else that could be compared."""
     for row in rows:
+        if sum(view is not None for view in row) == 1:
+            yield Change.of(title, "spectrum", ["measured" if view else None for view in row], where=_places(row))
+            continue
         unit = decibel_unit(next(filter(None, row))[0].y_label) or Unit.DB
         listed = [
             (*peak, view[1])

@@ -9,7 +9,7 @@ import numpy as np
 
 from emcbench.core.errors import InputError
 from emcbench.core.trace import Array, Trace
-from emcbench.core.units import Unit, decibel_unit
+from emcbench.core.units import Unit, decibel_unit, format_hz
 from emcbench.formats.hints import Hints
 from emcbench.formats.text import File
 from emcbench.formats.traces import read_traces
@@ -70,9 +70,7 @@ def origin_of(file: File) -> Origin | None:
 
 def columns_of(file: File) -> list[Trace]:
     """Each column of a table, named by its heading without the unit. The table may have been made elsewhere."""
-    if origin_of(file) and (own := _as_written(file)):
-        return own
-    traces = read_traces(file, Hints()).traces
+    traces = read_traces(file, Hints()).traces if (own := _as_written(file)) is None else own
     if any(trace.frequency_hz[0] <= 0 for trace in traces):
         traces = [trace.part(trace.frequency_hz > 0) for trace in traces]  # it is drawn over log frequency
     if not all(len(trace.level) for trace in traces):
@@ -81,6 +79,19 @@ def columns_of(file: File) -> list[Trace]:
         Trace(trace.frequency_hz, trace.level, trace.unit or Unit.DB, name=_bare(trace.name or "Value"))
         for trace in traces
     ]
+
+
+def warnings_about(file: File) -> list[str]:
+    """What `columns_of` has left out of a table, or has had to assume."""
+    if _as_written(file):
+        return []
+    contents = read_traces(file, Hints())
+    texts = list(contents.warnings)
+    for trace in contents.traces:
+        hz = trace.frequency_hz
+        flaws = {"has no valid value": contents.invalid_hz[trace], "is listed twice": hz[1:][np.diff(hz) == 0]}
+        texts += [f"{format_hz(own[0])} {flaw}. Correct its row." for flaw, own in flaws.items() if own.size]
+    return [f"{file.path.name}: {text}" for text in dict.fromkeys(texts)]
 
 
 def change_from(before: Trace, after: Trace) -> Trace:
@@ -100,8 +111,8 @@ def values_at(table: Trace, frequency_hz: Array) -> Array:
 
 
 def _as_written(file: File) -> list[Trace] | None:
-    """None if a spreadsheet or a person has changed its layout."""
-    if is_workbook(file.content):
+    """None if it was made elsewhere, or a spreadsheet or a person has changed its layout."""
+    if not file.content.startswith(MARK.encode()) or not origin_of(file):
         return None
     try:
         first, *rows = (line.split(",") for line in file.text().splitlines() if not line.startswith("#"))

@@ -34,6 +34,7 @@ def told(comparison: Comparison) -> Iterator[Block]:
             yield _trend_table(comparison, test)
     if any(peak is not None and value is None for c in changes for value, peak in zip(c.values, c.peaks, strict=False)):
         yield Aside(BRACKETS)
+    yield from (Aside(f"Warning: {text}") for text in comparison.warnings)
     rule = f"changed in verdict, or by more than {comparison.tolerance_db:g} dB"
     yield Aside(
         f"Results that have {rule}, or that a run lacks: {len(changes)}." if changes else f"Nothing has {rule}."

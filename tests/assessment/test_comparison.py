@@ -106,3 +106,10 @@ def test_a_change_is_told_on_one_line():
     assert (
         change_in_words(change) == "Mains: average, 1 MHz, line L: was 40.00 dBµV, is 43.50 dBµV, a change of +3.50 dB"
     )
+
+
+def test_a_row_that_a_table_lacks_is_named_and_no_page_hides_under_another_ending(desk):
+    desk.write("a.csv", "MHz,Loss (dB)\n1,1\n10,2\n"), desk.write("b.csv", "MHz,Loss (dB)\n1,1\n5,nan\n10,2\n")
+    assert emcbench.compare("a.csv", "b.csv")["warnings"][0].startswith("b.csv: ")
+    with pytest.raises(emcbench.InputError, match="HTML or PDF"):
+        emcbench.compare("a.csv", "b.csv", out="page.docx")

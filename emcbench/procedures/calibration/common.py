@@ -24,7 +24,7 @@ from emcbench.core.trace import Array
 from emcbench.core.units import Unit, format_range
 from emcbench.drivers.generators import Generator
 from emcbench.drivers.roles import Receiver
-from emcbench.formats.calibration import PREVIOUS, CalibrationTable, columns_of
+from emcbench.formats.calibration import PREVIOUS, CalibrationTable, columns_of, warnings_about
 from emcbench.formats.text import File
 from emcbench.procedures.base import Outcome, Preparation, Procedure
 
@@ -114,6 +114,7 @@ class Calibration(Procedure[T]):
         """The table of its values, with their uncertainty. `columns` go by their headings."""
         (heading, values), *more = columns.items()
         if self._previous:
+            yield from (Note(NoteKind.WARNING, text) for text in warnings_about(self._previous))
             facts["previous"] = self._previous.path.name
             facts["previous_sha256"] = sha256(self._previous.content).hexdigest()
             before = [column.name for column in columns_of(self._previous)]
