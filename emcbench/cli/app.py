@@ -55,7 +55,12 @@ def _options(
 @app.command()
 def demo(
     name: Annotated[
-        str, Argument(metavar="[NAME]", help="The example: supply, inverter, controller, oven, modem, plc or cable.")
+        str,
+        Argument(
+            metavar="[NAME]",
+            help="The example: supply, inverter, controller, oven, cable, plc, "
+            "or one of the narrow-band modems: modem, g3, prime, s-fsk and dual-carrier.",
+        ),
     ] = "supply",
     out: Out = None,
     as_json: Json = False,
