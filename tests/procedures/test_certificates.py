@@ -8,11 +8,13 @@ import pytest
 
 import emcbench
 from benchmarks.harness import toml_table
+from emcbench.formats.calibration import columns_of
+from emcbench.formats.text import File
 from emcbench.reports.certificate import describe_certificate
 from emcbench.reports.document import Table
 from emcbench.reports.job import Job
 from emcbench.runs.stored import read_run
-from tests.procedures.test_calibration import calibrate, run
+from tests.procedures.test_calibration import STORED, calibrate, run
 from tests.procedures.test_calibration_of_the_bench import HZ, two_port
 from tests.procedures.test_calibration_of_the_bench import calibrate as of_the_bench
 from tests.support import checks, reasons
@@ -176,3 +178,9 @@ def test_due_lists_all_by_date_and_a_tables_own_dates_count(desk):
     assert items[1]["certificate"] == "own run run1"
     assert len(items) == len(re.findall(r"^\[(instruments|transducers)\.", text, re.M))
     assert {one["name"]: one["state"] for one in items[-2:]} == {"spare": "no table yet", "positioner": "none needed"}
+
+
+def test_a_stored_table_of_format_1_with_several_columns_is_read_whole():
+    columns = columns_of(File.read(STORED.with_name("format_1_columns.csv")))
+    assert [column.name for column in columns] == ["Error on peak", "Error on quasi-peak", "Error on average"]
+    assert np.array([column.level for column in columns]) == pytest.approx(np.ones((3, 3)), abs=0.05)
