@@ -41,9 +41,9 @@ def check(
     connect: bool = False,
     transcript: PathLike | None = None,
 ) -> dict[str, Any]:
-    """Check a plan against a bench, by default the shipped one. Returns what `emcbench check --json` prints.
+    """Check a plan against a bench, by default the shipped one. Return what `emcbench check --json` prints.
 
-    With `connect`, also try the instruments, and write what was said to `transcript`.
+    With `connect`, also try the instruments, and write the messages that were exchanged to the file `transcript`.
     """
     if connect and bench is None:
         raise InputError("There is nothing to connect to. Give a --bench, such as one that emcbench simulate writes.")

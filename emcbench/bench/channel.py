@@ -39,7 +39,11 @@ class OverloadError(InvalidReadingError):
 
 
 class Channel:
-    """`added_db` is added to every reading, besides the path's correction. `requests` are met before each."""
+    """Measures through one signal path. It corrects each reading, records it, and repeats it after an overload.
+
+    `added_db` is added to every reading, on top of the path's correction. `where` names the place in the findings. The
+    `requests` are states of the bench or the EUT that are brought about before each reading.
+    """
 
     def __init__(
         self,
@@ -61,16 +65,17 @@ class Channel:
 
     @property
     def longest_s(self) -> float:
-        """Of one measurement, for an EUT that cannot run for ever."""
+        """How long one measurement may take, if the EUT can run only for a limited time."""
         return ENDURANCE_SHARE * self.bench.endurance.lasts_s
 
     def scan(
         self, span: Range, step_hz: float, bandwidth_hz: float, dwell_s: float, detectors: Sequence[Detector]
     ) -> Traces:
+        """Scan a range, and return one corrected trace for each detector."""
         return self.take(Scan(*whole_hertz(span), step_hz, bandwidth_hz, dwell_s, tuple(detectors)))
 
     def take(self, request: Scan | Sweep) -> Traces:
-        """In pieces, if it would outlast the EUT or the proof of its state."""
+        """Make a scan or a sweep. It is split into pieces if the EUT cannot run, or be left unchecked, for so long."""
         count = math.ceil(self.receiver.seconds_for(request) / self.longest_s)
         if count <= 1:
             return self._provable(request)
@@ -79,6 +84,7 @@ class Channel:
         return _joined([self.measure(part) for part in _stretches(request, count)])
 
     def read(self, frequency_hz: float, bandwidth_hz: float, dwell_s: float, detector: Detector) -> float:
+        """Return the corrected level at one frequency."""
         return float(self.measure(Spot(frequency_hz, bandwidth_hz, dwell_s, detector))[detector].level[0])
 
     def judge(
@@ -90,12 +96,13 @@ class Channel:
         observed_s: float,
         against: Detector | None = None,
     ) -> Finding:
+        """Judge a corrected level against a limit, and return the finding."""
         correction_db = float(self._corrections_db(np.array([frequency_hz]))[0][0])
         finding = limit.judge(value, frequency_hz, detector, self.where, against)
         return replace(finding, correction_db=correction_db, observed_s=observed_s)
 
     def measure(self, request: Measurement) -> Traces:
-        """Repeat it on the fallback path if a part of this one is overdriven, or the instrument at any setting."""
+        """Make one measurement. It is repeated on the fallback path if a part or the instrument stays overdriven."""
         try:
             readings = self._unloaded(request)
         except OverloadError:
@@ -151,7 +158,8 @@ class Channel:
                 yield amplifier, drive.product_dbuv + float(whole[0] - correction_db[0])
 
     def desensitise(self, frequency_hz: float) -> bool:
-        """Take the next setting of the input in a frequency's zone from now on, if there is one."""
+        """Make the input one step less sensitive around this frequency from now on. Return False if it has no step
+        left."""
         zone = zone_at(frequency_hz)
         if possible := self._steps[zone] + 1 < len(self._inputs):
             self._steps[zone] += 1
@@ -160,7 +168,7 @@ class Channel:
 
     @contextmanager
     def less_sensitive(self, frequency_hz: float | None = None) -> Iterator[float]:
-        """For a while, with the next setting of the input. It gives the attenuation that is added, which may be 0."""
+        """Make the input one step less sensitive for a while. This yields the added attenuation, which may be 0."""
         steps, desensitised = self._steps.copy(), self.desensitised
         present = max(steps.values(), default=0) if frequency_hz is None else steps[zone_at(frequency_hz)]
         following = min(present + 1, len(self._inputs) - 1)

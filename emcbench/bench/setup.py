@@ -21,7 +21,7 @@ from emcbench.drivers.roles import Attenuator, Driver, Input, Receiver
 
 @dataclass(frozen=True, kw_only=True)
 class Need:
-    """What a test asks of a signal path and the instrument at its end."""
+    """What a test needs of a signal path, and of the instrument at its end. `user` is the test's name, for errors."""
 
     user: str
     port: Port

@@ -27,7 +27,7 @@ Outcome = Finding | Note | Plot | CalibrationTable
 
 @dataclass(frozen=True)
 class Preparation:
-    """What a test will use, and how long it should take."""
+    """The paths that a test will use, and its steps with their expected times."""
 
     paths: Sequence[SignalPath]
     steps: Sequence[Step]
@@ -37,7 +37,7 @@ class Preparation:
 
 
 class Procedure(ABC, Generic[S]):
-    """One test of one standard."""
+    """The base class of every procedure, which is one test of one standard."""
 
     name: ClassVar[str]
     Settings: ClassVar[type[Model]]
@@ -51,19 +51,20 @@ class Procedure(ABC, Generic[S]):
         self.folder = Path()  # of the plan
 
     def file(self, name: str) -> File:
-        """One that the plan names."""
+        """Read a file that the plan names. Its path counts from the folder of the plan."""
         return File.read(self.folder / name.replace("\\", "/"))
 
     def inputs(self) -> Sequence[tuple[str, File]]:
-        """Those that it reads, each with its role. The record keeps copies."""
+        """The files that the test reads, each with its role. The record keeps copies of them."""
         return []
 
     @property
     @abstractmethod
-    def title(self) -> str: ...
+    def title(self) -> str:
+        """The test's heading in the report."""
 
     def limits(self) -> Sequence[Limit]:
-        """Its limit lines, if it has any."""
+        """The test's limit lines, if it has any."""
         return []
 
     def validate(self) -> None:
@@ -84,10 +85,11 @@ class Procedure(ABC, Generic[S]):
 
     @abstractmethod
     def prepare(self, setup: Setup) -> Preparation:
-        """Refuse a bench that cannot do the job."""
+        """Choose the paths and list the steps. Raise an InputError if the bench cannot do the test."""
 
     @abstractmethod
-    def run(self, bench: Bench) -> Iterator[Outcome]: ...
+    def run(self, bench: Bench) -> Iterator[Outcome]:
+        """Measure, and yield findings, notes and plots. The verdict follows from those."""
 
     def evaluate(self, traces: Sequence[Trace]) -> Iterator[Outcome]:
         """Judge traces that were measured elsewhere, already corrected for their path."""
@@ -118,7 +120,7 @@ class Standard(ABC):
 def checked(
     check: str, clause: str, value: float, limit: float, unit: Unit, where: Where, remark: str, *, least: bool = False
 ) -> Finding:
-    """A value that may be at most the limit, or must be at least that."""
+    """Judge a value against an upper limit, or with `least` against a lower one, and return the finding."""
     margin = value - limit if least else limit - value
     return Finding(
         check=check,

@@ -32,6 +32,8 @@ class CheckSetUp(Request):
 
 @dataclass(frozen=True)
 class SwitchEut(Request):
+    """A request to switch the EUT on or off."""
+
     action = "eut"
     by_hand_s = 10.0
 
