@@ -107,6 +107,7 @@ class Axis:
         self._turning_s = keys.polarization_time if isinstance(keys, MastKeys) else None
         self.facing: Polarization | None = None  # as last seen
         self.limits: Range | None = None  # the controller's, as last read
+        self.seen: float | None = None  # the position, as last read
         self.release()
 
     @property
@@ -121,6 +122,10 @@ class Axis:
     @property
     def moving(self) -> bool:
         return self._move is not None
+
+    @property
+    def bound_for(self) -> float | None:
+        return move.target if (move := self._move) else None
 
     def release(self) -> None:
         """Where it stands no longer matters."""
@@ -161,7 +166,8 @@ class Axis:
 
     def position(self) -> float:
         """On the move there is no second attempt: the axis would run unwatched meanwhile."""
-        return self._motor.position() if self.moving else once_more(self._motor.position)
+        self.seen = self._motor.position() if self.moving else once_more(self._motor.position)
+        return self.seen
 
     def start(self, target: float, *, closely: bool = False) -> None:
         if not (lowest := self.lowest(self.facing)) <= target <= self.keys.highest:
@@ -199,6 +205,20 @@ class Axis:
             assert self._move is not None
             left_s = abs(self._move.target - self.position()) / self.keys.speed
             self._clock.sleep(min(max(left_s, POLL_S if self._move.idle_since_s is None else HOLD_S), 2.0))
+
+    def halt(self) -> None:
+        """Give up the move under way, and return once it is at rest."""
+        if self._move is None:
+            return
+        self._motor.stop()
+        deadline_s = self._clock.now() + 2 * LATE_START_S
+        self._clock.sleep(HOLD_S)
+        while not self._motor.idle():
+            if self._clock.now() > deadline_s:
+                raise self._error("It was told to stop, and is still moving")
+            self._clock.sleep(POLL_S)
+        self._move = self._target = None
+        self.position()
 
     def polarize(self, polarization: Polarization, then_m: float | None = None) -> None:
         """Only at rest. If the mast is to rise to `then_m`, it does so first.
