@@ -15,9 +15,13 @@ from emcbench.cli.options import (
     Json,
     Keys,
     LevelUnit,
+    Live,
+    NoBrowser,
     Out,
     Overdue,
+    Pace,
     Plan,
+    PortNumber,
     Procedure,
     RealBench,
     RunFolder,
@@ -45,6 +49,12 @@ def _version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _page(live: bool, port: int | None, no_browser: bool, pace: float | None) -> dict[str, object] | None:
+    if not live and (port is not None or no_browser or pace is not None):
+        raise typer.BadParameter("--port, --no-browser and --pace go with --live. Add that, or remove them.")
+    return {"port": port or 0, "browser": not no_browser, "pace": pace} if live else None
+
+
 @app.callback()
 def _options(
     _: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
@@ -63,13 +73,20 @@ def demo(
         ),
     ] = "supply",
     out: Out = None,
+    live: Live = False,
+    port: PortNumber = None,
+    no_browser: NoBrowser = False,
+    pace: Pace = None,
     as_json: Json = False,
 ) -> None:
     """Run an example in the virtual lab.
 
     It needs no instrument and no file of your own, and ends with a report.
     """
-    do("starting.demo", as_json, name, out)
+    if page := _page(live, port, no_browser, pace):
+        do("watching.demo", as_json, name, out, page, as_json)
+    else:
+        do("starting.demo", as_json, name, out)
 
 
 @app.command()
@@ -174,6 +191,10 @@ def run(
     ] = None,
     out: Out = None,
     allow_overdue: Overdue = False,
+    live: Live = False,
+    port: PortNumber = None,
+    no_browser: NoBrowser = False,
+    pace: Pace = None,
     as_json: Json = False,
 ) -> None:
     """Run a plan, on a bench or in the virtual lab.
@@ -181,7 +202,30 @@ def run(
     The run is stored as it goes, and ends with a verdict and a report. Ctrl-C stops it safely.
     """
     options = {"bench": bench, "simulate": simulate, "seed": seed, "replay": replay, "out": out}
-    do("measuring.run", as_json, plan, options | {"allow_overdue": allow_overdue})
+    if page := _page(live, port, no_browser, pace):
+        do("watching.run", as_json, plan, options | {"allow_overdue": allow_overdue}, page, as_json)
+    else:
+        do("measuring.run", as_json, plan, options | {"allow_overdue": allow_overdue})
+
+
+@app.command()
+def console(
+    folder: Annotated[
+        Path, Argument(metavar="[DIR]", help="The folder with your plans and runs. Default: the current one.")
+    ] = Path(),
+    bench: RealBench = None,
+    simulate: Simulate = None,
+    port: PortNumber = None,
+    no_browser: NoBrowser = False,
+    pace: Pace = None,
+    as_json: Json = False,
+) -> None:
+    """Work at the bench from your browser.
+
+    Scan continuously while you change the EUT, run a plan and review its finals, or open and compare earlier runs.
+    It prints its address, which only this computer can reach. Ctrl-C makes the bench safe and ends it.
+    """
+    do("watching.console", as_json, folder, bench, simulate, _page(True, port, no_browser, pace), as_json)
 
 
 @app.command()

@@ -38,3 +38,10 @@ FrequencyColumn = Annotated[
 TableNumber = Annotated[
     int | None, Option(metavar="N", help="The table or sheet to read, if the file has several. The first is 1.")
 ]
+Live = Annotated[bool, Option("--live", help="Show the run in your browser, and take its prompts there.")]
+PortNumber = Annotated[int | None, Option(metavar="N", help="The console's port. Default: any that is free.")]
+NoBrowser = Annotated[bool, Option("--no-browser", help="Only print the console's address, and open no browser.")]
+Pace = Annotated[
+    float | None,
+    Option(metavar="N", help="How many times faster than a real lab a simulation runs. 0 is the fastest. Default: 20."),
+]

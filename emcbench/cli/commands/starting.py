@@ -13,15 +13,16 @@ from emcbench.core.shipped import CONFIG
 EXAMPLES = CONFIG / "examples"
 
 
-def demo(name: str, out: Path | None) -> Answer:
-    names = sorted(folder.name for folder in EXAMPLES.iterdir())
-    if name not in names:
+def example(name: str) -> Path:
+    if name not in (names := _examples()):
         raise InputError(f'There is no example "{name}". {suggest(name, names)}')
-    answer = (
-        _worn_cable(out)
-        if name == "cable"
-        else run(EXAMPLES / name / "plan.toml", {"simulate": EXAMPLES / name / "eut.toml", "out": out})
-    )
+    return EXAMPLES / name
+
+
+def demo(name: str, out: Path | None) -> Answer:
+    folder, names = example(name), _examples()
+    options = {"simulate": folder / "eut.toml", "out": out}
+    answer = _worn_cable(out) if name == "cable" else run(folder / "plan.toml", options)
 
     def show() -> None:
         answer.show()
@@ -46,6 +47,10 @@ def identify(address: str, visa: str, link_keys: Mapping[str, object]) -> Answer
 
     found = identifying.identify(address, visa, link_keys)
     return Answer(found, lambda: output.say("\n".join([f"# {found['identity']}", *found["lines"]])))
+
+
+def _examples() -> list[str]:
+    return sorted(folder.name for folder in EXAMPLES.iterdir())
 
 
 def _worn_cable(out: Path | None) -> Answer:
