@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else, on standard output.")]
 Plan = Annotated[
@@ -23,7 +23,7 @@ RunFolder = Annotated[Path, Argument(metavar="DIR", help="The folder in which th
 Procedure = Annotated[str, Argument(metavar="PROCEDURE", help="The name of a test, such as cispr11.conducted.")]
 Keys = Annotated[
     list[str] | None,
-    Argument(metavar="KEY=VALUE...", help="The test's keys, as in a plan. For example: group=1 class=B"),
+    Argument(metavar="KEY=VALUE", help="The test's keys, as in a plan. For example: group=1 class=B"),
 ]
 FrequencyUnit = Annotated[
     str | None, Option(metavar="UNIT", help="The unit of the frequencies, such as MHz, if the file does not state it.")
@@ -45,3 +45,9 @@ Pace = Annotated[
     float | None,
     Option(metavar="N", help="How many times faster than a real lab a simulation runs. 0 is the fastest. Default: 20."),
 ]
+
+
+def page_of(live: bool, port: int | None, no_browser: bool, pace: float | None) -> dict[str, object] | None:
+    if not live and (port is not None or no_browser or pace is not None):
+        raise BadParameter("--port, --no-browser and --pace go with --live. Add that, or remove them.")
+    return {"port": port or 0, "browser": not no_browser, "pace": pace} if live else None
