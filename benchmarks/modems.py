@@ -25,6 +25,8 @@ class Modem:
     rng: random.Random
     kind: str
     sources: list[Keys] = field(default_factory=list)
+    carrier: int = 0
+    width: int = 0
 
     def __post_init__(self) -> None:
         rng, self.band = self.rng, BANDS[self.kind]

@@ -60,6 +60,10 @@ class Listener(ABC):
     def needs_operator(self, bench: "Bench", beside: "Channel") -> bool:
         """Whether `holds` would make a prompt."""
 
+    def is_brief(self, beside: "Channel") -> bool:
+        """Whether `holds` takes so little time that the table and the mast can go on moving meanwhile."""
+        return False
+
     @abstractmethod
     def notes(self, throughout: bool) -> Iterator[Note]:
         """How it was shown: after every acquisition, or only before and after the search."""
@@ -205,8 +209,18 @@ class Proof:
     def _after(self, channel: "Channel") -> bool:
         if self._active and not self._can_listen(channel):
             self._unproved, self._throughout = channel, self._throughout and self._moving
+            self._listen_on_the_move(channel)
             return True
         return not self._active or (self._restarts == self._bench.restarts and self._holds(channel))
+
+    def _listen_on_the_move(self, channel: "Channel") -> None:
+        """A prescan moves for minutes. None of its looks can be repeated alone, so a lapse costs the search."""
+        assert self._listener is not None
+        due = self._bench.schedule.now() - self._heard_s > self.piece_s / 2 and self._listener.is_brief(channel)
+        if due and not self._listener.needs_operator(self._bench, channel) and not self._holds(channel):
+            for axis in self._bench.rack.axes:
+                axis.wait()
+            self._back_from(lambda: self._recover(channel, under_way=False))
 
     @contextmanager
     def _aside(self, name: str) -> Iterator[None]:

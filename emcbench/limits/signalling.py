@@ -37,17 +37,21 @@ class Injection(Choice):
 
 class Transmitter(Model):
     carrier: Frequency | None = None
-    """It names the band; on an edge between two, the upper. Every test on the mains needs it."""
+    """A frequency of the modem's signal, such as its middle. It names the band, and on the edge between two bands it
+    names the upper one. Every test on the mains needs it."""
     bands: Several[str] = ()
-    """If it uses several: `A` to `D`; for IEC `3-95`, `95-148.5`, `148.5-500`, `500-525`."""
+    """The bands of a modem that uses several. It must send in each. EN 50065-1 has `A` to `D`, and IEC 61000-3-8 has
+    `3-95`, `95-148.5`, `148.5-500` and `500-525`."""
     class_: str | None = Field(None, alias="class")
-    """122 or 134; for IEC 116 or 134. Without it, the lower."""
+    """The class of output level from 95 to 148.5 kHz. It is 122 or 134 under EN 50065-1, and 116 or 134 under
+    IEC 61000-3-8. Without this key, the lower one holds."""
     connection: Connection = Connection.SINGLE_PHASE
-    """To the mains."""
+    """How the modem is connected to the mains, and whether it sends on all phases at once or on one at a time."""
     injection: Injection = Injection.DIFFERENTIAL
-    """Of the signal."""
+    """How the modem puts its signal on the mains."""
     flexible_cord: bool = False
-    """The common mode is sent over a flexible cord to a fixed connector, and no further (EN 50065-1 6.1.1)."""
+    """Set this if a common-mode signal is sent over a flexible cord to a fixed connector, and no further. The
+    connector then needs a test of its own (EN 50065-1 clause 6.1.1)."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from emcbench.core.ports import Line
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, place
 from emcbench.core.trace import Detector, Trace
-from emcbench.core.units import format_hz
+from emcbench.core.units import amplitude, format_hz
 from emcbench.limits.limit import Limit
 from emcbench.procedures.signalling.skirt import REACH_HZ, Skirt
 from emcbench.search.meter import Meter
@@ -51,7 +51,9 @@ class BesideCarrier:
             # The noise rises with the attenuation, and an emission may waver by itself.
             noise = np.interp(hz, ambient.frequency_hz, floor) + added_db * (channel.desensitised + 1)
             clear = max(before, after) > noise + (20 if detector is Detector.PEAK else 6)
-            if clear and abs(after - (before + again) / 2) > UNCHANGED_DB + 2 * abs(before - again):
+            usual, allowed_db = (before + again) / 2, UNCHANGED_DB + 2 * abs(before - again)
+            risen = amplitude(after) > amplitude(usual + allowed_db) + amplitude(float(noise))
+            if clear and (risen or after < usual - allowed_db):
                 yield Note(
                     NoteKind.GAP,
                     f"At {format_hz(hz, 5)} the reading changes by {after - before:+.1f} dB with {added_db:g} dB more "

@@ -46,7 +46,7 @@ class BandCTest(SignalTest[K]):
 
 class ToneKeys(SignallingKeys):
     injection_path: str | None = None
-    """If the bench has several paths from a generator."""
+    """The name of the path that carries the tone. It is needed if the bench has several paths from a generator."""
 
     @property
     def watch_s(self) -> float:

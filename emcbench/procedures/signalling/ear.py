@@ -12,9 +12,9 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_hz, format_range, format_seconds
 from emcbench.procedures.signalling.carrier import Carrier, CarrierSearch
-from emcbench.procedures.signalling.frames import LEAST_GAP_S
+from emcbench.procedures.signalling.frames import LEAST_GAP_S, watched
 from emcbench.procedures.signalling.scans import COARSE_HZ
-from emcbench.search.timing import Timing
+from emcbench.search.timing import WATCH_S, Timing
 
 STATE = "transmitting"
 REMEDY = "Make it transmit again and again, and set cycle_time to the longest time between its starts."
@@ -72,7 +72,7 @@ class Ear(Listener):
         self._least: dict[str, float] = {}  # what each carrier must read there
         self._heard_on: dict[Line, bool] = {}
         self._channels: dict[tuple[str, Line], Channel] = {}
-        self._attempts = 0
+        self._attempts, self._doubts_the_first = 0, False
 
     def take_ambients(self, bench: Bench) -> None:
         self._quiet = {ambient.path.name: bench.ambient(ambient) for ambient in self.ambients}
@@ -84,14 +84,17 @@ class Ear(Listener):
                 raise InvalidReadingError(f"The modem has stopped transmitting, or has lowered its level. {REMEDY}")
             return
         first, last = self._searches[0], self._searches[-1]
-        if self.known.carriers and (self._attempts == 1 or first is last) and self._tunes_in(bench, first):
-            return
-        if self.known.carriers and (first is last or not self._tunes_in(bench, last)):
-            raise InvalidReadingError(f"The modem is no longer heard on the path {last.path.name}. {REMEDY}")
         if not self.known.carriers:
             self._find(bench, last)
-        if first is not last:
-            self._tunes_in(bench, first)
+        if first is last or self._must_be_audible(first):
+            heard = self._tunes_in(bench, first)
+        else:  # only the last path can tell whether the modem is silent, or is rejected by the first
+            heard = not self._doubts_the_first and self._tunes_in(bench, first)
+            if not heard and (heard := self._tunes_in(bench, last)):
+                self._tunes_in(bench, first)
+            self._doubts_the_first = True
+        if not heard:
+            raise InvalidReadingError(f"The modem has stopped transmitting. {REMEDY}")
 
     def holds(self, bench: Bench, beside: Channel) -> bool:
         """On the line that is measured, unless the modem does not send on that."""
@@ -110,12 +113,16 @@ class Ear(Listener):
         same = beside.path.name == self._search.path.name and line is beside.line
         return not (same or bench.at_hand(self._search.path, line))
 
+    def is_brief(self, beside: Channel) -> bool:
+        """It takes one cycle at most. The search goes back to any position that it has missed meanwhile."""
+        return True
+
     def notes(self, throughout: bool) -> Iterator[Note]:
         assert self._search is not None
         at = " and ".join(format_hz(carrier.frequency_hz, 4) for carrier in self.known.carriers.values())
         heard = f"The modem was heard at {at} on the path {self._search.path.name}"
         if throughout:
-            yield Note(NoteKind.REMARK, f"{heard}, before and after every reading, and between the parts of a scan.")
+            yield Note(NoteKind.REMARK, f"{heard}, after every reading, and every few seconds in a scan or a turn.")
         else:
             unnoticed = "A rest in between would not have been noticed, since listening needs the operator."
             yield Note(NoteKind.REMARK, f"{heard}, before and after each search. {unnoticed}")
@@ -145,7 +152,7 @@ class Ear(Listener):
             brief_s = round(1.1 * carrier.frames.longest_gap_s + LEAST_GAP_S / 2, 2)
             return any(
                 channel.read(round(carrier.frequency_hz), width_hz, seconds, Detector.PEAK) >= self._least[name]
-                for seconds in ((brief_s, glance_s) if brief_s < glance_s else (glance_s,))
+                for seconds in ((brief_s, round(glance_s - brief_s, 2)) if brief_s < 0.9 * glance_s else (glance_s,))
             )
 
         return all(heard(*pair) for pair in self.known.carriers.items())
@@ -163,18 +170,17 @@ class Ear(Listener):
             if not carriers and self._strays and (stray := search.stray(channel, survey, quiet)):
                 carriers = {STRAY: stray}
             if carriers and (self._attempts > 1 or not search.main or carriers.keys() >= search.bands.keys()):
-                self._require_the_cycle(carriers)
+                self._require_the_cycle(channel, carriers)
                 known = self.known
                 known.carriers, known.line = carriers, line
                 known.calibrated = _covers(search, carriers)
-                self._listen_through(search, carriers)
                 return
         raise InvalidReadingError(
             f"The modem is silent: there is no signal in {', '.join(format_range(*band) for band in own)}. {REMEDY}"
         )
 
     def _tunes_in(self, bench: Bench, search: CarrierSearch) -> bool:
-        """Whether the carriers that were found on another path, or earlier, are heard through this one."""
+        """Whether the carriers that were found, on whichever path, are heard through this one."""
         quiet, channel, known = self._quiet[search.path.name], self._channel(bench, search, self.line), self.known
         comparable, heard = known.calibrated and _covers(search, known.carriers), {}
         for name, carrier in known.carriers.items():
@@ -183,18 +189,24 @@ class Ear(Listener):
             heard[name] = search.probed(channel, carrier.frequency_hz, least)
             if heard[name].level < least or (carrier.frames.pause and not heard[name].frames.pause):
                 return False
-        self._listen_through(search, heard)
+        if not known.calibrated and _covers(search, heard):
+            known.carriers, known.calibrated = heard, True
+        self._search, self._heard_on = search, {self.line: True}
+        self._least = {name: carrier.level - FADED_DB for name, carrier in heard.items()}
         return True
 
-    def _listen_through(self, search: CarrierSearch, carriers: dict[str, Carrier]) -> None:
-        self._search, self._heard_on = search, {self.line: True}
-        self._least = {name: carrier.level - FADED_DB for name, carrier in carriers.items()}
+    def _must_be_audible(self, search: CarrierSearch) -> bool:
+        quiet, known = self._quiet[search.path.name], self.known
+        clear = (one.level - FADED_DB >= quiet.level_at(one.frequency_hz) + CLEAR_DB for one in known.carriers.values())
+        return known.calibrated and _covers(search, known.carriers) and all(clear)
 
-    def _require_the_cycle(self, carriers: dict[str, Carrier]) -> None:
-        glance_s = Timing(self._allowed_s).glance_s
-        if slow := [one.frames for one in carriers.values() if one.frames.longest_closed_gap_s > glance_s]:
+    def _require_the_cycle(self, channel: Channel, carriers: dict[str, Carrier]) -> None:
+        """Frames may come in groups, so each carrier is watched for a good while."""
+        width_hz, seconds = self._searches[-1].scanner.filter_near(COARSE_HZ), max(WATCH_S, 2.2 * self.cycle_s)
+        seen = [watched(channel, one.frequency_hz, width_hz, self.cycle_s, seconds) for one in carriers.values()]
+        if slow := [frames for frames in seen if frames.longest_closed_gap_s > Timing(self._allowed_s).glance_s]:
             raise SlowerError(float(f"{1.1 * max(frames.cycle_s for frames in slow):.2g}"))
-        if (gap_s := max(one.frames.longest_gap_s for one in carriers.values())) > Timing(self.cycle_s).glance_s:
+        if (gap_s := max(frames.longest_gap_s for frames in seen)) > Timing(self.cycle_s).glance_s:
             raise InvalidReadingError(f"The modem is silent for {format_seconds(round(gap_s))} or more. {REMEDY}")
 
 

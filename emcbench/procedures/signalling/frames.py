@@ -48,17 +48,20 @@ class Frames:
     def longest_closed_gap_s(self) -> float:
         return float(self._on.gaps_s.max(initial=0.0))
 
-    def outlast(self, modem: "Frames") -> bool:
-        """Whether these are so much longer that they go on between the modem's."""
-        return bool(modem.cycle_s) and self.longest_s > 1.5 * modem.longest_s + 2 * LEAST_GAP_S
+    def resemble(self, modem: "Frames") -> bool:
+        """Whether they are about as long as the modem's, and come about as often."""
+        pairs = (self.longest_s, modem.longest_s), (self.longest_gap_s, modem.longest_gap_s)
+        return all(max(pair) <= 1.5 * min(pair) + LEAST_GAP_S for pair in pairs)
+
+    def level_between(self, modem: "Frames") -> float:
+        """The least that is there all through a gap like the modem's."""
+        level, gap_s = self.envelope.level, modem.longest_closed_gap_s or modem.longest_gap_s
+        samples = max(round(gap_s / 2 * len(level) / self.envelope.seconds), 1)
+        return float(sliding_window_view(level, min(samples, len(level))).max(axis=1).min())
 
     def level_in(self, modem: "Frames") -> float:
         """What is left of the level without all that is also there between the modem's frames."""
-        level = self.envelope.level
-        gap_s = modem.longest_closed_gap_s or modem.longest_gap_s
-        samples = max(round(gap_s / 2 * len(level) / self.envelope.seconds), 1)
-        between = float(sliding_window_view(level, min(samples, len(level))).max(axis=1).min())
-        own = amplitude(self.level) - amplitude(between)
+        own = amplitude(self.level) - amplitude(self.level_between(modem))
         return 20 * math.log10(own) if own > 0 else -math.inf
 
     @property
@@ -67,11 +70,16 @@ class Frames:
 
 
 def frames_at(channel: Channel, frequency_hz: float, bandwidth_hz: float, cycle_s: float, expected: float) -> Frames:
-    """It looks for longer if the level that is `expected` comes more seldom than the plan says."""
-    meter = Meter(channel, bandwidth_hz, timing := Timing(cycle_s))
-    for wanted_s in (CYCLES * timing.glance_s, WATCH_S):
-        seconds = float(f"{min(wanted_s, meter.longest_s):.3g}")
-        frames = Frames(Envelope(meter.envelope(frequency_hz, seconds), seconds))
-        if (frames.level > expected - OFF_DB and frames.longest_gap_s < timing.glance_s) or seconds >= WATCH_S:
-            break
-    return frames
+    """It looks for longer if the level that is `expected` does not come, or if no gap is seen from end to end."""
+    glance_s = Timing(cycle_s).glance_s
+    frames = watched(channel, frequency_hz, bandwidth_hz, cycle_s, CYCLES * glance_s)
+    seen = frames.level > expected - OFF_DB and frames.longest_gap_s < glance_s
+    if frames.envelope.seconds >= WATCH_S or (seen and (frames.longest_closed_gap_s or not frames.pause)):
+        return frames
+    return watched(channel, frequency_hz, bandwidth_hz, cycle_s, WATCH_S)
+
+
+def watched(channel: Channel, frequency_hz: float, bandwidth_hz: float, cycle_s: float, seconds: float) -> Frames:
+    meter = Meter(channel, bandwidth_hz, Timing(cycle_s))
+    seconds = float(f"{min(seconds, meter.longest_s):.3g}")
+    return Frames(Envelope(meter.envelope(frequency_hz, seconds), seconds))

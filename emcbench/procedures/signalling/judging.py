@@ -36,6 +36,11 @@ def bandwidth(rules: Rules, spectrum: Spectrum, where: Where) -> Finding:
     if spectrum.left_out:
         at = ", ".join(format_hz(hz, 4) for hz, _ in sorted(spectrum.left_out))
         finding = finding.remarked(f"What lies at {at} is also there between the frames, and is left out.")
+    if spectrum.unsure and room_hz.min() < 0:
+        return finding.in_doubt(
+            f"Noise that is also there between the frames comes within {DOWN_DB:g} dB of the spectrum, and hides its "
+            "edges. Set the modem to its highest level, or run its supply at a lighter load."
+        )
     if spectrum.cut_off and room_hz.min() >= 0:
         return finding.in_doubt(
             f"The spectrum is not {DOWN_DB:g} dB down where the scan ends. "
@@ -106,7 +111,7 @@ class OutputJudge:
             yield narrow
             return
         as_wide = [wide, *(levels.in_200_hz(spectrum, span, rules.in_200_hz()) for span in spans if sends)]
-        if rules.is_wide(width_hz - FILTER_WIDENS_HZ - STEPS_HZ):
+        if rules.is_wide(width_hz - FILTER_WIDENS_HZ - STEPS_HZ) and not spectrum.unsure:
             yield from as_wide
             return
         yield Note(NoteKind.RULING, ruling(rules.standard, "narrow_or_wide"))

@@ -18,15 +18,19 @@ SINGLE_PHASE, PHASES = (Line.L, Line.N), (Line.L1, Line.L2, Line.L3)
 
 class SignallingKeys(OperatingKeys, ReportedUncertainty, Transmitter):
     cycle_time: Duration = USUAL_CYCLE_S
-    """The longest time between two starts. Every reading outlasts it."""
+    """The longest time between the starts of two frames. Every reading lasts longer than this. If the modem is heard
+    to pause for longer, the test takes the time that it measures."""
     link_time: Duration = 120.0
-    """How long the modem may take to transmit after it is asked to. Then the operator is asked once more."""
+    """The modem may take this long to transmit after it has been asked to, or to come back after a rest. Then the
+    operator is asked once more."""
     supply_dependent: bool = False
-    """Repeat the whole test at 0.9 and 1.1 times the rated voltage."""
+    """If `true`, the whole test is repeated at 0.9 and 1.1 times the rated voltage."""
     phases: Several[Line] = ()
-    """With `three_phase_one`: those on which it can send. Without it, all three are read."""
+    """The phases on which a modem with `connection = "three_phase_one"` can send. Each of them must then carry the
+    signal. Without this key, all three are read."""
     partner: bool = False
-    """It transmits only with another transmitter on the mains, which the operator is asked to connect (8.5)."""
+    """Set this if the modem transmits only with another transmitter on the mains. The operator is then asked to
+    connect that one (clause 8.5)."""
 
     @model_validator(mode="after")
     def _phases_fit(self) -> Self:
@@ -58,4 +62,5 @@ class DisturbanceKeys(SignallingKeys, SpanKeys):
 
 class ListeningKeys(DisturbanceKeys):
     listening_path: str | None = None
-    """The path on the mains that listens to the modem meanwhile, or `operator` to confirm its signal by hand."""
+    """The name of the path on the mains that listens to the modem during this test. With `"operator"`, a person
+    confirms that the modem transmits. Without this key, the bench's most suitable path is used."""

@@ -35,9 +35,10 @@ TYPICAL_HZ, TYPICAL_SPECTRUM_S = 30e3, 150.0  # for the estimate on a slow instr
 
 class OutputKeys(SignallingKeys):
     synchronised: bool = False
-    """Several units transmit at the same time, so the test is repeated with two."""
+    """Set this if several units transmit at the same time. The test is then repeated with two (clause 8.6)."""
     also_single_phase: bool = False
-    """Its maker allows all phase terminals on one phase, so the test is repeated with that wiring (6.1.3)."""
+    """Set this if the maker of a three-phase modem allows all its phase terminals on one phase. The test is then
+    repeated with that wiring (clause 6.1.3)."""
 
     @model_validator(mode="after")
     def _has_phases_to_join(self) -> Self:

@@ -25,7 +25,7 @@ NEAR_DB = 3.0
 
 class PowerKeys(ListeningKeys):
     leads: Several[str] = ("mains",)
-    """The names of those over 25 cm."""
+    """The names of the EUT's leads that are longer than 25 cm. The clamp travels along each."""
 
     @model_validator(mode="after")
     def _leads_have_names(self) -> Self:

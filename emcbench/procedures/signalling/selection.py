@@ -12,7 +12,7 @@ BAND_C = {"spectral_distribution": "5.2", "band_in_use": "5.3", "access_timing":
 
 class Classification(Transmitter):
     clamp: bool = False
-    """Measure the disturbance power in place of the field."""
+    """If `true`, the disturbance power is measured with the absorbing clamp in place of the field strength."""
 
 
 class En50065(Standard):

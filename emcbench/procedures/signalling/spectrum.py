@@ -10,7 +10,8 @@ from emcbench.core import ranges
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Trace
 from emcbench.core.units import format_hz
-from emcbench.procedures.signalling.carrier import ABOVE_AMBIENT_DB, CarrierSearch
+from emcbench.limits.signalling import disturbance_dbuv
+from emcbench.procedures.signalling.carrier import ABOVE_AMBIENT_DB, OVER_A_DISTURBANCE_DB, CarrierSearch
 from emcbench.procedures.signalling.frames import frames_at
 from emcbench.procedures.signalling.scans import CHUNK_HZ, COARSE_HZ, FINE_HZ, FineScan, Survey
 from emcbench.procedures.signalling.signals import DOWN_DB, SURVEYED_DB, Signal
@@ -20,6 +21,7 @@ LINE_HZ = 250.0  # so far from a line, the filter passes nothing of it
 MOST_LINES = 30
 WHOLE_S = 180.0
 UNSURE_DB = 3.0
+CLEAR_DB = 12.0  # noise falls by less between its crests
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Spectrum:
     left_out: Sequence[tuple[float, float]]  # the frequency and level of what is also there between the frames
     whole: bool
     cut_off: bool  # whether the scan ends before the level is 20 dB down
+    unsure: bool  # whether an edge may be that of the supply's noise
 
     @property
     def trace(self) -> Trace:
@@ -84,7 +87,8 @@ def spectrum_of(search: CarrierSearch, channel: Channel, signal: Signal, quiet: 
     fine.take_if_quick(fine.open_from(lowest), WHOLE_S)
     first, last = np.flatnonzero(fine.level >= fine.level.max() - DOWN_DB)[[0, -1]]
     beyond = np.r_[False, fine.taken, False][[first, last + 2]]
-    spectrum = Spectrum(signal, fine.pieces, finder.left_out, not fine.open_from(lowest).any(), not beyond.all())
+    whole = not fine.open_from(lowest).any()
+    spectrum = Spectrum(signal, fine.pieces, finder.left_out, whole, not beyond.all(), finder.unsure)
     _require_a_low_ambient(spectrum, quiet)
     return spectrum
 
@@ -100,6 +104,7 @@ class _Finder:
         )
         self.fine.take_if_quick(self.fine.open_from(signal.carrier.level - SURVEYED_DB))
         self.left_out: list[tuple[float, float]] = []
+        self.unsure = False
 
     def find_the_top(self) -> None:
         fine = self.fine
@@ -125,22 +130,24 @@ class _Finder:
                 return
 
     def _stands(self, index: int, least: float) -> bool:
-        """Otherwise it is struck out."""
-        hz, level = float(self.fine.hz[index]), float(self.fine.level[index])
-        if not self._frames.pause:
+        """Otherwise it is struck out. What could be a lawful disturbance must show the modem's own frames."""
+        hz, level, modem = float(self.fine.hz[index]), float(self.fine.level[index]), self._frames
+        if not modem.pause:
             return True
         frames = frames_at(self._channel, hz, FINE_HZ, self._search.cycle_s, level)
-        foreign = not ranges.inside(np.array([hz]), self._search.own)[0] and frames.outlast(self._frames)
-        if frames.level < least or (frames.level_in(self._frames) >= least and not foreign):
-            return True
-        self.fine.strike_out(hz, LINE_HZ)
-        self.left_out.append((hz, level))
-        if len(self.left_out) > MOST_LINES or not (np.isfinite(self.fine.level) | ~self.fine.taken).any():
-            raise InvalidReadingError(
-                f"Around {format_hz(hz, 4)} so much is there between the modem's frames that its bandwidth is hidden. "
-                "Set it to its highest level, or run its supply at a lighter load."
-            )
-        return False
+        beyond_hz = min(max(low_hz - hz, hz - high_hz) for low_hz, high_hz in self._search.own)
+        if beyond_hz > LINE_HZ and level <= disturbance_dbuv(hz) + OVER_A_DISTURBANCE_DB:
+            stands = frames.level_in(modem) >= least and frames.resemble(modem)
+        else:
+            stands = frames.level < least or frames.level_in(modem) >= least
+        self.unsure |= stands and beyond_hz > 0 and frames.level_between(modem) > frames.level - CLEAR_DB
+        others = (np.isfinite(self.fine.level) | ~self.fine.taken) & (np.abs(self.fine.hz - hz) > LINE_HZ)
+        if not stands and (len(self.left_out) == MOST_LINES or not others.any()):
+            stands = self.unsure = True
+        if not stands:
+            self.fine.strike_out(hz, LINE_HZ)
+            self.left_out.append((hz, level))
+        return stands
 
 
 def _require_a_low_ambient(spectrum: Spectrum, quiet: Survey) -> None:
