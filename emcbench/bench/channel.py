@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,17 +13,18 @@ from emcbench.bench.invalid import InvalidReadingError as InvalidReadingError
 from emcbench.bench.linearity import LinearityCheck, Probe, SweptProbe
 from emcbench.bench.operator import Request
 from emcbench.bench.paths import SignalPath
+from emcbench.bench.pieces import Traces as Traces
+from emcbench.bench.pieces import held, holds_of, side_by_side, stretches_of
+from emcbench.bench.pieces import joined as joined
 from emcbench.bench.record import Acquisition
 from emcbench.bench.session import Bench
 from emcbench.bench.zones import rejoined, split, zone_at, zones_of
 from emcbench.core.ports import Line
 from emcbench.core.ranges import Range
 from emcbench.core.results import Finding, Where
-from emcbench.core.trace import Array, Detector, Trace, highest_of
+from emcbench.core.trace import Array, Detector, Trace
 from emcbench.drivers.roles import Input, Measurement, Readings, Scan, Spot, Sweep
 from emcbench.limits.limit import Limit
-
-Traces = dict[Detector, Trace]
 
 ENDURANCE_SHARE = 0.7
 NEAR_COMPRESSION_DB = 35.0  # a signal this far under it may reach it from another position
@@ -80,8 +80,8 @@ class Channel:
         if count <= 1:
             return self._provable(request)
         if isinstance(request, Sweep) and (request.hold_s or request.sweeps >= count):
-            return _highest([self.measure(part) for part in _holds(request, count)])
-        return _joined([self.measure(part) for part in _stretches(request, count)])
+            return held([self.measure(part) for part in holds_of(request, count)])
+        return side_by_side([self.measure(part) for part in stretches_of(request, count)])
 
     def read(self, frequency_hz: float, bandwidth_hz: float, dwell_s: float, detector: Detector) -> float:
         """Return the corrected level at one frequency."""
@@ -182,13 +182,13 @@ class Channel:
         """Where short pieces would cost too much, as on an analyzer with fixed points, they are left longer."""
         seconds, piece_s = self.receiver.seconds_for(request), self.bench.proof.longest_s(self)
         if isinstance(request, Sweep) and request.hold_s > piece_s:
-            return _highest([self._provable(part) for part in _holds(request, math.ceil(request.hold_s / piece_s))])
+            return held([self._provable(part) for part in holds_of(request, math.ceil(request.hold_s / piece_s))])
         count = math.ceil(seconds / piece_s)
-        while count > 1 and sum(map(self.receiver.seconds_for, _stretches(request, count))) > DEARER * seconds:
+        while count > 1 and sum(map(self.receiver.seconds_for, stretches_of(request, count))) > DEARER * seconds:
             count = count * 2 // 3
         if seconds / max(count, 1) > 2 * piece_s and not (self.receiver.abilities.time_domain and count == 1):
             self.bench.proof.unheard_for(seconds / count)
-        return _joined([self.measure(part) for part in _stretches(request, count)])
+        return side_by_side([self.measure(part) for part in stretches_of(request, count)])
 
     def _unloaded(self, request: Measurement) -> Readings:
         """Repeat it with a less sensitive input until the overload ends, in those zones only that need it."""
@@ -305,40 +305,6 @@ class Channel:
         return self._corrected[key]
 
 
-def _holds(request: Sweep, count: int) -> list[Sweep]:
-    return [replace(request, hold_s=request.hold_s / count, sweeps=math.ceil(request.sweeps / count))] * count
-
-
-def _stretches(request: Scan | Sweep, count: int) -> list[Scan | Sweep]:
-    if count <= 1:
-        return [request]
-    steps = max((request.stop_hz - request.start_hz) // request.step_hz, 1)
-    firsts = np.unique(np.linspace(0, steps, count, endpoint=False).round().clip(max=steps - 1))
-    edges = [*(request.start_hz + firsts * request.step_hz).round().tolist(), request.stop_hz]
-    if isinstance(request, Sweep):
-        request = replace(request, least_sweep_s=request.least_sweep_s / len(firsts))
-    return [replace(request, start_hz=start, stop_hz=stop) for start, stop in pairwise(edges)]
-
-
-def _highest(holds: Sequence[Traces]) -> Traces:
-    return {detector: highest_of([hold[detector] for hold in holds]) for detector in holds[0]}
-
-
-def _joined(pieces: Sequence[Traces]) -> Traces:
-    return {detector: joined([piece[detector] for piece in pieces]) for detector in pieces[0]}
-
-
 def whole_hertz(span: Range) -> Range:
     """Instruments tune to whole hertz: round inwards, so as to stay inside the tables."""
     return float(math.ceil(span[0])), float(math.floor(span[1]))
-
-
-def joined(pieces: Sequence[Trace]) -> Trace:
-    """Ascending traces as one. An end point that two of them share is kept once."""
-    kept = [one.part(one.frequency_hz < following.frequency_hz[0]) for one, following in pairwise(pieces)] + [
-        pieces[-1]
-    ]
-    if len(kept) == 1:
-        return kept[0]
-    axis, level = np.concatenate([p.frequency_hz for p in kept]), np.concatenate([p.level for p in kept])
-    return replace(pieces[0], frequency_hz=axis, level=level)

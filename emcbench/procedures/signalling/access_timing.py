@@ -18,8 +18,8 @@ from emcbench.procedures.base import Outcome, Procedure, checked
 from emcbench.procedures.signalling import backoff
 from emcbench.procedures.signalling.band_c import BAND_HZ, BUSY_DBUV, CENTRE_HZ, ToneTest
 from emcbench.procedures.signalling.carrier import CarrierSearch
-from emcbench.procedures.signalling.common import Measured
 from emcbench.procedures.signalling.ear import Ear
+from emcbench.procedures.signalling.of_the_signal import Measured
 from emcbench.procedures.signalling.scans import COARSE_HZ, POINTS_IN_THE_FILTER, taken_off_db
 from emcbench.procedures.signalling.signals import DOWN_DB
 from emcbench.procedures.signalling.trials import (

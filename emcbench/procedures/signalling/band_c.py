@@ -13,9 +13,10 @@ from emcbench.core.ports import Port
 from emcbench.core.units import format_hz, format_seconds
 from emcbench.procedures.base import Preparation
 from emcbench.procedures.signalling.carrier import CarrierSearch
-from emcbench.procedures.signalling.common import K, SignalTest
+from emcbench.procedures.signalling.common import K
 from emcbench.procedures.signalling.ear import Ear
 from emcbench.procedures.signalling.keys import SignallingKeys
+from emcbench.procedures.signalling.of_the_signal import SignalTest
 from emcbench.search.conditions import Condition
 
 BAND_HZ, CENTRE_HZ = (125e3, 140e3), 132.5e3

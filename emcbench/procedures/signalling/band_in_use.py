@@ -19,8 +19,8 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Procedure, checked
 from emcbench.procedures.signalling.band_c import BAND_HZ, BUSY_DBUV, CENTRE_HZ, TONE_S, ToneTest
 from emcbench.procedures.signalling.carrier import CarrierSearch
-from emcbench.procedures.signalling.common import Measured
 from emcbench.procedures.signalling.ear import Ear
+from emcbench.procedures.signalling.of_the_signal import Measured
 from emcbench.procedures.signalling.scans import FineScan
 from emcbench.procedures.signalling.signals import DOWN_DB
 from emcbench.procedures.steps.activity import LONGEST_GAP_S, Envelope, captured

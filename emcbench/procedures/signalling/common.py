@@ -1,19 +1,16 @@
 """What the signalling tests have in common: the transmitter, its conditions, and the proof that it transmits."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Generator, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
-from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.definition import Use
 from emcbench.bench.listening import lines_on, listening_path
 from emcbench.bench.operator.signalling import ConnectPartner
 from emcbench.bench.paths import SignalPath
-from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Need, Setup
 from emcbench.core.errors import InputError
@@ -24,12 +21,12 @@ from emcbench.core.trace import Detector
 from emcbench.core.units import Unit, format_range, format_seconds
 from emcbench.limits.signalling import EN, NETWORKS_MEET_HZ, SIGNALLING_TOP_HZ, Injection, Rules
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Preparation, Procedure
-from emcbench.procedures.emission import SearchTest, citations, used_paths
-from emcbench.procedures.signalling.carrier import AMBIENT, CarrierSearch
+from emcbench.procedures.base import Outcome, Procedure
+from emcbench.procedures.emission import SearchTest, citations
+from emcbench.procedures.signalling.carrier import CarrierSearch
 from emcbench.procedures.signalling.ear import Ear, Known, SlowerError, vouched
 from emcbench.procedures.signalling.keys import USUAL_CYCLE_S, DisturbanceKeys, ListeningKeys, SignallingKeys
-from emcbench.procedures.signalling.scans import COARSE_HZ, FINE_HZ, Survey
+from emcbench.procedures.signalling.scans import COARSE_HZ, FINE_HZ
 from emcbench.search.conditions import Condition
 from emcbench.search.search import Search
 from emcbench.search.timing import Timing
@@ -37,7 +34,6 @@ from emcbench.search.timing import Timing
 BEYOND = 1.3  # the search goes on past the last band, if the path does
 CYCLE = "cycle of the signalling modem"  # in Bench.learned
 
-Measured = Generator[Outcome, None, None]
 K = TypeVar("K", bound=SignallingKeys)
 D = TypeVar("D", bound=DisturbanceKeys)
 L = TypeVar("L", bound=ListeningKeys)
@@ -204,72 +200,3 @@ class ListeningTest(DisturbanceTest[L]):
         path = listening_path(setup, span, eut.transmitting_lines, eut.listening_path)
         through = [self.search_through(setup, path)] if path else []
         return [replace(search, conditions=self.listened_to(through, known)) for search in searches]
-
-
-class SignalTest(SignallingTest[K]):
-    """A test of the signal itself, in each condition of the EUT. It ends where the modem is no longer heard."""
-
-    of_every_band: ClassVar[bool] = False
-
-    def validate(self) -> None:
-        self.limits()
-
-    @abstractmethod
-    def searcher(self, setup: Setup) -> CarrierSearch: ...
-
-    @abstractmethod
-    def steps(self, search: CarrierSearch, condition: Condition) -> list[Step]: ...
-
-    @abstractmethod
-    def measure(self, bench: Bench, search: CarrierSearch, condition: Condition, ear: Ear) -> Measured: ...
-
-    @property
-    def surveyed_lines(self) -> Sequence[Line]:
-        """Those whose ambient it needs."""
-        return self.settings.transmitting_lines[:1]
-
-    def wire(self, bench: Bench) -> None:
-        """Before the ambient scan."""
-
-    def prepare(self, setup: Setup) -> Preparation:
-        search, lines = self.searcher(setup), self.surveyed_lines
-        steps = [Step(AMBIENT, search.scanner.survey_s(search.span, 0.0))] * len(lines)
-        steps += [step for condition in self.settings.conditions() for step in self.steps(search, condition)]
-        # These tests read the peak alone, so what an analyzer takes for another detector does not concern them.
-        stand_ins = search.scanner.receiver.abilities.stand_ins
-        cispr = not stand_ins or any(one.detector in (None, Detector.PEAK) for one in stand_ins)
-        ambients = [search.ambient(line) for line in lines]
-        return Preparation(used_paths(setup, [search.path]), steps, cispr_receiver=cispr, ambients=ambients)
-
-    def course(self, bench: Bench) -> Iterator[Outcome]:
-        search, eut = self.searcher(bench.setup), self.settings
-        self.heard: set[str] = set()
-        try:
-            self.wire(bench)
-            self.quiet: dict[Line, Survey] = {
-                line.terminal: bench.ambient(search.ambient(line)) for line in self.surveyed_lines
-            }
-            ears = {
-                one: Ear([search], lines_on(search.path, eut.lines_in(one)), eut.link_time, strays=self.of_every_band)
-                for one in eut.conditions()
-            }
-            for ear in ears.values():
-                ear.take_ambients(bench)
-            for condition, ear in ears.items():
-                replace(condition, listener=ear).bring_about(bench)
-                yield from _while_proved(bench, self.measure(bench, search, condition, ear))
-                yield from bench.proof.notes()
-        except InvalidReadingError as invalid:
-            yield Note(NoteKind.GAP, bench.proof.doubt or str(invalid))
-        else:
-            yield from self.unheard_bands(self.heard)
-
-
-def _while_proved(bench: Bench, outcomes: Measured) -> Iterator[Outcome]:
-    """With part of the signal missing even a failure could be false, as when a wideband signal looks narrow."""
-    with closing(outcomes):
-        bench.proof.require()
-        for outcome in outcomes:
-            bench.proof.require()
-            yield outcome
-        bench.proof.settle()

@@ -17,10 +17,10 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Procedure, checked
 from emcbench.procedures.signalling.band_c import BAND_HZ, BandCTest
 from emcbench.procedures.signalling.carrier import ABOVE_AMBIENT_DB, CarrierSearch
-from emcbench.procedures.signalling.common import Measured
 from emcbench.procedures.signalling.ear import Ear
 from emcbench.procedures.signalling.frames import Frames, frames_at
 from emcbench.procedures.signalling.keys import SignallingKeys
+from emcbench.procedures.signalling.of_the_signal import Measured
 from emcbench.search.conditions import Condition
 from emcbench.search.peaks import peaks
 

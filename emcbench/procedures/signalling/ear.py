@@ -204,7 +204,8 @@ class Ear(Listener):
         """Frames may come in groups, so each carrier is watched for a good while."""
         width_hz, seconds = self._searches[-1].scanner.filter_near(COARSE_HZ), max(WATCH_S, 2.2 * self.cycle_s)
         seen = [watched(channel, one.frequency_hz, width_hz, self.cycle_s, seconds) for one in carriers.values()]
-        if slow := [frames for frames in seen if frames.longest_closed_gap_s > Timing(self._allowed_s).glance_s]:
+        slow = [frames for frames in seen if frames.longest_closed_gap_s > Timing(self._allowed_s).glance_s]
+        if slow and max(frames.cycle_s for frames in slow) <= WATCH_S:
             raise SlowerError(float(f"{1.1 * max(frames.cycle_s for frames in slow):.2g}"))
         if (gap_s := max(frames.longest_gap_s for frames in seen)) > Timing(self.cycle_s).glance_s:
             raise InvalidReadingError(f"The modem is silent for {format_seconds(round(gap_s))} or more. {REMEDY}")

@@ -19,11 +19,11 @@ from emcbench.limits.signalling import IEC, Connection, Rules
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.signalling.carrier import CarrierSearch
-from emcbench.procedures.signalling.common import Measured, SignalTest
 from emcbench.procedures.signalling.ear import REMEDY, Ear
 from emcbench.procedures.signalling.judging import OutputJudge, bandwidth, spectrum_plot
 from emcbench.procedures.signalling.keys import PHASES, SignallingKeys
 from emcbench.procedures.signalling.levels import HOLD, HOLD_S, Held, Levels
+from emcbench.procedures.signalling.of_the_signal import Measured, SignalTest
 from emcbench.procedures.signalling.scans import COARSE_HZ
 from emcbench.procedures.signalling.signals import DOWN_DB, Sighting, Signal, sighting_on
 from emcbench.procedures.signalling.spectrum import Spectrum, spectrum_of
