@@ -90,6 +90,11 @@ class BusyTime:
         return float(whole.mean().clip(0, 1))
 
     @property
+    def first(self) -> int:
+        """The first sample with traffic, or 0 if there is none."""
+        return int(next(iter(self._stretches[0]), 0))
+
+    @property
     def bursts(self) -> int:
         return len(self._bursts[0])
 

@@ -29,7 +29,8 @@ LONGEST_REST_S = 20.0  # a longer one is a lost link, unless the plan's cycle is
 WIDEST_FILTER_HZ, CLEAR_HZ = 120e3, 150e3  # the second: of the nearest excluded range
 RISE_DB, HELD_SWEEPS_DB, RIVALS_DB = 6.0, 2.0, 10.0  # the second: what a maximum hold adds to noise
 IDLE_SWEEP_S, SWEEP_S, HOLD_S = 2.0, 0.1, 2.0
-WATCH_S, LONGEST_WATCH_S, BURSTS, STALL_S = 5.0, 60.0, 4, 1.0
+WATCH_S, FIRST_WATCH_S, LONGEST_WATCH_S = 5.0, 30.0, 65.0
+BURSTS, STALL_S = 4, 1.0  # so many show a rhythm, and a rest no longer than this needs none
 LOOK_S, LONGEST_LOOK_S, STILL_THERE = 0.1, 2.5, 0.75
 TRIES, BETWEEN_TRIES_S = 200, 0.03
 SAME_POWER_DB = 2.0
@@ -68,6 +69,7 @@ class Traffic(Listener):
         self._where, self._continuous, self._longest_rest_s = where, continuous, max(LONGEST_REST_S, cycle_s)
         self._channel: Channel | None = None  # its own, so that nothing else changes the attenuation
         self._idle: tuple[int, Trace] | None = None  # and how often that had been raised
+        self._never_rested = False  # known from the first count on
         self.expect_another_level()
 
     def expect_another_level(self) -> None:
@@ -94,6 +96,7 @@ class Traffic(Listener):
             raise InvalidReadingError(f"The modem's level has fallen by {fallen_db:.0f} dB. Keep it at full power.")
         self._ear, self.time, self._frame_uv = ear, time, self._frame_uv or frame_uv
         self._least_load, self.cycle_s = min(self._least_load, time.load), max(self.cycle_s, time.cycle_s)
+        self._never_rested = time.silent_s <= BETWEEN_FRAMES_S
         if time.cycle_s > Timing(self.dwell_s).glance_s:
             raise SlowTrafficError(time.cycle_s)
 
@@ -154,17 +157,17 @@ class Traffic(Listener):
         )
 
     def _watched(self, ear: Ear) -> Array:
-        """Until it has sent without a rest for a while, or its rhythm is known."""
-        means_uv: Array = np.empty(0)
-        least_s = max(WATCH_S, Timing(self.cycle_s).glance_s)
+        """From its first transmission, until it has sent without a rest for a while, or its rhythm is known."""
+        least_s = max(WATCH_S if self._never_rested else FIRST_WATCH_S, Timing(self.cycle_s).glance_s)
+        heard_uv: Array = np.empty(0)
         while True:
-            means_uv = np.append(means_uv, ear.means(min(ear.longest_s, least_s if means_uv.size else WATCH_S)))
-            time = BusyTime(ear.shares(means_uv, max(fullest(means_uv), amplitude(RISE_DB) * ear.idle_uv)))
-            if time.seconds >= least_s and (time.silent_s <= BETWEEN_FRAMES_S or time.bursts >= BURSTS):
-                return means_uv
+            heard_uv = np.append(heard_uv, ear.means(min(ear.longest_s, least_s)))
+            whole = BusyTime(ear.shares(heard_uv, max(fullest(heard_uv), amplitude(RISE_DB) * ear.idle_uv)))
+            time = BusyTime(whole.shares[whole.first :])
+            enough = time.seconds >= 0.9 * least_s and (time.silent_s <= BETWEEN_FRAMES_S or time.bursts >= BURSTS)
             over = time.seconds >= max(LONGEST_WATCH_S, 3 * self.cycle_s)
-            if over and (time.bursts >= BURSTS - 1 or time.silent_s <= STALL_S):
-                return means_uv
+            if time.bursts and (enough or (over and (time.bursts >= BURSTS - 1 or time.silent_s <= STALL_S))):
+                return heard_uv[whole.first :]
             if over or time.silent_s > self._longest_rest_s:
                 raise InvalidReadingError(
                     f"No traffic is seen for {time.silent_s:.0f} s on end. {self.remedy} If the modem sends in a slow "
