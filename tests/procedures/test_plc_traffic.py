@@ -98,6 +98,12 @@ def test_the_other_port_and_the_field_are_measured_while_the_mains_shows_traffic
     assert "No traffic is seen" in reasons(desk.run(eut={"traffic": True}, test=test, plc={"transmits": False}))
 
 
+def test_a_link_that_is_down_only_while_the_table_turns_is_noticed(desk):
+    test = {"procedure": "cispr22.radiated", "start": "60 MHz", "stop": "62 MHz", "traffic": True}
+    result = desk.run(eut={}, test=test, plc={"link_drops": {"after": "150 s", "lasts": "30 s"}})
+    assert "until the end of a search, so that was made again" in said(result)
+
+
 def test_a_modem_under_its_declared_power_does_not_pass(desk):
     keys = {**NARROW, "transmit_level": "93 dBuV"}
     result = desk.broadband("conducted", keys=keys, full_power_from="46 dB")

@@ -34,6 +34,9 @@ class DisturbanceKeys(PlcKeys, SpanKeys):
     traffic: bool | None = None
     """This key is for `evaluate` and `limits`. With `true`, only the frequencies are judged at which Table 1 holds
     while user data flows. A run measures both states, and does not need it."""
+
+
+class UnsymmetricalKeys(DisturbanceKeys):
     transmit_level: Level | None = None
     """The modem's level at full power, as the voltage between the two conductors, on average in 9 kHz. Behind the
     coupling system, the modem must come within 2 dB of this level."""
@@ -44,10 +47,6 @@ class DisturbanceKeys(PlcKeys, SpanKeys):
         if level.unit is not Unit.DBUV:
             raise ValueError('Give the voltage between the two conductors in dBuV, as in "93 dBuV".')
         return level
-
-    @property
-    def declared_dbuv(self) -> float | None:
-        return self.transmit_level.value if self.transmit_level else None
 
 
 class AsymmetricKeys(DisturbanceKeys):
@@ -122,9 +121,9 @@ class _Disturbance(PlcTest[D], SearchTest[D]):
         return listened_to(setup, searches, searches[0].path if self.listens else None)
 
 
-class Unsymmetrical(_Disturbance[DisturbanceKeys]):
+class Unsymmetrical(_Disturbance[UnsymmetricalKeys]):
     name = "en50561.conducted"
-    Settings = DisturbanceKeys
+    Settings = UnsymmetricalKeys
 
     @property
     def title(self) -> str:
@@ -153,9 +152,10 @@ class Unsymmetrical(_Disturbance[DisturbanceKeys]):
         return checklists.UNSYMMETRICAL
 
     def at_full_power(self, bench: Bench, search: Search) -> Iterator[Note]:
+        declared_dbuv = self.settings.transmit_level.value if self.settings.transmit_level else None
         for mode, traffic in traffic_of(search).items():
             if traffic.level_dbuv is not None:
-                yield coupling.power_on_the_amn(bench, mode, traffic.level_dbuv, self.settings.declared_dbuv)
+                yield coupling.power_on_the_amn(bench, mode, traffic.level_dbuv, declared_dbuv)
 
 
 class Asymmetric(_Disturbance[AsymmetricKeys]):
@@ -187,9 +187,7 @@ class Asymmetric(_Disturbance[AsymmetricKeys]):
         if loss_db := coupling.conversion_loss_db(bench.setup, search.path):
             yield Note(NoteKind.REMARK, f"The ISN's longitudinal conversion loss is {loss_db:g} dB or more (Annex B).")
         modes = [condition.operating_mode for condition in search.conditions]
-        if not search.path.entry.attenuator and any(
-            coupling.fell_short(bench, mode, self.settings.declared_dbuv) for mode in modes
-        ):
+        if not search.path.entry.attenuator and any(coupling.fell_short(bench, mode) for mode in modes):
             yield Note(
                 NoteKind.GAP,
                 "On the AMN, the coupling system did not bring the modem to full power. Add loss to it (9.4).",

@@ -14,7 +14,7 @@ from emcbench.procedures.en50561.traffic import SAME_POWER_DB
 
 AMN_DB = 6.0  # an AMN reads half the symmetrical voltage
 LEAST_CONVERSION_LOSS_DB = 55.0  # Annex B
-ON_THE_AMN, ON_THE_RIG = "on the AMN", "on the rig"
+ON_THE_AMN, FULL = "on the AMN", "at full power"
 
 
 def require_coupling(setup: Setup, path: SignalPath, user: str) -> None:
@@ -60,25 +60,27 @@ def conversion_loss_db(setup: Setup, path: SignalPath) -> float | None:
 def power_on_the_amn(bench: Bench, mode: str | None, amn_dbuv: float, declared_dbuv: float | None) -> Note:
     """It is compared with the plan's figure, or else with that of 9.2 if that has been measured."""
     level = bench.learned[_key(ON_THE_AMN, mode)] = amn_dbuv + AMN_DB
-    full = bench.learned.get(_key(ON_THE_RIG, mode)) if declared_dbuv is None else declared_dbuv
+    if declared_dbuv is not None:
+        bench.learned[_key(FULL, mode)] = declared_dbuv
+    full = bench.learned.get(_key(FULL, mode))
     source = "the plan's transmit_level" if declared_dbuv is not None else "its level in en50561.power_control"
     sent = f"Behind the coupling system the modem sends {level:.1f} dBµV, symmetrical and on average in 9 kHz"
     if full is None:
         return Note(NoteKind.REMARK, f"{sent}.")
-    if level < full - SAME_POWER_DB:
+    if fell_short(bench, mode):
         return Note(NoteKind.GAP, f"{sent}, but {source} is {full:.1f}. Add loss until it is at full power (9.1).")
     return Note(NoteKind.REMARK, f"{sent}. That is full power, since {source} is {full:.1f} (9.1).")
 
 
 def power_on_the_rig(bench: Bench, mode: str | None, full_dbuv: float) -> Iterator[Note]:
     """The same comparison, for the plan in which 9.2 comes second."""
-    bench.learned[_key(ON_THE_RIG, mode)] = full_dbuv
+    bench.learned[_key(FULL, mode)] = full_dbuv
     if (level := bench.learned.get(_key(ON_THE_AMN, mode))) is None:
         return
     both = (
         f"Behind the coupling system the modem sent {level:.1f} dBµV, and at the highest loss it sends {full_dbuv:.1f}"
     )
-    if level < full_dbuv - SAME_POWER_DB:
+    if fell_short(bench, mode):
         yield Note(
             NoteKind.GAP,
             f"{both}. So a pass of en50561.conducted or en50561.asymmetric does not hold at full power. "
@@ -88,10 +90,9 @@ def power_on_the_rig(bench: Bench, mode: str | None, full_dbuv: float) -> Iterat
         yield Note(NoteKind.REMARK, f"{both}. So it was at full power there (9.1, 9.4).")
 
 
-def fell_short(bench: Bench, mode: str | None, declared_dbuv: float | None) -> bool:
+def fell_short(bench: Bench, mode: str | None) -> bool:
     """Whether the AMN has shown that the coupling system does not bring the modem to full power."""
-    level = bench.learned.get(_key(ON_THE_AMN, mode))
-    full = bench.learned.get(_key(ON_THE_RIG, mode)) if declared_dbuv is None else declared_dbuv
+    level, full = (bench.learned.get(_key(place, mode)) for place in (ON_THE_AMN, FULL))
     return level is not None and full is not None and level < full - SAME_POWER_DB
 
 

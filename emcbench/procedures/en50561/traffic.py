@@ -69,6 +69,7 @@ class Traffic(Listener):
         self._where, self._continuous, self._longest_rest_s = where, continuous, max(LONGEST_REST_S, cycle_s)
         self._channel: Channel | None = None  # its own, so that nothing else changes the attenuation
         self._idle: tuple[int, Trace] | None = None  # and how often that had been raised
+        self._unheard_on_the_move = False
         self._never_rested = False  # known from the first count on
         self.expect_another_level()
 
@@ -115,11 +116,17 @@ class Traffic(Listener):
     def needs_operator(self, bench: Bench, beside: Channel) -> bool:
         return beside.path is not self.path and not bench.at_hand(self.path)
 
+    def is_brief(self, beside: Channel) -> bool:
+        brief = self._never_rested and beside.path.entry.instrument != self.path.entry.instrument
+        self._unheard_on_the_move |= not brief
+        return brief
+
     def notes(self, throughout: bool) -> Iterator[Note]:
-        time, when = (
-            self.time,
-            "after every reading" if throughout else "before and after the search, and not during it",
-        )
+        time, when = self.time, "all through the measurement"
+        if not throughout:
+            when = "only before and after each search"
+        elif self._unheard_on_the_move:
+            when = "after each reading, but not while the table or the mast moved"
         bursts = f"for up to {time.held_s:.2f} s on end" if time.silent_s > BETWEEN_FRAMES_S else "without a rest"
         yield Note(
             NoteKind.REMARK,
