@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emcbench
-from emcbench.bench.operator import SetTraffic
+from emcbench.bench.operator import SelectLine, SetTraffic
 from emcbench.procedures.en50561.busy_time import BusyTime
 from tests.support import Witness, field, found, noise, reasons, tone, worst
 
@@ -102,6 +102,14 @@ def test_a_link_that_is_down_only_while_the_table_turns_is_noticed(desk):
     test = {"procedure": "cispr22.radiated", "start": "60 MHz", "stop": "62 MHz", "traffic": True}
     result = desk.run(eut={}, test=test, plc={"link_drops": {"after": "150 s", "lasts": "30 s"}})
     assert "until the end of a search, so that was made again" in said(result)
+
+
+def test_it_listens_on_an_amn_that_has_a_table_for_each_line_and_is_switched_by_hand(desk):
+    text = re.sub(r'file = ("[^"]*/amn.csv")', r"files = { L = \1, N = \1 }", desk.bench().read_text("utf-8"))
+    lab = desk.lab(bench=(bench := desk.write("own.toml", text.replace('network = "ESH2Z5"', ""))), plc={})
+    result = desk.run_in(lab, desk.plan(NARROW, [{"procedure": "en50561.conducted"}]), bench, operator := Witness(lab))
+    assert "checked all through the measurement" in said(result)
+    assert sum(isinstance(request, SelectLine) for request in operator.asked) == 6  # L and N: off, sending and idle
 
 
 def test_a_modem_under_its_declared_power_does_not_pass(desk):

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
-from emcbench.bench.listening import ListeningChannel
-from emcbench.bench.operator import SetTraffic
+from emcbench.bench.listening import ListeningChannel, lines_on
+from emcbench.bench.operator import SelectLine, SetTraffic
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.proof import Listener
 from emcbench.bench.session import Bench
 from emcbench.core import ranges
-from emcbench.core.ports import Port
+from emcbench.core.ports import Line, Port
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
 from emcbench.core.trace import Array, Detector, Trace
 from emcbench.core.units import amplitude, format_hz, format_seconds
@@ -34,6 +34,7 @@ BURSTS, STALL_S = 4, 1.0  # so many show a rhythm, and a rest no longer than thi
 LOOK_S, LONGEST_LOOK_S, STILL_THERE = 0.1, 2.5, 0.75
 TRIES, BETWEEN_TRIES_S = 200, 0.03
 SAME_POWER_DB = 2.0
+LINES = (Line.L, Line.N)
 
 
 class SlowTrafficError(Exception):
@@ -89,7 +90,9 @@ class Traffic(Listener):
         return self._ear.frequency_hz
 
     def establish(self, bench: Bench) -> None:
-        ear = self._ear or self._found(bench)
+        channel = self._channel = self._channel or ListeningChannel(bench, self.path, 0.0, self._where)
+        channel.line = self._line(bench)
+        ear = self._ear or self._found(channel)
         means_uv = self._watched(ear)
         frame_uv = self._within_frames(ear, means_uv)
         self._require(ear, time := BusyTime(ear.shares(means_uv, frame_uv)))
@@ -105,6 +108,7 @@ class Traffic(Listener):
         """It listens for as long as the modem may rest. A short look comes first, where that mostly suffices."""
         assert self._ear is not None
         ear, time = self._ear, self.time
+        ear.channel.line = self._line(bench)
         left_s, short = 1.2 * time.silent_s + HELD_S + 2 * LOOK_S, time.busy > time.load / 2
         while left_s > 0:
             seconds = LOOK_S if short else min(max(left_s, LOOK_S), LONGEST_LOOK_S)
@@ -114,7 +118,7 @@ class Traffic(Listener):
         return False
 
     def needs_operator(self, bench: Bench, beside: Channel) -> bool:
-        return beside.path is not self.path and not bench.at_hand(self.path)
+        return beside.path is not self.path and not bench.at_hand(self.path, self._line(bench))
 
     def is_brief(self, beside: Channel) -> bool:
         brief = self._never_rested and beside.path.entry.instrument != self.path.entry.instrument
@@ -144,8 +148,15 @@ class Traffic(Listener):
             )
         return finding
 
-    def _found(self, bench: Bench) -> Ear:
-        channel = self._channel = self._channel or ListeningChannel(bench, self.path, 0.0, self._where)
+    def _line(self, bench: Bench) -> Line | None:
+        """The signal is on L and N alike, so an AMN stays on the line that is being measured."""
+        selected = bench.stands(SelectLine)
+        if isinstance(selected, SelectLine) and selected.path == self.path.name and selected.line in LINES:
+            return selected.line
+        return lines_on(self.path, LINES)[0] if self.path.entry.port is Port.MAINS else None
+
+    def _found(self, channel: Channel) -> Ear:
+        bench = channel.bench
         for _ in range(math.ceil(self._longest_rest_s / HOLD_S)):
             trace = _swept(channel, SWEEP_S, HOLD_S)
             if not self._idle or self._idle[0] != channel.desensitised:  # attenuation lifts the noise, like traffic

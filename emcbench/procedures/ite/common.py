@@ -9,7 +9,6 @@ from pydantic import Field
 from emcbench.bench.listening import listening_path
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
-from emcbench.core.ports import Line
 from emcbench.core.results import Note, NoteKind
 from emcbench.limits import en50561
 from emcbench.limits.cispr11.equipment import Class
@@ -18,6 +17,7 @@ from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.emission import ReportedUncertainty, SearchTest, SpanKeys, citations
 from emcbench.procedures.en50561.searching import listened_to, searched
+from emcbench.procedures.en50561.traffic import LINES
 from emcbench.search.conditions import Condition
 from emcbench.search.search import Search
 
@@ -64,5 +64,5 @@ class IteTest(SearchTest[K]):
     def with_traffic_proved(self, setup: Setup, searches: Sequence[Search]) -> Sequence[Search]:
         if not self.settings.traffic:
             return searches
-        path = listening_path(setup, en50561.band(), (Line.L, Line.N), self.settings.listening_path)
+        path = listening_path(setup, en50561.band(), LINES, self.settings.listening_path)
         return listened_to(setup, searches, path)
