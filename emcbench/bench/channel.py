@@ -270,7 +270,7 @@ class Channel:
             settings.pop("also", None)
         overdriven = readings.overloaded or (not probe and self._overdriven(request, readings))
         acquisition = Acquisition(
-            step="Check for overload" if probe else self.bench.schedule.step,
+            step="Check for overload" if probe else self.bench.proof.step or self.bench.schedule.step,
             path=self.path.name,
             where=self.where,
             settings=settings,

@@ -77,6 +77,7 @@ class Proof:
         self._rest_s = math.inf  # the shortest that the modem was seen to make by itself, in any test
         self._listening = self._needs_asking = self._repeatable = False
         self._listener: Listener | None = None
+        self.step = ""  # under which its own acquisitions are recorded
         self.begin(None)
 
     def begin(self, listener: Listener | None, ask_again: Callable[[], object] = lambda: None) -> None:
@@ -106,7 +107,7 @@ class Proof:
             if not self._active:
                 break
             self._before(channel)
-            with self._aside(self._bench.schedule.step):
+            with self._aside():
                 taken = take()
             keep(taken, stands := self._after(channel))
             if stands:
@@ -121,7 +122,7 @@ class Proof:
     @contextmanager
     def held_back(self) -> Iterator[None]:
         """While a test silences the modem on purpose, nothing listens. The test calls `check` when it is in doubt."""
-        with self._aside(self._bench.schedule.step):
+        with self._aside():
             yield
 
     def check(self, channel: "Channel") -> bool:
@@ -223,19 +224,20 @@ class Proof:
             self._back_from(lambda: self._recover(channel, under_way=False))
 
     @contextmanager
-    def _aside(self, name: str) -> Iterator[None]:
-        """What is measured meanwhile has no proof of its own."""
-        schedule, listening = self._bench.schedule, self._listening
-        step, schedule.step, self._listening = schedule.step, name, True
+    def _aside(self, shown: str = "", recorded: str = "") -> Iterator[None]:
+        """What is measured meanwhile has no proof of its own. A quick look is not shown as a step."""
+        schedule = self._bench.schedule
+        before = schedule.step, self.step, self._listening
+        schedule.step, self.step, self._listening = shown or schedule.step, shown or recorded, True
         try:
             with self._bench.unbroken():
                 yield
         finally:
-            schedule.step, self._listening = step, listening
+            schedule.step, self.step, self._listening = before
 
     def _holds(self, channel: "Channel") -> bool:
         assert self._listener is not None
-        with self._aside(WAITING if self._listening else LISTENING):
+        with self._aside(recorded=self.step or LISTENING):
             if held := self._listener.holds(self._bench, channel) and self._restarts == self._bench.restarts:
                 self._heard()
         return held

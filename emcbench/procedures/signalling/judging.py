@@ -112,6 +112,7 @@ class OutputJudge:
             return
         as_wide = [wide, *(levels.in_200_hz(spectrum, span, rules.in_200_hz()) for span in spans if sends)]
         if rules.is_wide(width_hz - FILTER_WIDENS_HZ - STEPS_HZ) and not spectrum.unsure:
+            yield Note(NoteKind.DECISION, "The signal is 5 kHz wide or more, so the wideband limits hold below 95 kHz.")
             yield from as_wide
             return
         yield Note(NoteKind.RULING, ruling(rules.standard, "narrow_or_wide"))
