@@ -70,7 +70,6 @@ class Traffic(Listener):
         self._where, self._continuous, self._longest_rest_s = where, continuous, max(LONGEST_REST_S, cycle_s)
         self._channel: Channel | None = None  # its own, so that nothing else changes the attenuation
         self._idle: tuple[int, Trace] | None = None  # and how often that had been raised
-        self._unheard_on_the_move = False
         self._never_rested = False  # known from the first count on
         self.expect_another_level()
 
@@ -121,21 +120,16 @@ class Traffic(Listener):
         return beside.path is not self.path and not bench.at_hand(self.path, self._line(bench))
 
     def is_brief(self, beside: Channel) -> bool:
-        brief = self._never_rested and beside.path.entry.instrument != self.path.entry.instrument
-        self._unheard_on_the_move |= not brief
-        return brief
+        """A turn goes back to any position that it has missed meanwhile, so even a long look costs only time."""
+        return True
 
     def notes(self, throughout: bool) -> Iterator[Note]:
-        time, when = self.time, "all through the measurement"
-        if not throughout:
-            when = "only before and after each search"
-        elif self._unheard_on_the_move:
-            when = "after each reading, but not while the table or the mast moved"
+        time, when = self.time, "all through the measurement" if throughout else "only before and after each search"
         bursts = f"for up to {time.held_s:.2f} s on end" if time.silent_s > BETWEEN_FRAMES_S else "without a rest"
         yield Note(
             NoteKind.REMARK,
-            f"At {format_hz(self.frequency_hz, 4)} on the path {self.path.name}, the modem is busy for {time.busy:.0%} "
-            f"of the time, {bursts} (8). The traffic was checked {when}.",
+            f"The modem is busy for {time.busy:.0%} of the time, {bursts} (8). The traffic was checked {when}, "
+            f"at {format_hz(self.frequency_hz, 4)} on the path {self.path.name}.",
         )
 
     def at_full_load(self, finding: Finding) -> Finding:
@@ -202,7 +196,7 @@ class Traffic(Listener):
         raise InvalidReadingError(f"No traffic is seen: the modem's frames are too rare to be met. {self.remedy}")
 
     def _require(self, ear: Ear, time: BusyTime) -> None:
-        seen = f"At {format_hz(ear.frequency_hz, 4)} the modem is busy for {time.busy:.1%} of the time"
+        seen = f"The modem is busy for {time.busy:.1%} of the time at {format_hz(ear.frequency_hz, 4)}"
         if self._continuous and (time.busy <= CONTINUOUS or time.silent_s > 0):
             rests = f", and rests for up to {format_seconds(time.silent_s)}" * (time.silent_s > 0)
             raise InvalidReadingError(
