@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from typing import TypeVar
 
 from emcbench.bench.ambients import Ambient, Ambients, Demand
@@ -99,8 +100,10 @@ class Bench:
         if self.stands(SwitchEut) == ON and not all(self._placement.holds(p.entry) for p in self._tests[0].paths):
             self._switch_off_to_rewire()
         self.forget(CheckSetUp)
-        self.request(request)
-        self._states.lose_track_of_the_eut()
+        is_off = self.stands(SwitchEut) == OFF
+        self.request(replace(request, leave_off=is_off))
+        if not is_off:
+            self._states.lose_track_of_the_eut()
 
     def request(self, request: Request, *, for_s: float | None = None) -> bool:
         """Have something done, unless it is so already. Returns whether anything changed."""

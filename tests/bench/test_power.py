@@ -120,7 +120,9 @@ def test_and_before_the_set_up_of_a_test_elsewhere_is_checked(at):
     at.start_on("mains")
     at.begin(["field"])
     at.bench.check_set_up(CheckSetUp("Field", ("It stands on the table.",)))
-    assert at.deeds == ["eut off", "set_up Field"]
+    assert at.requests[-1].prompt.endswith("switch it off again.")
+    at.bench.request(SetUpSite(Site.SAC, 10.0))
+    assert at.deeds == ["eut off", "set_up Field", "site sac"]
 
 
 def test_a_mode_may_outlast_a_checklist_until_the_eut_has_been_off(at):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from emcbench.bench.operator.base import Request, as_argument
+from emcbench.bench.operator.base import Labels, Request, as_argument
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class CheckSetUp(Request):
 
     test: str
     items: tuple[str, ...]
+    leave_off: bool = False
 
     @classmethod
     def detail_names(cls) -> list[str]:
@@ -28,6 +29,9 @@ class CheckSetUp(Request):
     def prompt(self) -> str:
         listed = "".join(f"  {number}. {item}\n" for number, item in enumerate(self.items, 1))
         return f"{self.test}. Check the set-up:\n{listed}Put right what is not so."
+
+    def described(self, labels: Labels) -> str:
+        return self.prompt + " If you run the EUT for this, switch it off again." * self.leave_off
 
 
 @dataclass(frozen=True)
