@@ -8,6 +8,8 @@ from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from emcbench.bench.definition import Use
+from emcbench.bench.paths import SignalPath
 from emcbench.bench.setup import Setup
 from emcbench.core.results import Finding, Note, NoteKind, Verdict
 from emcbench.drivers.roles import Receiver, StandIn
@@ -30,7 +32,7 @@ def pre_compliance_notes(procedure: Procedure[Any], preparation: Preparation, se
 
 def marked(outcomes: Iterable[Outcome], preparation: Preparation, setup: Setup) -> Generator[Outcome, None, None]:
     stand_ins = list(dict.fromkeys(one for own in _stand_ins(preparation, setup).values() for one in own))
-    for path in preparation.paths:
+    for path in _measuring(preparation):
         if isinstance(receiver := setup.drivers[name := path.entry.instrument], Receiver):
             yield from (Note(NoteKind.WARNING, f"{name} {caveat}") for caveat in receiver.caveats)
             if path.entry.preamplifier and not receiver.has_preamplifier:
@@ -61,5 +63,10 @@ def _marked(finding: Finding, stand_ins: Iterable[StandIn]) -> Finding:
 def _stand_ins(preparation: Preparation, setup: Setup) -> dict[str, tuple[StandIn, ...]]:
     if not preparation.cispr_receiver:
         return {}
-    drivers = {path.entry.instrument: setup.drivers[path.entry.instrument] for path in preparation.paths}
+    drivers = {path.entry.instrument: setup.drivers[path.entry.instrument] for path in _measuring(preparation)}
     return {n: d.abilities.stand_ins for n, d in drivers.items() if isinstance(d, Receiver) and d.abilities.stand_ins}
+
+
+def _measuring(preparation: Preparation) -> list[SignalPath]:
+    """An instrument that only listens to a modem gives no reading, so any will do."""
+    return [path for path in preparation.paths if path.entry.use is not Use.LISTENING]
