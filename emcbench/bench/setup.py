@@ -126,7 +126,7 @@ class Setup:
         paths = {
             name: p
             for name, p in self.paths.items()
-            if p.entry.port is need.port and p.unit is need.unit and p.entry.use is not Use.INJECTION
+            if p.entry.port is need.port and p.unit is need.unit and p.entry.use not in (Use.INJECTION, Use.LISTENING)
         }
         with self.at("paths"):
             wanted = f'port = "{need.port}" that gives {need.unit}'

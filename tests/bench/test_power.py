@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import emcbench
 from emcbench._jobs.running import as_lab
 from emcbench.bench.ambients import Ambient, Demand
 from emcbench.bench.channel import Channel, InvalidReadingError
@@ -227,3 +228,8 @@ def test_the_standby_of_one_test_does_not_hide_an_emission_from_the_next(desk):
     desk.run_in(lab, desk.plan(tests=tests), desk.bench(), operator := Witness(lab))
     asked = [request for request in operator.asked if request in (ON, OFF, SetOperatingMode("standby"))]
     assert asked[-2:] == [OFF, ON]
+
+
+def test_no_reading_is_judged_on_a_path_that_only_listens_since_its_instrument_is_not_vetted(desk):
+    with pytest.raises(emcbench.InputError, match='no path "mains_listening"'):
+        emcbench.check(desk.plan(tests=[{"path": "mains_listening"}]))
