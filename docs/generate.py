@@ -12,7 +12,9 @@ from typing import Any, get_args
 from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
+from emcbench.core.ports import Line, Port, Site
 from emcbench.core.schema import Model
+from emcbench.core.trace import Detector
 from emcbench.procedures.registry import PROCEDURES, STANDARDS
 
 PAGE = Path(__file__).with_name("procedures.md")
@@ -25,7 +27,7 @@ FAMILIES = {
     "Your own limit": ("custom",),
     "Calibration": ("calibration",),
 }
-NARROWED = ("port", "site", "lines", "limit_detector")  # their meanings name the values that are of use
+NARROWED = (Port, Site, Line, Detector)  # a key takes only some of their values, so its text names those
 WITH_STANDARD = "`standard`"
 
 
@@ -55,7 +57,7 @@ def _families() -> Iterator[str]:
 def _meaning(model: type[Model], name: str) -> str:
     """The text under the field. A choice also gets its values, unless the text names them all."""
     text = next(_texts(owner) for owner in model.__mro__ if name in inspect.get_annotations(owner))[name]
-    values = [] if name in NARROWED else [f"`{value}`" for value in _choices(model.model_fields[name].annotation)]
+    values = [f"`{value}`" for value in _choices(model.model_fields[name].annotation)]
     if all(value in text for value in values):
         return text
     return f"{text} Use {', '.join(values[:-1])} or {values[-1]}."
@@ -74,7 +76,7 @@ def _texts(model: type) -> dict[str, str]:
 
 def _choices(annotation: Any) -> list[object]:
     if isinstance(annotation, type) and issubclass(annotation, Enum):
-        return [member.value for member in annotation]
+        return [] if annotation in NARROWED else [member.value for member in annotation]
     return [value for part in get_args(annotation) for value in _choices(part)]
 
 

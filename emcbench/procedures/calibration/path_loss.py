@@ -39,7 +39,7 @@ SURELY_CLEAR_DBUV = 70.0
 
 class PathLossKeys(TableKeys):
     transducer: str
-    """The part's name in the bench. Its role is `loss` or `gain`, and it need have no table yet."""
+    """The part's name in the bench. Its role is `loss` or `gain`, and it does not need a table yet."""
     adapters: Several[str] = ()
     """Transducers that are connected only with the part. Their tables are taken off."""
     generator: str | None = None

@@ -47,7 +47,7 @@ class SystemCheckKeys(TableKeys):
     tolerance: PositiveDecibels = 2.0
     """The run fails if a line has changed by more than this."""
     line: Line | None = None
-    """The line that is read, on a conducted path."""
+    """The line that is read on a conducted path, such as `L` or `N`."""
     site: Site = Site.SAC
     """The kind of site, on a radiated path."""
     distance: Length = 10.0
