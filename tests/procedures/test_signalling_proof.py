@@ -7,6 +7,7 @@ from emcbench.bench.operator import ConnectPath, SwitchEut
 from emcbench.bench.operator.signalling import ConfirmState, Transmit
 from emcbench.core.errors import InputError, RunError
 from emcbench.core.results import NoteKind
+from tests.runs.test_resume import interrupted
 from tests.support import Witness, acquisitions, checks, failed, field, reasons, tone, worst
 
 HARMONICS = {"start": "150 kHz", "stop": "600 kHz"}
@@ -125,3 +126,13 @@ def test_the_tests_on_the_mains_switch_the_eut_on_once_for_each_network(desk):
 def test_a_cycle_too_long_for_a_test_is_refused_before_it_starts(desk, test, cycle):
     with pytest.raises(InputError, match=r"cycle_time: .* needs a modem that starts every"):
         emcbench.check(desk.plan({"carrier": "132.5 kHz", "cycle_time": cycle}, [{"procedure": f"en50065.{test}"}]))
+
+
+@pytest.mark.parametrize("listening", ["mains_listening", "mains_carrier"])
+def test_after_an_interruption_it_is_proved_anew(desk, listening):
+    """With one instrument, the readings before the interruption have lost their proof, and are taken again."""
+    keys = {"carrier": "132.5 kHz", "listening_path": listening, **NEAR_100_MHZ}
+    tests, modem = [{"procedure": "en50065.disturbance_power"}], {"reboots_to_idle": True, "link_time": "50 s"}
+    result = emcbench.resume(interrupted(desk, "Finals, lead mains", power(41), eut=keys, tests=tests, modem=modem))
+    assert (worst(result).verdict, worst(result).value) == ("fail", pytest.approx(41, abs=0.2))
+    assert ("so that was made again" in said(result)) == (listening == "mains_carrier")

@@ -5,7 +5,7 @@ import pytest
 import emcbench
 from emcbench.core.errors import InputError
 from emcbench.core.results import NoteKind
-from tests.support import checks, failed, noise, reasons, tone, worst
+from tests.support import checks, failed, found, noise, reasons, tone, worst
 
 PRIME = {"carrier": "65.43 kHz", "bandwidth": "46.875 kHz", "level": "112 dBuV"}
 DUAL = {"bands": ["B", "C"]}
@@ -96,6 +96,12 @@ def test_a_phase_that_the_plan_names_must_carry_the_signal(desk, phases, verdict
     assert (result.verdict, worst(result).value) == (verdict, pytest.approx(118, abs=0.05))
 
 
+def test_a_phase_on_which_it_seldom_sends_is_read_all_the_same(desk):
+    seldom = tone("132.5 kHz", 125, lines=["L3"], period="50 s", width="100 ms", delay="27 s")
+    result = desk.signal("output", seldom, keys={"connection": "three_phase_one"}, lines=["L1", "N"], stepped=True)
+    assert (worst(result).where["line"], result.verdict) == ("L3", "fail")
+
+
 def test_a_three_phase_device_is_also_judged_in_its_single_phase_wiring(desk):
     keys = {"connection": "three_phase_neutral", "also_single_phase": True}
     result = desk.signal("output", keys=keys, level="115 dBuV", with_single_phase="8 dB")
@@ -144,12 +150,13 @@ def test_the_time_after_which_a_tone_may_be_ignored_starts_anew(desk, fault, wai
     assert waited_s is None or checks(result, "false_busy")[0].value <= waited_s + 0.001
 
 
-@pytest.mark.parametrize(("level", "verdict"), [(58, "fail"), (50, "pass")])
-def test_a_spur_in_the_skirt_of_a_band_d_carrier_is_judged_by_itself(desk, level, verdict):
+@pytest.mark.parametrize(("level", "failures"), [(58, {(153e3, 58)}), (50, set())])
+def test_a_spur_in_the_skirt_of_a_band_d_carrier_is_judged_by_itself(desk, level, failures):
     """The average limit at 153 kHz is 55.8."""
     keys = {"start": "150 kHz", "stop": "300 kHz"}
     result = desk.signal("conducted", tone("153 kHz", level), carrier="144 kHz", keys=keys)
-    assert worst(result).verdict == verdict
+    assert {(f.frequency_hz, round(f.value)) for f in found(result, verdict="fail")} == failures
+    assert failures or worst(result).verdict == "pass"
 
 
 @pytest.mark.parametrize(

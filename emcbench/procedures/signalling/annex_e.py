@@ -1,5 +1,6 @@
 """Measuring beside a strong carrier: its skirt, and the checks of EN 50065-1 Annex E for overload and noise."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -71,6 +72,14 @@ class BesideCarrier:
             channel = ListeningChannel(self.bench, self.path, 0.0, finding.where, Line(str(finding.where["line"])))
             self._skirts[key] = Skirt(channel, self.limit, self.own, edge_hz, self.cycle_s)
         return edge_hz if self._skirts[key].may_explain(finding) else None
+
+    def lines_under_the_skirt(self) -> Iterator[Finding]:
+        """Those that are over the limit by themselves, and that the ambient scan does not show."""
+        for finding in (one for skirt in self._skirts.values() for one in skirt.lines.values()):
+            hz, ambients = finding.frequency_hz or 0.0, [ambient for _, ambient in self._used.values()]
+            quiet = max((one.highest_near(hz, self.limit.band.bandwidth_hz) for one in ambients), default=math.inf)
+            if amplitude(finding.value) - amplitude(quiet) > amplitude(finding.limit):
+                yield finding.remarked("In 200 Hz, since the wider filter takes in the modem's signal as well.")
 
     def noise_gaps(self) -> Iterator[Note]:
         """With the attenuation that the EUT called for. It is switched off only if its own noise is in the way."""

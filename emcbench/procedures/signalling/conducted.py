@@ -48,6 +48,7 @@ class Conducted(DisturbanceTest[DisturbanceKeys]):
         annex_e = BesideCarrier(bench, path, limit, self.rules.own, self.settings.cycle_time)
         terms = replace(search.terms, cross_check=annex_e.overloads, exempt_edge=annex_e.exempt_edge)
         yield from replace(search, terms=terms).run(bench)
+        yield from annex_e.lines_under_the_skirt()
         yield from annex_e.noise_gaps()
 
     def searches(self, setup: Setup) -> list[Search]:

@@ -14,6 +14,7 @@ from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import Rules, disturbance_dbuv
 from emcbench.limits.tables import range_of, ruling
 from emcbench.procedures.base import Outcome, checked
+from emcbench.procedures.signalling.carrier import LOUD_DBUV
 from emcbench.procedures.signalling.levels import Held, Levels
 from emcbench.procedures.signalling.scans import COARSE_HZ
 from emcbench.procedures.signalling.signals import DOWN_DB
@@ -104,9 +105,12 @@ class OutputJudge:
         rules, width_hz = self.rules, spectrum.width_hz
         spans = ranges.clipped([spectrum.edges], *rules.in_200_hz().span)
         narrow, wide = (self._level(levels, spectrum, held, rules.output(hz)) for hz in (0.0, rules.wide_from_hz))
+        doubt = ""
         if sends and held.value < spectrum.signal.carrier.level + levels.added_db - FADED_DB:
-            faded = "The signal was stronger when it was found. Keep the modem at full level."
-            narrow, wide = (one.in_doubt(faded) if one.verdict is Verdict.PASS else one for one in (narrow, wide))
+            doubt = "The signal was stronger when it was found. Keep the modem at full level."
+        elif not sends and held.value >= LOUD_DBUV + levels.added_db:
+            doubt = "The modem sends on this line too seldom for its spectrum to be measured. Raise cycle_time."
+        narrow, wide = (one.in_doubt(doubt) if doubt and one.verdict is Verdict.PASS else one for one in (narrow, wide))
         if not spans or not rules.is_wide(width_hz + STEPS_HZ):
             yield narrow
             return

@@ -115,10 +115,9 @@ class Output(SignalTest[OutputKeys]):
             sends = sightings[line].level >= sightings[strongest].level - DOWN_DB
             if not sends and line in PHASES:
                 yield self._silent_phase(line)
-            if sightings[line].signals or line not in PHASES:
-                channel = search.channel(bench, line, {**side, **condition.where}, self.rules.added_db)
-                levels = Levels(channel, search.scanner, self.rules.added_db)
-                yield from judge.line(levels, spectra[line] or spectra[strongest], sends=bool(spectra[line]))
+            channel = search.channel(bench, line, {**side, **condition.where}, self.rules.added_db)
+            levels = Levels(channel, search.scanner, self.rules.added_db)
+            yield from judge.line(levels, spectra[line] or spectra[strongest], sends=bool(spectra[line]))
         if utility:
             channel = search.channel(bench, strongest, {"side": "utility", **condition.where})
             yield from self._utility_side(Levels(channel, search.scanner, 0.0), spectra[strongest][0], utility)

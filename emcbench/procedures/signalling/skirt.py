@@ -12,7 +12,7 @@ from emcbench.core.results import Finding
 from emcbench.core.trace import Array, Detector
 from emcbench.core.units import amplitude
 from emcbench.limits.limit import Limit
-from emcbench.procedures.signalling.scans import COARSE_HZ, POINTS_IN_THE_FILTER, Scanner, taken_off_db
+from emcbench.procedures.signalling.scans import POINTS_IN_THE_FILTER, Scanner, taken_off_db
 from emcbench.search.meter import Meter
 from emcbench.search.peaks import peaks
 
@@ -28,30 +28,29 @@ class Skirt:
         self._channel, self._limit, self._own = channel, limit, own
         self._scanner = Scanner(channel.receiver, cycle_s)
         self._trace = self._scanner.survey(channel, (edge_hz - REACH_HZ, edge_hz + REACH_HZ), lambda _: -math.inf).trace
-        self._lines: dict[float, float] = {}  # their averages in 200 Hz
+        self.lines: dict[float, Finding] = {}  # outside the band and under the skirt, each by its average in 200 Hz
 
     def may_explain(self, finding: Finding) -> bool:
-        """Not if the reading is over the limit without it, nor if a line outside the band is over it by itself."""
+        """Not if the reading is over the limit without it."""
         hz, trace = finding.frequency_hz or 0.0, self._trace
         inside = ranges.inside(trace.frequency_hz, self._own)
         rejected_db = self._correction_db(trace.frequency_hz) - self._correction_db(np.array([hz]))
         passed = trace.level - rejected_db - taken_off_db(trace.frequency_hz - hz, self._limit.band.bandwidth_hz)
         leak = math.sqrt(np.sum(10 ** (passed[inside] / 10)) / POINTS_IN_THE_FILTER) * amplitude(RESERVE_DB)
-        return amplitude(finding.value) - leak <= amplitude(finding.limit) and not self._has_a_line(finding)
+        if explains := amplitude(finding.value) - leak <= amplitude(finding.limit):
+            self._read_the_lines_near(hz)
+        return explains
 
-    def _has_a_line(self, finding: Finding) -> bool:
-        """Its average in a narrow filter is no more than any detector reads in the wide one."""
-        trace, detector = self._trace, finding.limit_detector or Detector.AVERAGE
-        meter = Meter(self._channel, NARROW_HZ, self._scanner.timing)
-        for hz in trace.frequency_hz[peaks(trace.level, 6.0, finding.limit - 2)].tolist():
-            most = self._limit.at(hz, detector)
-            if most is not None and abs(hz - (finding.frequency_hz or 0.0)) <= self._limit.band.bandwidth_hz:
-                if hz not in self._lines:
-                    near_hz = hz + np.linspace(-COARSE_HZ, COARSE_HZ, 9) * 0.4
-                    self._lines[hz] = max(meter.read(one, Detector.AVERAGE, meter.timing.final_s) for one in near_hz)
-                if self._lines[hz] > most:
-                    return True
-        return False
+    def _read_the_lines_near(self, frequency_hz: float) -> None:
+        """A line's average in a narrow filter is no more than it is in the wide one."""
+        trace, meter = self._trace, Meter(self._channel, NARROW_HZ, self._scanner.timing)
+        excess = trace.level - self._limit.along(trace.frequency_hz, Detector.AVERAGE)
+        tops = peaks(trace.level, 6.0, float(trace.level.min()))
+        for hz in trace.frequency_hz[tops[excess[tops] > -2]].tolist():
+            if abs(hz - frequency_hz) <= self._limit.band.bandwidth_hz and hz not in self.lines:
+                near_hz = [one for one in hz + np.arange(-400, 401, 100) if self._limit.at(one, Detector.AVERAGE)]
+                value, at_hz = max((meter.read(one, Detector.AVERAGE, meter.timing.final_s), one) for one in near_hz)
+                self.lines[hz] = self._channel.judge(self._limit, value, at_hz, Detector.AVERAGE, meter.timing.final_s)
 
     def _correction_db(self, frequency_hz: Array) -> Array:
         path = self._channel.path
