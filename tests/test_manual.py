@@ -66,7 +66,7 @@ def test_what_is_named_in_passing_exists():
     assert set(re.findall(r"`emcbench (\w+)", text)) <= {
         command.callback.__name__ for command in app.registered_commands
     }
-    assert set(re.findall(r"`emcbench demo (\w+)", text)) <= {path.name for path in (CONFIG / "examples").iterdir()}
+    assert set(re.findall(r"`emcbench demo ([\w-]+)", text)) <= {path.name for path in (CONFIG / "examples").iterdir()}
     mains = {
         path.stem
         for path in (ROOT / "benchmarks").glob("*.py")
