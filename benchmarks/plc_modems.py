@@ -194,7 +194,9 @@ def _add_misbehaviour(rng: random.Random, case: Case) -> None:
     }
     case.misbehaviour, (modem, case.must_not_pass) = rng.choice(list(misbehaviours.items()))
     case.modem |= modem
-    if "full_power_from" in modem:  # 9.2 comes first, or the plan declares the level
+    if "full_power_from" in modem and case.modem.get("power_control") is False:  # it is always at full power
+        case.misbehaviour, case.must_not_pass = "", set()
+    elif "full_power_from" in modem:  # 9.2 comes first, or the plan declares the level
         if rng.random() < 0.5:
             case.procedures = list(dict.fromkeys([POWER, CONDUCTED, *case.procedures]))
         else:
