@@ -24,10 +24,13 @@ class RefusedError(Exception):
 
 
 @contextmanager
-def chromium() -> Iterator["Browser"]:
+def chromium(*flags: str) -> Iterator["Browser"]:
     from playwright.sync_api import sync_playwright
 
-    with sync_playwright() as driver, closing(driver.chromium.launch(executable_path=BROWSER, args=FLAGS)) as browser:
+    with (
+        sync_playwright() as driver,
+        closing(driver.chromium.launch(executable_path=BROWSER, args=[*FLAGS, *flags])) as browser,
+    ):
         yield browser
 
 

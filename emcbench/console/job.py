@@ -52,6 +52,7 @@ class Job:
         self.ended = threading.Event()
         self._signal = threading.Condition()
         self._pausing = self._paused = self._stopping = self._interrupted = False
+        self._simulated: bool | None = None  # until it has its lab
         self._paced: PacedClock | None = None
         self._watch: Watch | None = None
         self._wall, self._dangers = SystemClock(), list[str]()
@@ -104,6 +105,7 @@ class Job:
         return {
             "kind": self.kind,
             "status": self.status,
+            "simulated": self._simulated,
             "pause_wanted": self._pausing and not self.ended.is_set(),
             "question": question and question.shown(),
             "error": "\n".join(line for line in lines if line not in dangers and "emcbench resume" not in line),
@@ -114,9 +116,10 @@ class Job:
 
     def attending(self, lab: Lab) -> Lab:
         """The same lab, with a clock that heeds the page."""
+        self._simulated = lab.simulated
         if not lab.simulated:
             return replace(lab, clock=StoppableClock(lab.clock, self.heed))
-        self._paced = PacedClock(lab.clock, self.heed, lambda: self._pace.factor)
+        self._paced = PacedClock(lab.clock, self.heed, lambda: math.inf if self._stopping else self._pace.factor)
         return replace(lab, clock=self._paced)
 
     def opened(self, bench: Bench) -> None:

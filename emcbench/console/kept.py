@@ -16,7 +16,7 @@ from emcbench.console.folder import Folder
 from emcbench.core.clock import calendar_time
 from emcbench.core.errors import InputError
 from emcbench.core.trace import Trace
-from emcbench.core.units import DBM_TO_DBUV, Unit
+from emcbench.core.units import DBM_TO_DBUV, Unit, format_hz
 from emcbench.formats.hints import Hints
 
 TRACES = "traces"
@@ -64,6 +64,7 @@ class KeptTraces:
         lines = [
             f"# emcbench trace, format {FORMAT}",
             f"# Kept on {calendar_time():%Y-%m-%d at %H:%M}: {' '.join(about.split())}",
+            *([f"# RBW: {format_hz(trace.bandwidth_hz)}"] if trace.bandwidth_hz else []),
             f"Frequency (Hz),Peak{f' {SIMULATED}' * simulated} ({trace.unit})",
             *map("{:.1f},{:.2f}".format, trace.frequency_hz.tolist(), trace.level.tolist()),
         ]
@@ -101,6 +102,6 @@ def _kept_in(path: Path) -> Kept:
     if others or trace.unit is None:
         return Kept(path, problem=f"{path}: It has several traces, or names no unit. Save one trace with its unit.")
     if trace.unit is Unit.DBM:
-        trace = trace.plus(DBM_TO_DBUV, Unit.DBUV)
+        trace = trace.plus(DBM_TO_DBUV, Unit, format_hz.DBUV)
     curve = Curve(_name_of(path), "kept", trace.frequency_hz, trace.level, trace.detector)
     return Kept(path, curve, trace.unit, SIMULATED in (trace.name or ""))

@@ -48,7 +48,9 @@ class LivePicture:
         self._bandwidth_hz = 0.0
         self.tuned: dict[str, Any] | None = None  # the latest reading, if it was at one frequency
 
-    def add(self, acquisition: Acquisition, unit: Unit, *, eut_on: bool) -> None:
+    def add(self, acquisition: Acquisition, unit: Unit, *, eut_on: bool) -> bool:
+        """It says whether the plot has changed, which one more reading at the same frequency does not do."""
+        tuned_hz = self.tuned and self.tuned["frequency_hz"]
         hz, width_hz, self._unit = acquisition.frequency_hz, acquisition.settings.get("bandwidth_hz", 0.0), unit
         detector = Detector.PEAK if Detector.PEAK in acquisition.levels else next(iter(acquisition.levels))
         level = acquisition.levels[detector] + acquisition.correction_db
@@ -62,6 +64,7 @@ class LivePicture:
             self._bandwidth_hz, self._in_time = width_hz, None
             if detector is Detector.PEAK:
                 self._hold(Trace(hz, level, unit), width_hz, acquisition.where, eut_on)
+        return len(hz) > 1 or bool(hz[0] != tuned_hz)
 
     def _hold(self, trace: Trace, width_hz: float, where: Where, eut_on: bool) -> None:
         """A wider filter reads higher, so its sweeps are shown and not held."""

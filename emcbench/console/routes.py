@@ -70,7 +70,7 @@ def application(console: Console, token: str) -> Starlette:
             telling = asyncio.create_task(_keep_told(socket, console))
             try:
                 while (await socket.receive())["type"] != "websocket.disconnect":
-                    pass
+                    console.stop()  # a page says nothing else this way
             finally:
                 telling.cancel()
 

@@ -1,7 +1,6 @@
 """A plan's run with the console in attendance. It is measured and recorded exactly as from the command line."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -97,8 +96,8 @@ class WatchedRun(Observer):
         if (bench := self.job.bench) and not acquisition.discarded and acquisition.step != OF_THE_INPUT:
             path, eut_on = bench.setup.paths.get(acquisition.path), bench.stands(SwitchEut) != SwitchEut(on=False)
             self._last = acquisition.path, acquisition.where
-            with self._drawing():
-                self._live[self._index].add(acquisition, path.unit if path else Unit.DBUV, eut_on=eut_on)
+            live = self._live[self._index]
+            self._draw(lambda: live.add(acquisition, path.unit if path else Unit.DBUV, eut_on=eut_on))
 
     def read(self, finding: Finding) -> None:
         self._live[self._index].drop_sweep()
@@ -110,9 +109,8 @@ class WatchedRun(Observer):
         elif isinstance(outcome, Note):
             self._notes.append(outcome)
         elif isinstance(outcome, Plot):
-            with self._drawing():
-                self._sheet.draw(outcome)
-                self._live[self._index].take_limits_of(outcome)
+            self._draw(lambda: self._live[self._index].take_limits_of(outcome))
+            self._draw(lambda: self._sheet.draw(outcome))
 
     def waiting(self) -> None:
         self.job.heed()
@@ -183,14 +181,13 @@ class WatchedRun(Observer):
             self._also(progress)
         self.job.changed()
 
-    @contextmanager
-    def _drawing(self) -> Iterator[None]:
-        """A picture is not worth a run."""
+    def _draw(self, change: Callable[[], bool | None]) -> None:
+        """A picture is not worth a run, so no fault in it ends one. `change` returns False if it looks as before."""
         try:
-            yield
+            self.pictures += change() is not False
         except Exception as error:
             self.job.note(f"A trace is not shown. {fault_of(error)}")
-        self._redraw()
+        self.job.changed()
 
     def _redraw(self) -> None:
         self.pictures += 1

@@ -19,26 +19,30 @@ LEFT, RIGHT = 54, 26  # of a plot's axes, in pixels
 
 @pytest.fixture(scope="module")
 def browser():
-    with chromium() as browser:
-        yield browser
+    with chromium("--js-flags=--max-optimized-bytecode-size=0 --single-threaded", "--in-process-gpu") as browser:
+        context = browser.new_context(viewport={"width": 1366, "height": 768})
+        context.set_default_timeout(60_000)
+        yield context
 
 
 @pytest.fixture
-def tabs(browser):
+def tabs(browser, mocker):
     """It opens a tab. No page may complain, or ask for anything from elsewhere."""
-    context, complaints, hosts = browser.new_context(viewport={"width": 1366, "height": 768}), [], set()
-    context.set_default_timeout(60_000)
-    context.on("weberror", lambda error: complaints.append(error.error))
-    context.on("console", lambda line: "status of 40" in line.text or complaints.append(line.text))
-    context.on("request", lambda request: hosts.update(re.findall(r"^\w+://([^:/]+)", request.url)))
+    mocker.patch("emcbench.console.by_hand.FRAME_S", 0.4)  # painting is what costs
+    complaints, hosts, pages = [], set(), []
 
     def open_tab(address):
-        page = context.new_page()
+        pages.append(page := browser.new_page())
+        page.on("pageerror", complaints.append)
+        page.on("console", lambda line: "status of 40" in line.text or complaints.append(line.text))
+        page.on("request", lambda request: hosts.update(re.findall(r"^\w+://([^:/]+)", request.url)))
         page.goto(address)
         return page
 
+    browser.pages or browser.new_page()  # a window that loses its last tab has to be made again
     yield open_tab
-    context.close()
+    for page in pages:
+        page.close()
     assert (complaints, hosts) == ([], {"127.0.0.1"})
 
 

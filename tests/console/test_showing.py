@@ -98,13 +98,13 @@ def test_a_marker_reads_the_lower_limit_at_a_step_and_a_difference_only_where_bo
     "name", [NASTY, "../up", "CON", "nul.txt", ".hidden", "50 % load.", "%41", "=1+1", "Ферритовое кольцо"]
 )
 def test_a_kept_trace_opens_again_under_any_name(desk, name):
-    trace = Trace(np.array([1e6, 2e6, 3e6]), np.array([40.0, 50.25, -3.5]), Unit.DBUV_M, Detector.PEAK)
+    trace = Trace(np.array([1e6, 2e6, 3e6]), np.array([40.0, 50.25, -3.5]), Unit.DBUV_M, Detector.PEAK, 200.0)
     KeptTraces(Folder(desk.folder)).keep(name, trace, "Line L, in 9 kHz", simulated=True)
     (later := KeptTraces(Folder(desk.folder))).refresh()
     assert later.shown() == [{"name": name, "unit": "dBµV/m", "simulated": True, "problem": ""}]
     assert later.by_name[name].curve.y.tolist() == [40, 50.25, -3.5]
     (path,) = desk.folder.rglob("*.csv")
-    assert path.parent.name == "traces"
+    assert (path.parent.name, emcbench.inspect(path)[0].bandwidth_hz) == ("traces", 200)
     assert not set('<>:"\\|?*') & set(path.name)
     assert path.name.partition(".")[0].upper() not in ("CON", "NUL")
     with pytest.raises(emcbench.InputError, match="already"):

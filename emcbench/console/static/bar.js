@@ -1,7 +1,7 @@
 // The bar at the top: what holds the bench, Pause, and Stop.
 
 import { byId, chip, el, fill } from "./dom.js";
-import { job, order, state, watch } from "./link.js";
+import { job, order, state, stop, watch } from "./link.js";
 import { timeLeft } from "./words.js";
 
 const PACES = [1, 5, 20, 100, 0];
@@ -10,7 +10,10 @@ let stoppingSince = null;
 
 function words() {
   const { kind, status, question } = state.job ?? {};
-  if (!kind) return state.bench.measures === false ? "No bench: start the console with --bench or --simulate to measure" : "The bench is free";
+  if (!kind)
+    return state.bench.measures === false
+      ? "No bench: start the console with --bench or --simulate to measure"
+      : "The bench is free";
   if (status === "running" && kind === "run") {
     const { step, remaining_s: left } = state.run_now ?? {};
     return step ? `${step} · ${timeLeft(left)}` : "Setting up";
@@ -50,12 +53,19 @@ function showStatus() {
 
 function showBench() {
   const { pace } = state.preferences;
-  const simulated = state.bench.simulated || (job()?.kind === "run" && state.run?.simulated);
-  fill(byId("bench"), state.bench.measures !== false && el("span", {}, state.bench.name), simulated && chip("simulated"));
+  const simulated = job()?.simulated ?? state.bench.simulated;
+  fill(
+    byId("bench"),
+    state.bench.measures !== false && el("span", {}, state.bench.name),
+    simulated && chip("simulated"),
+  );
   byId("pacing").hidden = !simulated;
   const paces = PACES.includes(pace) ? PACES : [pace, ...PACES];
-  fill(byId("pace"), paces.map((value) => el("option", { value }, value ? `${value} ×` : "Fastest")));
-  byId("pace").value = pace;
+  fill(
+    byId("pace"),
+    paces.map((value) => el("option", { value }, value ? `${value} ×` : "Fastest")),
+  );
+  if (byId("pace").value !== String(pace)) byId("pace").value = pace;
 }
 
 function useTheme(name) {
@@ -63,9 +73,9 @@ function useTheme(name) {
   dispatchEvent(new Event("theme"));
 }
 
-byId("stop").onclick = byId("stop").onpointerdown = () => order("stop");
+byId("stop").onclick = byId("stop").onpointerdown = stop;
 byId("pace").onchange = ({ target }) => order("prefer", { pace: Number(target.value) });
 byId("theme").onclick = () => useTheme(localStorage.theme === "light" ? "dark" : "light");
 useTheme(localStorage.theme ?? "dark");
 watch(["bench", "job", "run_now", "scan", "scan_now"], showStatus);
-watch(["bench", "preferences", "run"], showBench);
+watch(["bench", "preferences", "job"], showBench);

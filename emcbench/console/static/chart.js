@@ -12,7 +12,17 @@ const SNAP_PIXELS = 9;
 const MOST_MARKERS = 8;
 const MEASURED = ["hold", "measured", "kept", "latest", "ambient"]; // in the order in which a click prefers them
 
-const unpacked = (text) => new Float64Array(Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0)).buffer);
+// Plotly is large, so it is loaded beside the page and not before it: Stop must work from the first moment.
+const plotly = new Promise((loaded) => {
+  Object.assign(document.head.appendChild(el("script")), { onload: loaded, src: "static/plotly.js" });
+});
+
+function unpacked(text) {
+  const signs = atob(text);
+  const bytes = new Uint8Array(signs.length);
+  for (let index = 0; index < signs.length; index++) bytes[index] = signs.charCodeAt(index);
+  return new Float64Array(bytes.buffer);
+}
 
 export class Chart {
   view = null;
@@ -46,6 +56,7 @@ export class Chart {
     if (this.#busy || !this.plot.offsetWidth) return;
     this.#busy = true;
     try {
+      await plotly;
       while (this.#stale) {
         this.#stale = false;
         await Promise.all([this.#load(), new Promise((done) => setTimeout(done, FRAME_MS))]);
@@ -68,7 +79,10 @@ export class Chart {
     const points = { x: readings.map((one) => one.frequency_hz), y: Float64Array.from(readings, (one) => one.value) };
     const levels = [...this.curves.filter((curve) => !differences.includes(curve)), points];
     this.#ranges = {
-      level: isSpectrum(view) && /^dB[^ ]/.test(view.y_label) ? levelRange(levels, view.span, this.#ranges.level) : undefined,
+      level:
+        isSpectrum(view) && /^dB[^ ]/.test(view.y_label)
+          ? levelRange(levels, view.span, this.#ranges.level)
+          : undefined,
       difference: differences.length ? levelRange(differences, view.span, this.#ranges.difference, 5) : undefined,
     };
     const harmonics = this.harmonics && this.markers[0];
@@ -112,7 +126,9 @@ export class Chart {
     const top = pixel !== null && this.#topNear(pixel);
     this.readout.hidden = !top;
     if (!top) return;
-    this.readout.textContent = [hertz(top.hz), top.level != null && `${level(top.level)} ${this.view.y_label}`].filter(Boolean).join("   ");
+    this.readout.textContent = [hertz(top.hz), top.level != null && `${level(top.level)} ${this.view.y_label}`]
+      .filter(Boolean)
+      .join("   ");
     this.readout.style.left = `${this.#scale().pixelOf(top.hz)}px`;
     this.readout.classList.toggle("leftwards", pixel > this.plot.offsetWidth - 230);
   }
@@ -174,7 +190,7 @@ export class Chart {
     }
     this.#points = { key, byNumber: new Map(reply.view?.curves.map((curve) => [curve.number, curve])) };
     this.view = reply.view && { ...reply.view, markers };
-    this.empty.textContent = reply.view ? "" : reply.error ?? this.owner.nothing;
+    this.empty.textContent = reply.view ? "" : (reply.error ?? this.owner.nothing);
     this.draw();
     this.owner.shown(reply);
     this.root.dispatchEvent(new CustomEvent("drawn", { bubbles: true, detail: this.view }));
@@ -187,7 +203,10 @@ export class Chart {
         this.draw();
       };
       const swatch = el("i.swatch", { class: dashed && "dashed", style: `color: var(--${name})` });
-      return button([swatch, label], toggle, { "aria-pressed": String(!this.hidden.has(label)), title: "Show or hide" });
+      return button([swatch, label], toggle, {
+        "aria-pressed": String(!this.hidden.has(label)),
+        title: "Show or hide",
+      });
     };
     const curves = this.view.curves.filter(({ role }) => role !== "difference");
     fill(this.legend, [...new Map(curves.map((curve) => [curve.label, curve])).values()].map(entry));
@@ -203,7 +222,11 @@ export class Chart {
       this.tools,
       this.#spectrum && [
         this.span && button("Whole span", () => this.zoom(null), { title: "Or double-click the plot" }),
-        button("Harmonics", flip("harmonics"), { ...pressed("harmonics"), disabled: !this.markers.length, title: "Of marker 1" }),
+        button("Harmonics", flip("harmonics"), {
+          ...pressed("harmonics"),
+          disabled: !this.markers.length,
+          title: "Of marker 1",
+        }),
         button("Linear", flip("linear"), { ...pressed("linear"), title: "A linear frequency axis" }),
       ],
       this.view && button("Picture", () => this.#save(), { title: "Save the plot as a PNG file" }),

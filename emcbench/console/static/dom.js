@@ -8,7 +8,9 @@ export const byId = (id) => document.getElementById(id);
 // As in el("td.number", { title: "dB" }, "3.2"). Attributes and children that are false or missing are left out.
 export function el(name, attributes = {}, ...children) {
   const [tag, ...classes] = name.split(".");
-  const node = SVG_TAGS.has(tag) ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  const node = SVG_TAGS.has(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
   const all = { ...attributes, class: [...classes, attributes.class].filter(Boolean).join(" ") || null };
   for (const [key, value] of Object.entries(all)) {
     if (HANDLERS.includes(key)) node[key] = value;

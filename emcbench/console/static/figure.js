@@ -6,10 +6,12 @@ import { hertz, signed } from "./words.js";
 const SYMBOLS = { peak: "triangle-up", quasi_peak: "diamond", average: "circle" };
 const LAYERS = ["ambient", "latest", "kept", "measured", "hold", "difference", "points", "limit", "result"];
 const PALETTE = 6; // colours in the style sheet
+const DENSE = 1500; // points, from which a line wider than a pixel is slow to paint
 const MOST_HARMONICS = 60;
 const LABELLED_FAILURES = 3;
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const style = getComputedStyle(document.documentElement);
+export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
 export const keptColour = (index) => `trace-${1 + (index % PALETTE)}`;
 export const sideColour = (name) => (/vertical|coplanar|line (N|-|DM)(,|$)/i.test(name) ? "other-hold" : "hold");
 
@@ -45,12 +47,17 @@ export function figure(view, curves, scale, ranges, extras) {
     margin: { ...MARGIN, b: MARGIN.b + (spectrum ? 0 : 18) },
     paper_bgcolor: colour("panel"),
     plot_bgcolor: colour("screen"),
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("dim") },
+    font: { family: style.fontFamily, size: 12, color: colour("dim") },
     showlegend: false,
     xaxis: spectrum
       ? { ...axis, type: scale.logarithmic ? "log" : "linear", range: scale.ends, tickangle: 0, ...scale.ticks() }
       : { ...axis, title: title(view.x_label), ...(view.axis === "azimuth" && { range: [0, 360], dtick: 45 }) },
-    yaxis: { ...axis, title: title(view.y_label), range: ranges.level, ...(view.axis === "exceedance" && { type: "log" }) },
+    yaxis: {
+      ...axis,
+      title: title(view.y_label),
+      range: ranges.level,
+      ...(view.axis === "exceedance" && { type: "log" }),
+    },
     shapes: view.shades.map(({ start, stop }) => upright(start, stop, { type: "rect", fillcolor: colour("shade") })),
     annotations: [],
   };
@@ -75,7 +82,7 @@ export function figure(view, curves, scale, ranges, extras) {
 
 function line(curve) {
   const dots = ["points", "result"].includes(curve.role);
-  const width = { limit: 2, latest: 1, ambient: 1 }[curve.role] ?? 1.4;
+  const width = curve.role === "limit" ? 2 : curve.x.length > DENSE || curve.role === "latest" ? 1 : 1.5;
   return {
     x: curve.x,
     y: curve.y,
@@ -84,13 +91,14 @@ function line(curve) {
     yaxis: curve.role === "difference" ? "y2" : "y",
     mode: dots ? "markers" : "lines",
     marker: { color: colour(curve.colour), size: curve.role === "result" ? 10 : 5 },
-    line: { color: colour(curve.colour), width, dash: curve.dashed ? "7px,5px" : "solid" },
+    line: { color: colour(curve.colour), width, simplify: false, dash: curve.dashed ? "7px,5px" : "solid" },
   };
 }
 
 // A candidate is hollow. A reading has its detector's shape, and its verdict's colour once it has one.
 function symbols(rows) {
   const points = rows.flatMap((row) => row.readings.map((reading) => ({ ...reading, stage: row.stage })));
+  points.sort((a, b) => b.margin - a.margin); // no pass may cover a failure
   const hollow = ({ stage }) => stage === "candidate";
   const shade = (point) => colour(point.stage ? "text" : point.verdict);
   return {
@@ -99,7 +107,7 @@ function symbols(rows) {
     mode: "markers",
     showlegend: false,
     marker: {
-      symbol: points.map((point) => (hollow(point) ? "circle-open" : SYMBOLS[point.detector] ?? "square")),
+      symbol: points.map((point) => (hollow(point) ? "circle-open" : (SYMBOLS[point.detector] ?? "square"))),
       size: points.map((point) => (hollow(point) ? 13 : 11)),
       color: points.map(shade),
       opacity: 1,
@@ -110,12 +118,16 @@ function symbols(rows) {
 
 function labelFailures(layout, scale, rows) {
   const taken = [];
-  for (const row of rows.filter((one) => (one.stage ? one.stage === "reading" && one.margin < 0 : one.verdict === "fail"))) {
+  for (const row of rows.filter((one) =>
+    one.stage ? one.stage === "reading" && one.margin < 0 : one.verdict === "fail",
+  )) {
     const [pixel, worst] = [scale.pixelOf(row.frequency_hz), row.readings.find((one) => one.margin === row.margin)];
     if (taken.length >= LABELLED_FAILURES || taken.some((other) => Math.abs(other - pixel) < 150)) continue;
     taken.push(pixel);
     const text = `${hertz(row.frequency_hz, 5)}  ${signed(row.margin)} dB`;
-    const ground = row.stage ? { bgcolor: colour("raised"), font: { color: colour("text") } } : { bgcolor: colour("stop"), font: { color: "#fff" } };
+    const ground = row.stage
+      ? { bgcolor: colour("raised"), font: { color: colour("text") } }
+      : { bgcolor: colour("stop"), font: { color: "#fff" } };
     const look = { ...ground, bordercolor: colour("fail"), arrowcolor: colour("fail"), arrowwidth: 1, borderpad: 3 };
     const at = { x: scale.along(row.frequency_hz), y: worst.value, ax: pixel > scale.pixels - 60 ? -70 : 0, ay: -34 };
     layout.annotations.push({ text, ...at, standoff: 7, arrowhead: 0, ...look });
@@ -141,5 +153,14 @@ function flag(layout, scale, hz, text, name) {
 }
 
 function upright(x0, x1, look) {
-  return { x0, x1, y0: 0, y1: 1, yref: "paper", line: { width: 0 }, layer: look.type === "rect" ? "below" : "above", ...look };
+  return {
+    x0,
+    x1,
+    y0: 0,
+    y1: 1,
+    yref: "paper",
+    line: { width: 0 },
+    layer: look.type === "rect" ? "below" : "above",
+    ...look,
+  };
 }

@@ -5,7 +5,8 @@ import { DETECTORS, level, megahertz, nearness, signed } from "./words.js";
 
 // `pick` is given the frequency of a row that is clicked. `last` makes the last cell, which by default has the remarks.
 export function findingsTable(rows, pick, last = (row) => el("td.remark", { title: row.remarks }, row.remarks)) {
-  const columnOf = (reading, { stage }) => (stage === "candidate" ? null : reading.limit_detector) ?? reading.detector ?? "value";
+  const columnOf = (reading, { stage }) =>
+    (stage === "candidate" ? null : reading.limit_detector) ?? reading.detector ?? "value";
   const used = new Set(rows.flatMap((row) => row.readings.map((one) => columnOf(one, row))));
   const columns = [...Object.keys(DETECTORS), "value"].filter((column) => used.has(column));
   const checks = rows.some((row) => row.check !== "emission");
@@ -21,7 +22,12 @@ export function findingsTable(rows, pick, last = (row) => el("td.remark", { titl
     const title = reading.limit_detector && `The ${DETECTORS[reading.limit_detector].toLowerCase()} limit`;
     const look = inDecibels ? nearness(reading.margin) : reading.margin < 0 && "over";
     return [
-      el("td.number.first", {}, other && el("small", { title: "It was read on this detector" }, `${other} `), amount(reading.value)),
+      el(
+        "td.number.first",
+        {},
+        other && el("small", { title: "It was read on this detector" }, `${other} `),
+        amount(reading.value),
+      ),
       el("td.number.limit", { title }, amount(reading.limit)),
       el("td.number", { class: look }, inDecibels ? signed(reading.margin) : amount(reading.margin)),
     ];
@@ -29,7 +35,10 @@ export function findingsTable(rows, pick, last = (row) => el("td.remark", { titl
   const line = (row) =>
     el(
       "tr",
-      { class: [row.frequency_hz && "pickable", row.struck && "struck"].filter(Boolean).join(" "), onclick: row.frequency_hz && (() => pick(row.frequency_hz)) },
+      {
+        class: [row.frequency_hz && "pickable", row.struck && "struck"].filter(Boolean).join(" "),
+        onclick: row.frequency_hz && (() => pick(row.frequency_hz)),
+      },
       el("td", {}, chip(row.stage ?? row.verdict)),
       checks && el("td", {}, row.check.replaceAll("_", " ")),
       el("td.number.strong", {}, row.frequency_hz && megahertz(row.frequency_hz)),

@@ -26,7 +26,8 @@ function choose(change) {
 }
 
 function entry({ name, unit, simulated, problem }, index) {
-  const unfit = problem || (state.scan && unit !== state.scan.unit && `It is in ${unit}, and the scan is in ${state.scan.unit}.`);
+  const unfit =
+    problem || (state.scan && unit !== state.scan.unit && `It is in ${unit}, and the scan is in ${state.scan.unit}.`);
   const toggle = () => choose(() => shown.delete(name) || shown.add(name));
   const compare = () => choose(() => shown.add(name) && (reference = reference === name ? null : name));
   const forget = () => (doomed === name ? order("forget", { name }) : choose(() => (doomed = name)));
@@ -40,9 +41,21 @@ function entry({ name, unit, simulated, problem }, index) {
       el("i.swatch", { style: `color: var(--${keptColour(index)})` }),
       el("span", {}, name),
     ),
-    problem ? chip("unreadable") : unfit ? chip("unit", unit) : simulated && !state.bench.simulated && chip("simulated"),
-    !unfit && button("Δ", compare, { "aria-pressed": String(reference === name), "aria-label": `Compare with ${name}`, title: "Show how the others differ from this one" }),
-    button(doomed === name ? "Delete?" : "×", forget, { class: doomed === name ? "over" : "quiet", "aria-label": `Delete ${name}` }),
+    problem
+      ? chip("unreadable")
+      : unfit
+        ? chip("unit", unit)
+        : simulated && !state.bench.simulated && chip("simulated"),
+    !unfit &&
+      button("Δ", compare, {
+        "aria-pressed": String(reference === name),
+        "aria-label": `Compare with ${name}`,
+        title: "Show how the others differ from this one",
+      }),
+    button(doomed === name ? "Delete?" : "×", forget, {
+      class: doomed === name ? "over" : "quiet",
+      "aria-label": `Delete ${name}`,
+    }),
   );
 }
 
@@ -54,7 +67,8 @@ function show() {
 
 onSubmit("keep-form", async () => {
   const field = byId("keep-name");
-  const name = field.value.trim().replace(/\s+/g, " ") || `Trace at ${new Date().toTimeString().slice(0, 8).replaceAll(":", ".")}`;
+  const name =
+    field.value.trim().replace(/\s+/g, " ") || `Trace at ${new Date().toTimeString().slice(0, 8).replaceAll(":", ".")}`;
   if (!(await order("keep", { name }))) return;
   field.value = "";
   field.blur();

@@ -8,6 +8,7 @@ const NOTICE_MS = 9000;
 export const page = crypto.randomUUID();
 export const state = {};
 const watchers = [];
+let socket;
 let noticeTimer;
 
 // `show` is called whenever one of these parts of the state has changed.
@@ -16,7 +17,7 @@ export function watch(parts, show) {
 }
 
 export function connect() {
-  const socket = new WebSocket(new URL(`state?page=${page}`, document.baseURI).href.replace("http", "ws"));
+  socket = new WebSocket(new URL(`state?page=${page}`, document.baseURI).href.replace("http", "ws"));
   socket.onmessage = ({ data }) => {
     const changed = JSON.parse(data);
     Object.assign(state, changed);
@@ -24,9 +25,17 @@ export function connect() {
     for (const [parts, show] of watchers) if (parts.some((part) => part in changed)) show();
   };
   socket.onclose = () => {
-    byId("offline").hidden = false;
+    const busy = "The console does not answer, so Stop cannot reach the bench. Look at its terminal.";
+    const text = job() ? busy : "The console has ended. You can close this page.";
+    Object.assign(byId("offline"), { textContent: text, className: job() ? "alarm" : "alarm calm", hidden: false });
     setTimeout(connect, RETRY_MS);
   };
+}
+
+// By both ways, since a request has to queue if the browser has others under way.
+export function stop() {
+  if (socket.readyState === WebSocket.OPEN) socket.send("stop");
+  order("stop");
 }
 
 // It throws the console's own words.
@@ -63,3 +72,5 @@ export function job() {
 }
 
 export const scanning = () => job()?.kind === "scan";
+
+addEventListener("pagehide", () => socket.close()); // a browser may keep a page that is left, for its Back button

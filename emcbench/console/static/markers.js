@@ -5,7 +5,8 @@ import { hertz, level, megahertz } from "./words.js";
 
 export function markerTable(chart) {
   const markers = chart.view?.markers ?? [];
-  if (!markers.length) return el("p.hint", {}, "Click a peak to mark it, and Shift-click for more markers. Drag or roll to zoom.");
+  if (!markers.length)
+    return el("p.hint", {}, "Click a peak to mark it, and Shift-click for more markers. Drag or roll to zoom.");
   const curves = chart.curves.filter(({ role, at }) => role !== "latest" && at.some((value) => value !== null));
   const name = ({ role, label }) => (role === "difference" ? `Δ ${label}` : label);
   const row = (hz, index) =>
@@ -16,7 +17,14 @@ export function markerTable(chart) {
       el("td.number", {}, megahertz(hz)),
       markers.length > 1 && el("td.number", {}, index ? hertz(hz - markers[0], 5).replace("-", "−") : ""),
       curves.map((curve) => el("td.number", {}, level(curve.at[index]))),
-      el("td", {}, button("×", () => chart.mark(markers.filter((_, other) => other !== index)), { class: "quiet", "aria-label": `Remove marker ${index + 1}` })),
+      el(
+        "td",
+        {},
+        button("×", () => chart.mark(markers.filter((_, other) => other !== index)), {
+          class: "quiet",
+          "aria-label": `Remove marker ${index + 1}`,
+        }),
+      ),
     );
   const heads = ["MHz", markers.length > 1 && "From M1", ...curves.map(name)].filter(Boolean);
   return table([" ", ...heads.map((text) => el("th.number", { title: text }, text)), " "], markers.map(row));

@@ -28,7 +28,11 @@ function gauge({ detector, level: db, highest, limit, bound }, top) {
       {},
       el("span", {}, DETECTORS[detector]),
       el("b", {}, bound && db !== null && "≤ ", level(db)),
-      el("span.margin", { class: nearness(margin) }, margin === null ? el("small", {}, state.scan.unit) : `${signed(margin)} dB`),
+      el(
+        "span.margin",
+        { class: nearness(margin) },
+        margin === null ? el("small", {}, state.scan.unit) : `${signed(margin)} dB`,
+      ),
     ),
     el(
       "div.bar",
@@ -48,12 +52,16 @@ function show() {
   fill(
     byId("meter-tools"),
     meter && [
-      button("Meter only", alone, { "aria-pressed": String(meter.alone), title: "Leave out the sweeps, for faster readings" }),
+      button("Meter only", alone, {
+        "aria-pressed": String(meter.alone),
+        title: "Leave out the sweeps, for faster readings",
+      }),
       " ",
       button("Off", () => tune(null)),
     ],
   );
-  const top = 10 * Math.ceil(Math.max(20, ...(meter?.readings ?? []).flatMap((one) => [one.limit + 10, one.highest + 3])) / 10);
+  const top =
+    10 * Math.ceil(Math.max(20, ...(meter?.readings ?? []).flatMap((one) => [one.limit + 10, one.highest + 3])) / 10);
   const idle = el("p.hint", {}, "During a scan, click a peak to read it on every detector.");
   fill(byId("meter"), meter ? meter.readings.map((reading) => gauge(reading, top)) : idle);
 }

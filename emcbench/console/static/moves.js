@@ -17,7 +17,9 @@ export function showPattern(latest) {
 // The same direction, in the turn of the table's travel that is nearest to where it stands.
 function turn(degrees) {
   const { azimuth_deg: now, azimuths_deg: [lowest, highest] = [0, 360] } = state.scan_now.position;
-  const turns = [-720, -360, 0, 360, 720].map((more) => degrees + more).filter((one) => one >= lowest && one <= highest);
+  const turns = [-720, -360, 0, 360, 720]
+    .map((more) => degrees + more)
+    .filter((one) => one >= lowest && one <= highest);
   steer({ azimuth_deg: turns.sort((a, b) => Math.abs(a - now) - Math.abs(b - now))[0] ?? degrees });
 }
 
@@ -36,16 +38,24 @@ function show() {
     byId("halting"),
     moving
       ? button("Halt", () => steer({ halt: true }), { title: "After the sweep under way. Stop acts at once." })
-      : position.azimuths_deg && button("Turn round", farEnd, { disabled: !scanning(), title: "To the far end of the table's travel" }),
+      : position.azimuths_deg &&
+          button("Turn round", farEnd, { disabled: !scanning(), title: "To the far end of the table's travel" }),
   );
   const ways = state.scan.polarizations.map((way) => [way, capital(way)]);
-  fill(byId("polarizations"), choice(ways, position.polarization, (polarization) => steer({ polarization }), !scanning()));
+  fill(
+    byId("polarizations"),
+    choice(ways, position.polarization, (polarization) => steer({ polarization }), !scanning()),
+  );
 }
 
 onSubmit("move-form", async () => {
   const typed = Object.entries(FIELDS).filter(([, field]) => field.value.trim());
-  const targets = typed.map(([key, { value }]) => [key, Number(value.replace(",", ".").replace(/(?<=\d)\s*(°|deg|m)\s*$/, ""))]);
-  if (!targets.length || targets.some(([, value]) => !Number.isFinite(value))) return notice("Give the azimuth in degrees, the height in metres, or both.");
+  const targets = typed.map(([key, { value }]) => [
+    key,
+    Number(value.replace(",", ".").replace(/(?<=\d)\s*(°|deg|m)\s*$/, "")),
+  ]);
+  if (!targets.length || targets.some(([, value]) => !Number.isFinite(value)))
+    return notice("Give the azimuth in degrees, the height in metres, or both.");
   if (await steer(Object.fromEntries(targets))) for (const [, field] of typed) field.value = "";
 });
 watch(["scan_now", "job"], show);

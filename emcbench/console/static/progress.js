@@ -10,7 +10,10 @@ let last = [false, null, false];
 // `watching` is false while a plan's check is shown.
 export function showProgress(watching, checked, overdue) {
   last = [watching, checked, overdue];
-  fill(byId("run-progress"), !watching ? planned(checked) : job()?.kind === "run" ? underWay(state.run_now) : ended(state.run, overdue));
+  fill(
+    byId("run-progress"),
+    !watching ? planned(checked) : job()?.kind === "run" ? underWay(state.run_now) : ended(state.run, overdue),
+  );
   const line = ([seconds, text]) => el("p", { title: text }, el("small", {}, clock(seconds)), el("span", {}, text));
   fill(byId("run-log"), watching && state.run_log.map(line).reverse());
 }
@@ -29,7 +32,10 @@ function underWay({ step, remaining_s: left, elapsed_s: elapsed, done, tuned }) 
       "p.spread",
       {},
       tuned
-        ? [el("span", {}, `${DETECTORS[tuned.detector]} at ${hertz(tuned.frequency_hz, 5)}`), el("b", {}, level(tuned.level))]
+        ? [
+            el("span", {}, `${DETECTORS[tuned.detector]} at ${hertz(tuned.frequency_hz, 5)}`),
+            el("b", {}, level(tuned.level)),
+          ]
         : step || "Setting up",
     ),
   ];
@@ -39,7 +45,7 @@ function ended({ verdict, name, simulated }, overdue) {
   return [
     el("h2", {}, "Result", el("small", {}, `after ${duration(state.run_now.elapsed_s)}`)),
     el("p.big", { class: verdict ?? "unfinished" }, capital(verdict ?? "unfinished")),
-    simulated && el("p.hint", {}, "Simulated: no evidence of compliance."),
+    simulated && el("p.hint", {}, "This result is simulated."),
     name && [
       !verdict && [el("p.hint", {}, "What was measured is kept."), resumeButton(name, overdue)],
       reportLinks(name),

@@ -9,11 +9,18 @@ const FORMATS = { pdf: "PDF", docx: "Word", xlsx: "Excel", csv: "CSV" };
 
 export function reportLinks(run) {
   const address = (keys) => `report?${new URLSearchParams({ run, ...keys })}`;
-  const download = (format) => button(FORMATS[format], () => save(address({ format }), `${run.split("/").at(-1)}.${format}`), { title: "Download the report" });
+  const download = (format) =>
+    button(FORMATS[format], () => save(address({ format }), `${run.split("/").at(-1)}.${format}`), {
+      title: "Download the report",
+    });
   return el(
     "div.reports",
     {},
-    el("a.button", { href: address({ format: "html" }), title: "Open the report", target: "_blank", rel: "noopener" }, "Report"),
+    el(
+      "a.button",
+      { href: address({ format: "html" }), title: "Open the report", target: "_blank", rel: "noopener" },
+      "Report",
+    ),
     Object.keys(FORMATS).map(download),
   );
 }

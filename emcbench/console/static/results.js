@@ -16,7 +16,10 @@ let chosen = 0;
 const sheet = new Sheet(byId("stored-sheet"), { simulated: () => opened.simulated });
 
 async function list() {
-  runs = await ask("folder").then((folder) => folder.runs, (error) => notice(error.message) ?? runs);
+  runs = await ask("folder").then(
+    (folder) => folder.runs,
+    (error) => notice(error.message) ?? runs,
+  );
   const known = (name) => runs.some((run) => run.name === name);
   for (const name of ticked) if (!known(name)) ticked.delete(name);
   await open(names.length && names.every(known) ? names : runs.slice(0, 1).map(({ name }) => name));
@@ -40,9 +43,18 @@ function entry(run) {
   return el(
     "div.pickable",
     { class: names.includes(run.name) && "chosen", title: run.error },
-    el("input", { type: "checkbox", checked: ticked.has(run.name), onchange: toggle, "aria-label": `Compare ${run.name}` }),
+    el("input", {
+      type: "checkbox",
+      checked: ticked.has(run.name),
+      onchange: toggle,
+      "aria-label": `Compare ${run.name}`,
+    }),
     button(
-      [el("b", {}, run.eut || run.name), el("small", {}, [when, run.simulated && "simulated"].filter(Boolean).join(" · ")), run.eut && el("small", {}, run.name)],
+      [
+        el("b", {}, run.eut || run.name),
+        el("small", {}, [when, run.simulated && "simulated"].filter(Boolean).join(" · ")),
+        run.eut && el("small", {}, run.name),
+      ],
       () => open([run.name]),
       { class: "words" },
     ),
@@ -50,7 +62,8 @@ function entry(run) {
       "span.side",
       {},
       chip(run.state !== "finished" ? run.state : scan ? "scan" : run.verdict),
-      run.margin != null && el("small", { class: nearness(run.margin), title: "The least margin" }, `${signed(run.margin)} dB`),
+      run.margin != null &&
+        el("small", { class: nearness(run.margin), title: "The least margin" }, `${signed(run.margin)} dB`),
     ),
   );
 }
@@ -58,7 +71,12 @@ function entry(run) {
 function showList() {
   const words = byId("filter").value.toLowerCase().split(/\s+/);
   const found = runs.filter((run) => words.every((word) => Object.values(run).join(" ").toLowerCase().includes(word)));
-  fill(byId("runs"), found.length ? found.map(entry) : el("p.hint", {}, runs.length ? "No run has these words." : "This folder has no runs yet."));
+  fill(
+    byId("runs"),
+    found.length
+      ? found.map(entry)
+      : el("p.hint", {}, runs.length ? "No run has these words." : "This folder has no runs yet."),
+  );
   byId("compare").disabled = ticked.size < 2;
 }
 
@@ -84,18 +102,31 @@ function show() {
     ),
     tests.length > 1 && el("div.tests", {}, choice(tests, chosen, choose)),
   );
-  sheet.show(opened.tests[chosen], { source: "stored", runs: opened.names, test: chosen }, opened.changes?.map(changes));
+  sheet.show(
+    opened.tests[chosen],
+    { source: "stored", runs: opened.names, test: chosen },
+    opened.changes?.map(changes),
+  );
 }
 
 // A table of a comparison, or a sentence.
 function changes(part) {
   if (typeof part === "string") return el("p.hint", {}, part);
   const cell = (tag) => (text, index) => el(tag, { class: part.numeric[index] && "number", title: text }, text);
-  return table(part.titles.map(cell("th")), part.rows.map((row) => el("tr", {}, row.map(cell("td")))));
+  return table(
+    part.titles.map(cell("th")),
+    part.rows.map((row) => el("tr", {}, row.map(cell("td")))),
+  );
 }
 
 byId("filter").oninput = showList;
-byId("compare").onclick = () => open(runs.map(({ name }) => name).filter((name) => ticked.has(name)).reverse());
+byId("compare").onclick = () =>
+  open(
+    runs
+      .map(({ name }) => name)
+      .filter((name) => ticked.has(name))
+      .reverse(),
+  );
 whenOpened("results", list);
 
 let status;

@@ -23,7 +23,13 @@ export class ReviewPanel {
   // `pick` marks a frequency in the chart.
   constructor(pick) {
     this.pick = pick;
-    [this.head, this.rows, this.decisions, this.label, this.tools] = [el("div.row"), el("div.scroll"), el("div.decisions"), el("span"), el("span.row")];
+    [this.head, this.rows, this.decisions, this.label, this.tools] = [
+      el("div.row"),
+      el("div.scroll"),
+      el("div.decisions"),
+      el("span"),
+      el("span.row"),
+    ];
     this.field = el("input", { "aria-label": "Frequency or reason" });
     const form = el("form.row", {}, this.label, this.field, this.tools);
     onSubmit(form, () => this.#enter());
@@ -46,7 +52,8 @@ export class ReviewPanel {
     this.root.hidden = !review;
     if (!review) return;
     if (this.#number !== (this.#number = job().question.number)) return this.#ask({ deed: "add" });
-    const gone = (row) => review.decisions.some((one) => ["drop", "move"].includes(one.deed) && one.frequency === row.frequency_hz);
+    const gone = (row) =>
+      review.decisions.some((one) => ["drop", "move"].includes(one.deed) && one.frequency === row.frequency_hz);
     const risky = review.stage === "candidates" && review.rows.some((row) => gone(row) && row.verdict !== "pass");
     const warning = "A candidate that you drop or move could break the limit, so this test cannot pass.";
     fill(
@@ -58,19 +65,30 @@ export class ReviewPanel {
     const rows = review.rows.map((row) => ({ ...row, struck: gone(row) }));
     const none = el("p.hint", {}, "Nothing comes near the limit. You can still add a frequency.");
     fill(this.rows, rows.length ? findingsTable(rows, this.pick, (row) => this.#deeds(review, row)) : none);
-    fill(this.decisions, review.decisions.map((one) => button(`${WORDS[one.deed](one)}  ×`, () => this.#decide(one, true), { title: "Take this back" })));
+    fill(
+      this.decisions,
+      review.decisions.map((one) =>
+        button(`${WORDS[one.deed](one)}  ×`, () => this.#decide(one, true), { title: "Take this back" }),
+      ),
+    );
     this.#showField(review);
   }
 
   #deeds({ stage }, { frequency_hz: frequency, struck }) {
     const deed = (label, act) =>
-      button(label, (event) => (event.stopPropagation(), act()), { disabled: struck, "aria-label": `${label} ${hertz(frequency, 3)}` });
+      button(label, (event) => (event.stopPropagation(), act()), {
+        disabled: struck,
+        "aria-label": `${label} ${hertz(frequency, 3)}`,
+      });
     return el(
       "td.deeds",
       {},
       stage === "finals"
         ? deed("Again", () => this.#decide({ deed: "again", frequency }))
-        : [deed("Drop", () => this.#decide({ deed: "drop", frequency })), deed("Move", () => this.#ask({ deed: "move", frequency }))],
+        : [
+            deed("Drop", () => this.#decide({ deed: "drop", frequency })),
+            deed("Move", () => this.#ask({ deed: "move", frequency })),
+          ],
       deed("Ambient", () => this.#ask({ deed: "ambient", frequency })),
     );
   }
@@ -81,12 +99,22 @@ export class ReviewPanel {
     const [label, placeholder, verb] = {
       add: ["Another final at", clicking, "Add"],
       move: [`Move ${hertz(frequency)} to`, clicking, "Move it"],
-      ambient: [`${hertz(frequency)} is ambient, because of`, "Such as FM broadcast. It is excused only if it is there with the EUT off too.", "Mark it"],
+      ambient: [
+        `${hertz(frequency)} is ambient, because of`,
+        "Such as FM broadcast. It is excused only if it is there with the EUT off too.",
+        "Mark it",
+      ],
     }[deed];
     this.field.placeholder = placeholder;
     fill(this.label, label);
     const again = (text) => button(`All ${text} again`, () => this.#decide({ deed: "polarization", text }));
-    fill(this.tools, el("button", {}, verb), deed === "add" ? stage === "finals" && polarizations.map(again) : button("Cancel", () => this.#ask({ deed: "add" })));
+    fill(
+      this.tools,
+      el("button", {}, verb),
+      deed === "add"
+        ? stage === "finals" && polarizations.map(again)
+        : button("Cancel", () => this.#ask({ deed: "add" })),
+    );
   }
 
   #ask(asking) {

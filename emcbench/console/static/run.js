@@ -39,7 +39,10 @@ async function offerPlans() {
   if (state.bench.folder === null) return show();
   const { plans } = await ask("folder");
   const last = plan.value || sessionStorage.plan;
-  fill(plan, plans.map((name) => el("option", { value: name }, name)));
+  fill(
+    plan,
+    plans.map((name) => el("option", { value: name }, name)),
+  );
   plan.value = [last, "plan.toml", plans[0]].find((name) => plans.includes(name)) ?? "";
   if (!running()) await check();
 }
@@ -47,7 +50,9 @@ async function offerPlans() {
 async function check() {
   const none = new Error("There is no plan in this folder. To write one that you can edit, run: emcbench init .");
   const name = (sessionStorage.plan = plan.value);
-  const answer = name ? await ask("check", { plan: name, allow_overdue: overdue.checked }).catch((error) => error) : none;
+  const answer = name
+    ? await ask("check", { plan: name, allow_overdue: overdue.checked }).catch((error) => error)
+    : none;
   if (name === plan.value) checked = answer;
   show();
 }
@@ -91,8 +96,15 @@ function beforeTheRun(connecting, error) {
 function showTest(run, error) {
   const index = chosen ?? run.current;
   const test = run.tests[index];
-  const waiting = !test.rows.length && test.status === "running" && el("p.hint", {}, "Candidates and finals appear here as they are found.");
-  sheet.show({ ...test, views: test.live ? [LIVE, ...test.views] : test.views }, { source: "run", test: index }, waiting);
+  const waiting =
+    !test.rows.length &&
+    test.status === "running" &&
+    el("p.hint", {}, "Candidates and finals appear here as they are found.");
+  sheet.show(
+    { ...test, views: test.live ? [LIVE, ...test.views] : test.views },
+    { source: "run", test: index },
+    waiting,
+  );
   fill(sheet.notes, error && el("p.note.error", {}, error));
   sheet.below.hidden = Boolean(reviewed());
   panel.show();
@@ -103,7 +115,12 @@ function testUnderWay({ title, status }, index) {
     chosen = index === state.run.current ? null : index;
     show();
   };
-  return el("button.pickable", { onclick, class: index === (chosen ?? state.run.current) && "chosen" }, el("span.words", {}, title), chip(status));
+  return el(
+    "button.pickable",
+    { onclick, class: index === (chosen ?? state.run.current) && "chosen" },
+    el("span.words", {}, title),
+    chip(status),
+  );
 }
 
 function plannedTest({ title, lab_time_s: seconds }) {

@@ -25,7 +25,10 @@ const chart = new Chart(byId("scan-chart"), {
   },
   picked: (hz) => scanning() && tune(hz),
   shown({ peaks = [], pattern }) {
-    fill(byId("peaks"), peaks.length ? peakTable(peaks) : el("p.hint", {}, "The peaks that come closest to the limit are listed here."));
+    fill(
+      byId("peaks"),
+      peaks.length ? peakTable(peaks) : el("p.hint", {}, "The peaks that come closest to the limit are listed here."),
+    );
     fill(byId("scan-markers"), markerTable(chart));
     byId("scan-zoomed").hidden = !chart.span || !state.scan;
     showPattern(pattern);
@@ -40,11 +43,17 @@ function peakTable(peaks) {
       { onclick: (event) => chart.pick(hz, event.shiftKey) },
       el("td.number.strong", {}, megahertz(hz)),
       el("td.number", {}, level(db)),
-      limited && [el("td.number", {}, level(margin === null ? null : db + margin)), el("td.number", { class: nearness(margin) }, signed(margin))],
+      limited && [
+        el("td.number", {}, level(margin === null ? null : db + margin)),
+        el("td.number", { class: nearness(margin) }, signed(margin)),
+      ],
     );
   const title = "The lowest limit there. On that limit's own detector the emission may read lower than its peak.";
   const heads = [el("th.number", {}, "MHz"), el("th.number", {}, "Peak ", el("small", {}, chart.view.y_label))];
-  return table([...heads, ...(limited ? ["Limit", "Margin"] : []).map((text) => el("th.number", { title }, text))], peaks.map(row));
+  return table(
+    [...heads, ...(limited ? ["Limit", "Margin"] : []).map((text) => el("th.number", { title }, text))],
+    peaks.map(row),
+  );
 }
 
 // The range has fields of its own, so it is taken out of the words.
@@ -61,8 +70,12 @@ function showWords(text) {
 async function offerLimits() {
   const { choices } = await ask("limits").catch((error) => notice(error.message) ?? { choices: [] });
   const groups = [...new Set(choices.map(({ group }) => group))];
-  const options = (group) => choices.filter((one) => one.group === group).map((one) => el("option", { value: one.words }, one.label));
-  fill(chosen, groups.map((group) => el("optgroup", { label: group }, options(group))));
+  const options = (group) =>
+    choices.filter((one) => one.group === group).map((one) => el("option", { value: one.words }, one.label));
+  fill(
+    chosen,
+    groups.map((group) => el("optgroup", { label: group }, options(group))),
+  );
   if (words.value) chosen.value = words.value;
   else if (choices.length) showWords(choices[0].words);
 }
@@ -80,20 +93,41 @@ function show() {
     chart.reset();
   }
   const steer = (key) => (value) => order("steer", { page, [key]: value });
-  const switches = (name, options, now, key) => el("div.choice", {}, el("small", {}, name), choice(options, now, steer(key), !scanning()));
+  const switches = (name, options, now, key) =>
+    el("div.choice", {}, el("small", {}, name), choice(options, now, steer(key), !scanning()));
   fill(
     byId("scan-steering"),
-    scan?.lines.length > 1 && switches("Line", scan.lines.map((line) => [line, line]), scan.line, "line"),
-    scan?.eut_on != null && switches("EUT", [[true, "On"], [false, "Off"]], scan.eut_on, "eut_on"),
+    scan?.lines.length > 1 &&
+      switches(
+        "Line",
+        scan.lines.map((line) => [line, line]),
+        scan.line,
+        "line",
+      ),
+    scan?.eut_on != null &&
+      switches(
+        "EUT",
+        [
+          [true, "On"],
+          [false, "Off"],
+        ],
+        scan.eut_on,
+        "eut_on",
+      ),
   );
   const error = state.job?.kind === "scan" && state.job.error;
-  fill(byId("scan-notes"), error && el("p.note.error", {}, error), scan?.warnings.map((text) => el("p.note", {}, text)));
+  fill(
+    byId("scan-notes"),
+    error && el("p.note.error", {}, error),
+    scan?.warnings.map((text) => el("p.note", {}, text)),
+  );
   fill(byId("scan-go"), scanning() ? "Scan afresh" : "Start scan");
   byId("scan-go").classList.toggle("primary", !scanning());
   byId("scan-go").disabled = !state.bench.measures || job()?.kind === "run";
   byId("clear").disabled = !scan;
   const home = byId(scan?.polarizations.length ? "scan-below" : "scan-side"); // the turntable needs the room
-  if (byId("peaks-card").parentNode !== home) home.insertBefore(byId("peaks-card"), home.id === "scan-below" ? home.firstChild : null);
+  if (byId("peaks-card").parentNode !== home)
+    home.insertBefore(byId("peaks-card"), home.id === "scan-below" ? home.firstChild : null);
 }
 
 function showSweeps() {
@@ -118,7 +152,14 @@ byId("scan-zoomed").onclick = () => {
 };
 byId("clear").onclick = () => order("clear");
 addEventListener("keydown", ({ key, target, ctrlKey, metaKey }) => {
-  if (key === "c" && !ctrlKey && !metaKey && !byId("scan").hidden && !target.matches("input:not([type]), textarea, select")) byId("clear").click();
+  if (
+    key === "c" &&
+    !ctrlKey &&
+    !metaKey &&
+    !byId("scan").hidden &&
+    !target.matches("input:not([type]), textarea, select")
+  )
+    byId("clear").click();
 });
 whenOpened("scan", offerLimits);
 whenOverlayChanges(() => chart.refresh());

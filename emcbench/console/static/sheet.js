@@ -25,7 +25,10 @@ export class Sheet {
       nothing: "There is nothing to plot here yet.",
       simulated: owner.simulated,
       wanted: () => this.#key !== null && { ...this.#wanted, view: this.#key },
-      extras: (view) => ({ rows: (owner.rows?.() ?? this.#test.rows).filter((row) => belongs(row, view)), flags: owner.flags?.() ?? [] }),
+      extras: (view) => ({
+        rows: (owner.rows?.() ?? this.#test.rows).filter((row) => belongs(row, view)),
+        flags: owner.flags?.() ?? [],
+      }),
       picked: owner.picked,
       shown: (reply) => {
         fill(this.markers, this.chart.view?.markers.length > 0 && markerTable(this.chart));
@@ -42,7 +45,8 @@ export class Sheet {
     if (another || !test.views.some(({ key }) => key === this.#key)) this.choose(firstView(test));
     this.#showViews();
     const open = test.notes.filter(([kind]) => kind !== "warning");
-    const note = ([kind, text]) => el("p.note", { class: kind === "warning" && "plain" }, el("b", {}, `${capital(kind)}: `), text);
+    const note = ([kind, text]) =>
+      el("p.note", { class: kind === "warning" && "plain" }, el("b", {}, `${capital(kind)}: `), text);
     fill(
       this.table,
       test.rows.length > 0 && findingsTable(test.rows, (hz) => this.chart.pick(hz)),
@@ -67,9 +71,21 @@ export class Sheet {
     const onchange = ({ target }) => this.choose(target.value);
     fill(
       this.views,
-      el("h3", { title }, title),
-      views.length > 1 && choice(buttons.map((view) => [view.key, view.title]), this.#key, (key) => this.choose(key)),
-      views.length > 1 && others.length > 0 && el("select", { onchange, "aria-label": "More plots" }, el("option", { value: "", disabled: true }, buttons.length ? "More plots" : "Plots"), others.map(option)),
+      el("h3", { title }, title, views.length === 1 && el("small", {}, ` · ${views[0].title}`)),
+      views.length > 1 &&
+        choice(
+          buttons.map((view) => [view.key, view.title]),
+          this.#key,
+          (key) => this.choose(key),
+        ),
+      views.length > 1 &&
+        others.length > 0 &&
+        el(
+          "select",
+          { onchange, "aria-label": "More plots" },
+          el("option", { value: "", disabled: true }, buttons.length ? "More plots" : "Plots"),
+          others.map(option),
+        ),
     );
     const select = this.views.querySelector("select");
     if (select) select.value = others.some(({ key }) => key === this.#key) ? this.#key : "";
@@ -77,7 +93,12 @@ export class Sheet {
 }
 
 function belongs(row, { marks, y_label: unit }) {
-  return marks && row.frequency_hz && row.unit === unit && Object.entries(marks).every(([key, value]) => row.where[key] === value);
+  return (
+    marks &&
+    row.frequency_hz &&
+    row.unit === unit &&
+    Object.entries(marks).every(([key, value]) => row.where[key] === value)
+  );
 }
 
 // The live picture if there is one, and else the plot with the worst emission in it.

@@ -3,7 +3,11 @@
 import { byId, choice, fill } from "./dom.js";
 import { job, state, watch } from "./link.js";
 
-const TABS = [["scan", "Scan"], ["run", "Run"], ["results", "Results"]];
+const TABS = [
+  ["scan", "Scan"],
+  ["run", "Run"],
+  ["results", "Results"],
+];
 const openers = [];
 let shown = null;
 

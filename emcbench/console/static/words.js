@@ -1,9 +1,19 @@
 // Numbers and names as people read them.
 
-export const DETECTORS = { peak: "Peak", quasi_peak: "Quasi-peak", average: "Average", log_average: "Log-AV", apd: "APD" };
+export const DETECTORS = {
+  peak: "Peak",
+  quasi_peak: "Quasi-peak",
+  average: "Average",
+  log_average: "Log-AV",
+  apd: "APD",
+};
 
 export function hertz(hz, digits = 6) {
-  const [size, unit] = [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"]].find(([size]) => Math.abs(hz) >= size) ?? [1, "Hz"];
+  const [size, unit] = [
+    [1e9, "GHz"],
+    [1e6, "MHz"],
+    [1e3, "kHz"],
+  ].find(([size]) => Math.abs(hz) >= size) ?? [1, "Hz"];
   return `${Number((hz / size).toPrecision(digits))} ${unit}`;
 }
 
@@ -22,7 +32,8 @@ export function duration(seconds) {
 }
 
 // Of an estimate, which a run may outlast.
-export const timeLeft = (seconds) => (seconds < 10 ? "nearly done" : `about ${duration(seconds < 60 ? 5 * Math.round(seconds / 5) : seconds)}`);
+export const timeLeft = (seconds) =>
+  seconds < 10 ? "nearly done" : `about ${duration(seconds < 60 ? 5 * Math.round(seconds / 5) : seconds)}`;
 
 export function clock(seconds) {
   const two = (number) => String(Math.floor(number)).padStart(2, "0");
