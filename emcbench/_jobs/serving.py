@@ -33,7 +33,7 @@ def listening(
     if seed < 0:
         raise InputError("A seed is a whole number from 0 up. Correct --seed.")
     if target.is_file() and (content := File.read(target).content) and not content.startswith(HEADING):
-        raise InputError(f"{target}: This exists already, and is no bench of an earlier simulation. Name another.")
+        raise InputError(f"{target}: This exists already, and simulate did not write it. Name another file.")
     with closing(_Labs(definition, Path(eut), seed)) as labs, Server(labs.present, port, labs.renewed) as server:
         write_file(target, HEADING + tomli_w.dumps(_served(definition, server)).encode())
         yield server

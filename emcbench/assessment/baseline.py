@@ -53,7 +53,7 @@ def against_baseline(run: StoredRun, path: Path, tolerance_db: float) -> list[Ch
                 return [Change.of("The plan", "tests", ["; ".join(titles), "; ".join(test.title for test in new)])]
             pairs = [(_outline(before), _outline(after)) for before, after in zip(old, new, strict=True)]
         except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"This is no baseline ({error!r}). Write it anew.") from None
+            raise InputError(f"This is no baseline ({error!r}). Write it again with --emcbench-update.") from None
     return list(dict.fromkeys(change for pair in pairs for change in changes_among(pair, tolerance_db)))
 
 

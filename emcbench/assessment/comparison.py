@@ -104,7 +104,9 @@ def _rows(runs: Sequence[StoredRun], folders: Sequence[Path]) -> list[Row]:
         if not any(row[index] and sum(one is not None for one in row) > 1 for row in shared):
             other = folders[0 if index else 1]
             if with_a_scan:
-                raise InputError(f"{folder}: It shares no range, unit and line with {other}. Compare like with like.")
+                raise InputError(
+                    f"{folder}: It shares no range, unit and line with {other}. Compare runs of the same port."
+                )
             raise InputError(f"{folder}: Its tests are not those of {other}. Compare runs that have a test in common.")
     return together
 

@@ -47,7 +47,9 @@ def assess(folders: Sequence[Path], method: str, *, sub_ranges: bool) -> dict[st
         raise InputError("Only the method t has sub-ranges (H.3.2.2). Use that, or leave --sub-ranges out.")
     if len(folders) not in TABLES[method]:
         sizes = ", ".join(map(str, TABLES[method]))
-        raise InputError(f"The method {method} covers samples of {sizes} units, not {len(folders)}. Change either.")
+        raise InputError(
+            f"The method {method} covers samples of {sizes} units, not {len(folders)}. Change the method or the sample."
+        )
     runs, factor = _sample(folders), TABLES[method][len(folders)]
     reasons = [
         f"{folder}: {test.result.procedure} is left open. {test.result.reasons[0]}"

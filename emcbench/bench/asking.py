@@ -75,7 +75,7 @@ class Asking:
                 f"{self._bench.file.path}: actions.{action.name}: {command} {ended.failure}."
                 + f" It said:\n{said}\n" * bool(said)
                 + " " * (not said)
-                + "Mend it, or remove it from the bench file to get a prompt in its place."
+                + "Correct it, or remove it from the bench file to get a prompt in its place."
             )
             self._said(request, Event.FAILED, failure)
             raise RunError(failure)

@@ -37,7 +37,9 @@ def injection_path(
             part.require(span, (), user)
         generator, needed = setup.generator_of(path), level_dbuv + path.correction_db(np.linspace(*span, 50))
         if not generator.range_hz[0] <= span[0] <= span[1] <= generator.range_hz[1]:
-            raise InputError(f"{user} needs {format_range(*span)}, beyond {path.entry.instrument}. Use another.")
+            raise InputError(
+                f"{user} needs {format_range(*span)}, beyond {path.entry.instrument}. Use another generator."
+            )
         if not generator.levels_dbuv[0] <= needed.min() <= needed.max() <= generator.levels_dbuv[1]:
             raise InputError(
                 f"{user} needs {needed.max():.1f} dBµV from {path.entry.instrument}, which may give "
@@ -45,6 +47,8 @@ def injection_path(
             )
         tones = [Tone(span[end], float(needed[end]), *(burst or ())) for end in (0, -1)]
         if tones[0].single and not generator.single_bursts:
-            raise InputError(f"{user} needs single bursts, which {path.entry.instrument} cannot send. Use another.")
+            raise InputError(
+                f"{user} needs single bursts, which {path.entry.instrument} cannot send. Use another generator."
+            )
     setup.tones += [(path, tone) for tone in tones]
     return path

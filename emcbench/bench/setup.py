@@ -79,7 +79,7 @@ class Setup:
     def receiver_of(self, path: SignalPath) -> Receiver[Any]:
         driver = self.drivers[path.entry.instrument]
         if not isinstance(driver, Receiver):
-            raise InputError(f"{path.entry.instrument} is no receiver. End the path at one.")
+            raise InputError(f"{path.entry.instrument} is no receiver. Name a receiver or an analyzer.")
         return driver
 
     def generator_of(self, path: SignalPath) -> Generator[Any]:
@@ -222,7 +222,7 @@ class Setup:
             )
         turntable, mast, slide = self.travel_of(path)
         if need.slide_m and slide and (slide.lowest > 0 or slide.highest < need.slide_m):
-            raise InputError(f"{need.user} moves the clamp from 0 to {need.slide_m:g} m. Widen the slide's travel.")
+            raise InputError(f"{need.user} moves the clamp from 0 to {need.slide_m:g} m. Give the slide that travel.")
         if need.turns and turntable and turntable.highest - turntable.lowest < 360:
             raise InputError(f"{need.user} needs a full turn. Widen the turntable's lowest and highest to 360 deg.")
         if need.heights_m and mast and not mast.lowest <= need.heights_m[0] <= need.heights_m[1] <= mast.highest:

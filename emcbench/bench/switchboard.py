@@ -25,7 +25,7 @@ def require_relays(setup: Setup) -> None:
             for relay, position in relays.items():
                 with setup.at(f"paths.{name}.{key}.{switch}.{relay}"):
                     if not isinstance(driver := setup.drivers[switch], Switch):
-                        raise InputError(f"{switch} is no switch. Name one.")
+                        raise InputError(f"{switch} is no switch. Name an instrument that is an RF switch.")
                     driver.require(relay, position)
 
 
