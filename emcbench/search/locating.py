@@ -10,7 +10,7 @@ from emcbench.search.candidate import Candidate, Gauge
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.rhythm import PATIENCE_S, Heard, listen
 from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
-from emcbench.search.tuning import lowest_at, moved_to, range_of, refined, tunable
+from emcbench.search.tuning import RARE_S, lowest_at, moved_to, range_of, refined, tunable
 
 SHORTFALL_DB = 1.5
 JUMP_DB, JUMPS = 10.0, 3
@@ -81,6 +81,9 @@ class Locator:
             return heard, heard.peak
         candidate.frequency_hz, level = refined(meter, self.limit, heard.frequency_hz, candidate.detector, dwell_s)
         on_peak = candidate.detector is Detector.PEAK
+        # Two bursts that run together lift a weighted reading, wherever it is tuned. They do not lift the peak.
+        if heard.rhythm.random and dwell_s > RARE_S and not (on_peak or candidate.broad):
+            candidate.other_tops.setdefault(Detector.PEAK, heard.frequency_hz)
         return replace(heard, peak=max(heard.peak, level)), max(level, heard.peak) if on_peak else level
 
 

@@ -27,6 +27,7 @@ class Rhythm:
 
     wait_s: float
     stays_s: float = 0.0
+    random: bool = field(default=False, compare=False)
 
     @property
     def dwell_s(self) -> float:
@@ -115,10 +116,10 @@ def rhythm_of(envelope: Array, seconds: float, *, last: bool) -> Rhythm | None:
         now_and_then = len(starts) > 2 and ends[-1] - starts[0] > len(envelope) / 3
         if not ((all_along or now_and_then) if last else all_along and len(starts) >= PROOF):
             return None
-    if not _is_regular(gaps):
+    if random := not _is_regular(gaps):
         gap = max(gap, min(MEAN_GAPS * gaps.mean(), PATIENCE_S / RESERVE / sample_s))
     # A peak sample shows whatever touched it, so a burst may be two samples shorter than it looks.
-    return Rhythm(float((gap + 1) * sample_s), float(max(np.median(ends - starts) - 2, 0) * sample_s))
+    return Rhythm(float((gap + 1) * sample_s), float(max(np.median(ends - starts) - 2, 0) * sample_s), random)
 
 
 def _usual_of_noise(envelope: Array) -> float | None:

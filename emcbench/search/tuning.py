@@ -16,6 +16,7 @@ CORNER_SHARE = 1 / 20  # of the bandwidth: closer than this, a line cannot be to
 SIDE_SHARE = 1 / 3
 MOST_STEPS = 4
 UPHILL_DB = 0.3
+RARE_S, BENDS_DB = 0.3, (-10.0, 4.0)  # over three readings the filter bends a line by −5.3 dB, and a hump by 0
 WANDER = 0.015  # of its frequency
 NEW_DB = 6.0
 HOLD_S = 2.0
@@ -39,6 +40,9 @@ def refined(meter: Meter, limit: Limit, frequency_hz: float, detector: Detector,
         middle_hz = min(max(round(frequency_hz), low_hz + side_hz), high_hz - side_hz)
         three = [middle_hz - side_hz, middle_hz, middle_hz + side_hz]
         levels |= {hz: meter.at_most(hz, detector, dwell_s) for hz in three if hz not in levels}
+        if dwell_s > RARE_S and not BENDS_DB[0] < np.diff([levels[hz] for hz in three], 2)[0] < BENDS_DB[1]:
+            lowest_hz = min(three, key=levels.__getitem__)  # a burst that comes at random may have missed it
+            levels[lowest_hz] = max(levels[lowest_hz], meter.at_most(lowest_hz, detector, dwell_s))
         frequency_hz = max(three, key=levels.__getitem__)
         if levels[frequency_hz] < levels[middle_hz] + UPHILL_DB or frequency_hz in (low_hz, high_hz):
             break

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from emcbench.core.results import NoteKind
+from emcbench.runs.plan import procedure_with
 from emcbench.search.rhythm import rhythm_of
+from emcbench.search.tuning import refined
 from tests.search.support import at, every_receiver, lobe, on, part, scanned_and_swept, verdicts
 from tests.support import acquisitions, found, tone, worst
 
@@ -101,3 +103,22 @@ def test_a_line_that_barely_passes_is_waited_for_while_it_warms_up(desk, drift):
 def test_a_random_burst_that_came_while_one_side_was_listened_to_is_read_at_its_own_frequency(desk):
     burst = tone("13282247 Hz", 49, period="5 s", width="800 ms", random=True, lines=["L"])
     assert at(desk.run(burst, stepped=True, seed=97), 13.282, within_hz=9e3).value == pytest.approx(49, abs=0.7)
+
+
+def test_a_random_burst_that_stays_away_for_one_reading_is_not_tuned_away_from(desk):
+    # In 200 ms the meter comes to 0.42 of the level, which is 7.3 dB less: 49 against 46.
+    burst = tone("4060216 Hz", 56.29, period="5 s", width="200 ms", random=True, lines=["N"])
+    result = desk.run(burst, test={"cycle_time": "25 s"}, bench=on(desk, "FSW"), seed=13)
+    assert at(result, 4.0602, "fail", 1e3, "average").value > 48.5
+
+
+@pytest.mark.parametrize("missed_hz", [-3000, 0, 3000])
+def test_tuning_repeats_a_reading_that_a_burst_has_missed(mocker, missed_hz):
+    missed = {1e6 + missed_hz}
+
+    def at_most(hz, *_):  # a line 2 kHz above, behind a filter that is 6 dB down at 4.5 kHz
+        return 5.0 if hz in missed and not missed.remove(hz) else 50 - 6.02 * ((hz - 1.002e6) / 4500) ** 2
+
+    limit = procedure_with("cispr11.conducted", {"group": 1, "class": "B"}).limits()[0].as_tuned()
+    hz, _ = refined(mocker.Mock(bandwidth_hz=9e3, at_most=at_most), limit, 1e6, "average", 5.0)
+    assert hz == pytest.approx(1.002e6, abs=200)
