@@ -102,6 +102,6 @@ def _kept_in(path: Path) -> Kept:
     if others or trace.unit is None:
         return Kept(path, problem=f"{path}: It has several traces, or names no unit. Save one trace with its unit.")
     if trace.unit is Unit.DBM:
-        trace = trace.plus(DBM_TO_DBUV, Unit, format_hz.DBUV)
+        trace = trace.plus(DBM_TO_DBUV, Unit.DBUV)
     curve = Curve(_name_of(path), "kept", trace.frequency_hz, trace.level, trace.detector)
     return Kept(path, curve, trace.unit, SIMULATED in (trace.name or ""))

@@ -128,15 +128,16 @@ def test_format_1_of_a_kept_trace_and_an_instruments_file_open_and_a_bad_one_say
 
 
 def test_a_scan_holds_each_line_apart_and_forgets_when_it_is_cleared(desk, serve):
-    client = serve(desk.eut(tone("1.2 MHz", 52, lines=["N"]), tone("1.7 MHz", 45, ambient=True))).visit()
+    serving = serve(desk.eut(tone("1.2 MHz", 52, lines=["N"]), tone("1.7 MHz", 45, ambient=True)))
+    client = serving.visit()
 
     def highest(**steering):
         client.order("steer", **steering)
         client.until(lambda state: state["scan"] and steering.items() <= state["scan"].items())
         if "eut_on" in steering:
             client.order("clear")
-        pictures = client.until(lambda _: True)["scan_picture"][1]
-        client.until(lambda state: state["scan_picture"][1] > pictures + 3)
+        held = serving.console.scan.display.held
+        client.until(lambda _, enough=held.sweeps + 2: held.sweeps >= enough)
         seen = client.order("view", source="scan")["view"]["curves"]
         return {curve["label"]: round(points(curve)[1].max()) for curve in seen if curve["role"] == "hold"}
 
