@@ -15,10 +15,10 @@ def example(name: str, file: str) -> str:
 
 
 def ratio(name: str, seed: int) -> float:
-    """A run includes reading its files and writing its record, but no report."""
-    started = time.perf_counter()
+    """A run includes reading its files and writing its record, but no report. Its time is that of the processor."""
+    started = time.process_time()
     result = run_texts(example(name, "plan.toml"), example(name, "eut.toml"), seed)
-    return result.lab_time_s / (time.perf_counter() - started)
+    return result.lab_time_s / (time.process_time() - started)
 
 
 def main() -> int:

@@ -38,7 +38,7 @@ def test_a_modem_that_reboots_to_idle_is_asked_again_and_waited_for(desk):
 
 
 @pytest.mark.parametrize(
-    "habit", [{"rests": {"after": "20 s", "lasts": "50 s", "every": "140 s"}}, {"stops_after": "70 s"}]
+    "habit", [{"rests": {"after": "20 s", "lasts": "50 s", "every": "140 s"}}, {"stops_after": "200 s"}]
 )
 def test_what_was_scanned_while_it_was_silent_is_scanned_again(desk, habit):
     emission = tone("265 kHz", 70, lines=["N"], while_transmitting=True)
@@ -49,13 +49,13 @@ def test_what_was_scanned_while_it_was_silent_is_scanned_again(desk, habit):
 
 
 def test_after_it_has_hung_no_reading_passes(desk):
-    result = desk.signal("conducted", tone("265 kHz", 70, while_transmitting=True), keys=HARMONICS, hangs_after="45 s")
+    result = desk.signal("conducted", tone("265 kHz", 70, while_transmitting=True), keys=HARMONICS, hangs_after="150 s")
     assert "has stopped transmitting" in reasons(result)
     assert "pass" not in {finding.verdict for finding in result.findings}
 
 
 def test_rests_too_short_to_be_found_each_time_leave_the_test_open(desk):
-    result = desk.signal("output", rests={"after": "40 s", "lasts": "6 s", "every": "13 s"})
+    result = desk.signal("output", rests={"after": "90 s", "lasts": "6 s", "every": "13 s"})
     assert result.verdict == "inconclusive"
     assert "for longer than cycle_time" in reasons(result)
 
@@ -80,7 +80,7 @@ def test_a_line_of_the_supply_is_not_taken_for_a_silent_modem(desk):
 
 
 def test_a_second_instrument_listens_throughout_and_needs_no_recabling(desk):
-    result, asked = witnessed(desk, ["disturbance_power"], power(41), keys=NEAR_100_MHZ, stops_after="60 s")
+    result, asked = witnessed(desk, ["disturbance_power"], power(41), keys=NEAR_100_MHZ, stops_after="120 s")
     assert worst(result).verdict == "fail"
     assert [request.path for request in asked if isinstance(request, ConnectPath)] == ["clamp", "mains_listening"]
 
