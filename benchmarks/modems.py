@@ -55,7 +55,7 @@ class Modem:
 
     def too_loud(self) -> set[str]:
         self.margin_db = -self.rng.uniform(0.7, 5)
-        return {"output_level"}
+        return self._over_by(-self.margin_db)
 
     def loud_tone(self) -> set[str]:
         """Wideband, and within its 134 dBµV, but in two tones that are each over 120."""
@@ -64,7 +64,7 @@ class Modem:
 
     def loud_phase(self) -> set[str]:
         self.connection, self.other_phase_db = "three_phase_one", -self.rng.uniform(0.7, 5)
-        return {"output_level"}
+        return self._over_by(-self.other_phase_db)
 
     def loud_second(self) -> set[str]:
         self.second_db = -self.rng.uniform(0.7, 5)
@@ -190,6 +190,10 @@ class Modem:
             )
         modem = toml_table("[signalling]", {**keys, **lines, "more_carriers": others})
         return plan, modem + "".join(toml_table("[[source]]", source) for source in sources)
+
+    def _over_by(self, db: float) -> set[str]:
+        """Each of the 36 subcarriers of G3 is 15.6 dB under the whole, and its limit in 200 Hz is 14 dB lower."""
+        return {"output_level", *["spectral_level"] * (self.kind == "G3" and db > 10 * math.log10(36) - 14)}
 
     def _shape(self) -> None:
         rng, self.subcarriers = self.rng, 36

@@ -150,12 +150,14 @@ def test_the_time_after_which_a_tone_may_be_ignored_starts_anew(desk, fault, wai
     assert waited_s is None or checks(result, "false_busy")[0].value <= waited_s + 0.001
 
 
-@pytest.mark.parametrize(("level", "failures"), [(58, {(153e3, 58)}), (50, set())])
-def test_a_spur_in_the_skirt_of_a_band_d_carrier_is_judged_by_itself(desk, level, failures):
-    """The average limit at 153 kHz is 55.8."""
+@pytest.mark.parametrize(
+    ("khz", "level", "failures"), [(153, 58, {(153e3, 58)}), (164, 58, {(164e3, 58)}), (153, 50, set())]
+)
+def test_a_spur_in_the_skirt_of_a_band_d_carrier_is_judged_by_itself(desk, khz, level, failures):
+    """The average limit at 153 kHz is 55.8, and at 164 kHz 55.3."""
     keys = {"start": "150 kHz", "stop": "300 kHz"}
-    result = desk.signal("conducted", tone("153 kHz", level), carrier="144 kHz", keys=keys)
-    assert {(f.frequency_hz, round(f.value)) for f in found(result, verdict="fail")} == failures
+    result = desk.signal("conducted", tone(f"{khz} kHz", level), carrier="144 kHz", keys=keys)
+    assert {(round(f.frequency_hz, -3), round(f.value)) for f in found(result, verdict="fail")} == failures
     assert failures or worst(result).verdict == "pass"
 
 

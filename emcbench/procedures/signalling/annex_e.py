@@ -73,12 +73,14 @@ class BesideCarrier:
             self._skirts[key] = Skirt(channel, self.limit, self.own, edge_hz, self.cycle_s)
         return edge_hz if self._skirts[key].may_explain(finding) else None
 
-    def lines_under_the_skirt(self) -> Iterator[Finding]:
-        """Those that are over the limit by themselves, and that the ambient scan does not show."""
+    def lines_under_the_skirt(self, failures: Sequence[Finding]) -> Iterator[Finding]:
+        """Those that are over the limit by themselves, and are neither ambients nor among the search's failures."""
         for finding in (one for skirt in self._skirts.values() for one in skirt.lines.values()):
             hz, ambients = finding.frequency_hz or 0.0, [ambient for _, ambient in self._used.values()]
             quiet = max((one.highest_near(hz, self.limit.band.bandwidth_hz) for one in ambients), default=math.inf)
-            if amplitude(finding.value) - amplitude(quiet) > amplitude(finding.limit):
+            near_hz = (abs((one.frequency_hz or 0.0) - hz) for one in failures if one.where == finding.where)
+            listed = min(near_hz, default=math.inf) < self.limit.band.bandwidth_hz / 2
+            if amplitude(finding.value) - amplitude(quiet) > amplitude(finding.limit) and not listed:
                 yield finding.remarked("In 200 Hz, since the wider filter takes in the modem's signal as well.")
 
     def noise_gaps(self) -> Iterator[Note]:

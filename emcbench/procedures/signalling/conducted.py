@@ -13,7 +13,7 @@ from emcbench.core import ranges
 from emcbench.core.errors import InputError
 from emcbench.core.plots import Shade
 from emcbench.core.ports import Line, Port
-from emcbench.core.results import Note, NoteKind
+from emcbench.core.results import Finding, Note, NoteKind, Verdict
 from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC, SIGNALLING_TOP_HZ, Connection
 from emcbench.procedures.base import Outcome, Preparation
@@ -47,8 +47,11 @@ class Conducted(DisturbanceTest[DisturbanceKeys]):
             yield Note(NoteKind.WARNING, warning)
         annex_e = BesideCarrier(bench, path, limit, self.rules.own, self.settings.cycle_time)
         terms = replace(search.terms, cross_check=annex_e.overloads, exempt_edge=annex_e.exempt_edge)
-        yield from replace(search, terms=terms).run(bench)
-        yield from annex_e.lines_under_the_skirt()
+        failures: list[Finding] = []
+        for outcome in replace(search, terms=terms).run(bench):
+            failures += [outcome] if isinstance(outcome, Finding) and outcome.verdict is Verdict.FAIL else []
+            yield outcome
+        yield from annex_e.lines_under_the_skirt(failures)
         yield from annex_e.noise_gaps()
 
     def searches(self, setup: Setup) -> list[Search]:

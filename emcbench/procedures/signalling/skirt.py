@@ -19,6 +19,8 @@ from emcbench.search.peaks import peaks
 REACH_HZ = 22e3  # further off, the filter takes more than 140 dB away
 RESERVE_DB = 6.0  # for a filter that is not quite Gaussian, and for lines that add in phase
 NARROW_HZ = 200.0
+LINES_HZ = 48e3  # so far out, a line can be taken for part of the skirt
+LOWEST_DBUV = 43.0  # under every limit
 
 
 class Skirt:
@@ -27,7 +29,9 @@ class Skirt:
     def __init__(self, channel: Channel, limit: Limit, own: Sequence[Range], edge_hz: float, cycle_s: float) -> None:
         self._channel, self._limit, self._own = channel, limit, own
         self._scanner = Scanner(channel.receiver, cycle_s)
-        self._trace = self._scanner.survey(channel, (edge_hz - REACH_HZ, edge_hz + REACH_HZ), lambda _: -math.inf).trace
+        below_hz, above_hz = (REACH_HZ, LINES_HZ) if edge_hz in dict(own).values() else (LINES_HZ, REACH_HZ)
+        span = edge_hz - below_hz, edge_hz + above_hz
+        self._trace = self._scanner.survey(channel, span, lambda _: LOWEST_DBUV).trace
         self.lines: dict[float, Finding] = {}  # outside the band and under the skirt, each by its average in 200 Hz
 
     def may_explain(self, finding: Finding) -> bool:
@@ -38,16 +42,16 @@ class Skirt:
         passed = trace.level - rejected_db - taken_off_db(trace.frequency_hz - hz, self._limit.band.bandwidth_hz)
         leak = math.sqrt(np.sum(10 ** (passed[inside] / 10)) / POINTS_IN_THE_FILTER) * amplitude(RESERVE_DB)
         if explains := amplitude(finding.value) - leak <= amplitude(finding.limit):
-            self._read_the_lines_near(hz)
+            self._read_the_lines()
         return explains
 
-    def _read_the_lines_near(self, frequency_hz: float) -> None:
+    def _read_the_lines(self) -> None:
         """A line's average in a narrow filter is no more than it is in the wide one."""
         trace, meter = self._trace, Meter(self._channel, NARROW_HZ, self._scanner.timing)
         excess = trace.level - self._limit.along(trace.frequency_hz, Detector.AVERAGE)
         tops = peaks(trace.level, 6.0, float(trace.level.min()))
         for hz in trace.frequency_hz[tops[excess[tops] > -2]].tolist():
-            if abs(hz - frequency_hz) <= self._limit.band.bandwidth_hz and hz not in self.lines:
+            if hz not in self.lines:
                 near_hz = [one for one in hz + np.arange(-400, 401, 100) if self._limit.at(one, Detector.AVERAGE)]
                 value, at_hz = max((meter.read(one, Detector.AVERAGE, meter.timing.final_s), one) for one in near_hz)
                 self.lines[hz] = self._channel.judge(self._limit, value, at_hz, Detector.AVERAGE, meter.timing.final_s)
