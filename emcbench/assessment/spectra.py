@@ -7,14 +7,19 @@ import numpy as np
 
 from emcbench.assessment.changes import Change, around, setting, spread
 from emcbench.assessment.prescans import prescans
+from emcbench.core import ranges
 from emcbench.core.plots import Plot, Series, Style
 from emcbench.core.ranges import Range
 from emcbench.core.results import place
 from emcbench.core.units import Unit, decibel_unit
 from emcbench.runs.stored import StoredTest
+from emcbench.search.spectrum import widened
 
 BROAD = 30  # bandwidths to each side, among which a sweep leaves some spikes of a pulsed emission
 ALIKE_DB = 4.0
+SPARSE = 1.25  # as a ratio, likewise for slow pulses
+LINE_BENDS_DB = (2.0, 13.5)  # the filter makes it 12 dB at most
+LINES = 0.8  # of the tops around it, if it is part of a comb
 
 View = tuple[Plot, Series]
 
@@ -107,10 +112,31 @@ def _listed(test: StoredTest, view: View) -> Iterator[tuple[float, float]]:
 
 def _extent(peak: Series, hz: float) -> Range:
     """A line is looked for where it is. Noise and pulses have their spikes elsewhere in every sweep."""
-    near, wide = around(hz, 1.5), around(hz, BROAD)
-    beside = [_highest(peak, span) for span in ((wide[0], near[0]), (near[1], wide[1]))]
-    level = _highest(peak, near)
-    return wide if level is not None and any(db is not None and abs(db - level) < ALIKE_DB for db in beside) else near
+    near, bend_db = around(hz, 1.5), _bend_db(peak, hz)
+    if (level := _highest(peak, near)) is None:
+        return near
+    start_hz, stop_hz = around(hz, BROAD)
+    if bend_db > LINE_BENDS_DB[1]:  # it is one impulse, and the next may be far off
+        start_hz, stop_hz = min(start_hz, hz / SPARSE), max(stop_hz, hz * SPARSE)
+    for taller_hz in peak.x[peak.y > level + ALIKE_DB].tolist():  # that is another emission
+        below_hz, above_hz = around(taller_hz, 2)
+        start_hz, stop_hz = (max(start_hz, above_hz), stop_hz) if taller_hz < hz else (start_hz, min(stop_hz, below_hz))
+    wide = min(start_hz, near[0]), max(stop_hz, near[1])
+    beside = ranges.inside(peak.x, [wide]) & ~ranges.inside(peak.x, [near]) & (peak.y > level - ALIKE_DB)
+    tops_hz = peak.x[beside & (peak.y >= widened(peak.y, 2))].tolist()
+    shaped = [LINE_BENDS_DB[0] < _bend_db(peak, one) <= LINE_BENDS_DB[1] for one in (hz, *tops_hz)]
+    alone = not tops_hz and bend_db <= LINE_BENDS_DB[1]
+    return near if alone or (shaped[0] and sum(shaped) > LINES * len(shaped)) else wide
+
+
+def _bend_db(peak: Series, hz: float) -> float:
+    """How much lower the two points beside a top are together, if they are half a bandwidth from it."""
+    first, last = np.searchsorted(peak.x, around(hz, 0.5))
+    top = int(np.clip(first + peak.y[first : last + 1].argmax(), 1, len(peak.y) - 2)) if first < len(peak.y) > 2 else 0
+    if not top:
+        return 0.0
+    steps = (peak.x[top + 1] - peak.x[top - 1]) / np.ptp(around(hz, 0.5))
+    return float((2 * peak.y[top] - peak.y[top - 1] - peak.y[top + 1]) / steps**2)
 
 
 def _highest(peak: Series, span: Range, covering_hz: float | None = None) -> float | None:

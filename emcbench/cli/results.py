@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from emcbench.assessment.emissions import WORST_FIRST, Emission, emissions_of, judged_on, rank
 from emcbench.cli.chart import chart
 from emcbench.cli.output import STYLES, say, show_table, terminal, warn
 from emcbench.core.results import OPEN, Finding, NoteKind, Result, TestResult, Verdict, place
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_duration
-from emcbench.limits.bands import band_of
 from emcbench.reports.document import Column, Table
 from emcbench.reports.tables import findings_table, numbered
 
@@ -20,10 +20,7 @@ if TYPE_CHECKING:
 SHOWN_ROWS = 16  # besides the failures, which are all shown up to the next figure
 SHOWN_FAILURES = 40
 CHART_WIDTH = 100
-WORST_FIRST = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.PASS)
 SHORT = {Detector.PEAK: "Peak", Detector.QUASI_PEAK: "QP", Detector.AVERAGE: "Average"}
-
-Emission = list[Finding]  # its readings on each detector
 
 
 def show_result(result: Result, report: Path | None) -> None:
@@ -65,20 +62,9 @@ def show_scan(result: "ScanResult", report: Path | None) -> None:
     _show_the_end(result, report)
 
 
-def emissions_of(findings: Sequence[Finding]) -> list[Emission]:
-    """Failures first, and of each verdict the least margin first."""
-    emissions: list[Emission] = []
-    for finding in sorted(findings, key=_rank):
-        if twin := next((one for one in emissions if _belongs(finding, one)), None):
-            twin.append(finding)
-        else:
-            emissions.append([finding])
-    return emissions
-
-
 def emissions_table(emissions: Sequence[Emission]) -> Table:
     """They share one unit. A reading on another detector than the limit's is marked with a star."""
-    detectors = [own for own in Detector if any(_judged_on(f) is own for one in emissions for f in one)]
+    detectors = [own for own in Detector if any(judged_on(f) is own for one in emissions for f in one)]
     columns = [Column("Frequency (MHz)", True), Column("Where")]
     for detector in detectors:
         level = f"{SHORT.get(detector, detector.label)} ({emissions[0][0].unit.symbol})"
@@ -87,7 +73,7 @@ def emissions_table(emissions: Sequence[Emission]) -> Table:
     for emission in emissions:
         row = [_megahertz(emission[0].frequency_hz or 0.0), place(emission[0].where)]
         for detector in detectors:
-            if (f := next((f for f in emission if _judged_on(f) is detector), None)) is None:
+            if (f := next((f for f in emission if judged_on(f) is detector), None)) is None:
                 row += ["", "", ""]
             else:
                 star = "*" if f.detector is not detector else ""
@@ -98,7 +84,7 @@ def emissions_table(emissions: Sequence[Emission]) -> Table:
 
 def _show_findings(test: TestResult) -> None:
     levels = [f for f in test.findings if f.check == "emission" and f.frequency_hz and f.detector]
-    checks = sorted((pair for pair in numbered(test.findings) if pair[1] not in levels), key=lambda p: _rank(p[1]))
+    checks = sorted((pair for pair in numbered(test.findings) if pair[1] not in levels), key=lambda p: rank(p[1]))
     emissions = emissions_of(levels)
     shown, shown_checks = emissions[: _room([one[0] for one in emissions])], checks[: _room([f for _, f in checks])]
     units = dict.fromkeys(one[0].unit for one in shown)
@@ -106,7 +92,7 @@ def _show_findings(test: TestResult) -> None:
     tables += [findings_table(shown_checks, brief=True)] if checks else []
     for table in sorted(tables, key=lambda table: WORST_FIRST.index(table.verdicts[0])):
         show_table(table)
-    if others := [f.detector.label for one in shown for f in one if f.detector and f.detector is not _judged_on(f)]:
+    if others := [f.detector.label for one in shown for f in one if f.detector and f.detector is not judged_on(f)]:
         say(f"* This was read on the {' or the '.join(dict.fromkeys(others))} detector, and not on the limit's own.")
     if left := len(emissions) + len(checks) - len(shown) - len(shown_checks):
         say(f"{left} more {'row is' if left == 1 else 'rows are'} in the report, and in the output of --json.")
@@ -114,23 +100,6 @@ def _show_findings(test: TestResult) -> None:
 
 def _room(worst_first: Sequence[Finding]) -> int:
     return max(SHOWN_ROWS, min(sum(finding.verdict is Verdict.FAIL for finding in worst_first), SHOWN_FAILURES))
-
-
-def _rank(finding: Finding) -> tuple[int, float]:
-    return WORST_FIRST.index(finding.verdict), finding.margin
-
-
-def _judged_on(finding: Finding) -> Detector | None:
-    return finding.limit_detector or finding.detector
-
-
-def _belongs(finding: Finding, emission: Emission) -> bool:
-    first, hz = emission[0], finding.frequency_hz or 0.0
-    return (
-        (first.unit, first.where) == (finding.unit, finding.where)
-        and abs(hz - (first.frequency_hz or 0.0)) <= band_of(hz, hz).bandwidth_hz / 2
-        and all(_judged_on(other) is not _judged_on(finding) for other in emission)
-    )
 
 
 def _peaks_table(peaks: Sequence["Peak"]) -> Table:

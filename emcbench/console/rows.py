@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from emcbench.core.results import Finding, Verdict, place
-from emcbench.limits.bands import band_of
-
-WORST_FIRST = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.PASS)
+from emcbench.assessment.emissions import are_near, emissions_of, rank
+from emcbench.core.results import Finding, place
 
 Row = dict[str, Any]
 
@@ -31,36 +29,16 @@ class Emissions:
 
 def rows_of(findings: Iterable[Finding], stage: str | None = None) -> list[Row]:
     """The worst first. What has a `stage` is no result yet, so its verdict does not count."""
-    emissions: list[list[Finding]] = []
-    for finding in sorted(findings, key=lambda one: (0 if stage else WORST_FIRST.index(one.verdict), one.margin)):
-        if twin := next((one for one in emissions if _belongs(finding, one)), None):
-            twin.append(finding)
-        else:
-            emissions.append([finding])
+    emissions = emissions_of(findings, (lambda one: (0, one.margin)) if stage else rank)
     return [_row(readings, stage) for readings in emissions]
-
-
-def _belongs(finding: Finding, emission: Sequence[Finding]) -> bool:
-    first, column = emission[0], finding.limit_detector or finding.detector
-    return (
-        (first.check, first.unit, first.where) == (finding.check, finding.unit, finding.where)
-        and _near(first, finding, 0.5)
-        and all((other.limit_detector or other.detector) is not column for other in emission)
-    )
 
 
 def _without(early: Sequence[Finding], later: Sequence[Finding]) -> list[Finding]:
     def same(one: Finding, other: Finding) -> bool:
         unmoved = (key for key in one.where.keys() & other.where.keys() if not key.endswith(("_deg", "_m")))
-        return _near(one, other, 1.0) and all(one.where[key] == other.where[key] for key in unmoved)
+        return are_near(one, other, 1.0) and all(one.where[key] == other.where[key] for key in unmoved)
 
     return [one for one in early if not any(same(one, other) for other in later)]
-
-
-def _near(one: Finding, other: Finding, bandwidths: float) -> bool:
-    if not (hz := one.frequency_hz) or not other.frequency_hz:
-        return False
-    return abs(hz - other.frequency_hz) <= bandwidths * band_of(hz, hz).bandwidth_hz
 
 
 def _row(readings: Sequence[Finding], stage: str | None) -> Row:

@@ -113,3 +113,17 @@ def test_a_row_that_a_table_lacks_is_named_and_no_page_hides_under_another_endin
     assert emcbench.compare("a.csv", "b.csv")["warnings"][0].startswith("b.csv: ")
     with pytest.raises(emcbench.InputError, match="HTML or PDF"):
         emcbench.compare("a.csv", "b.csv", out="page.docx")
+
+
+def test_a_line_of_a_comb_is_compared_with_itself_and_not_with_its_neighbours(desk):
+    comb = [tone(f"{khz} kHz", 65) for khz in (900, 1000, 1100)]
+    before = scan(desk, *comb, tone("1.2 MHz", 75), tone("800 kHz", 65))
+    changes = emcbench.compare(before, scan(desk, *comb, tone("1.2 MHz", 70), tone("800 kHz", 55)))["changes"]
+    assert {round(one["frequency_hz"], -4): one["change_db"] for one in changes} == pytest.approx(
+        {8e5: -10, 1.2e6: -5}, abs=0.8
+    )
+
+
+def test_the_few_spikes_of_slow_pulses_are_no_change(desk):
+    relay = impulses("2 MHz", "9 MHz", "10 Hz", 50)
+    assert emcbench.compare(scan(desk, relay), scan(desk, relay, seed=9))["changes"] == []

@@ -7,8 +7,9 @@ import sys
 import numpy as np
 import pytest
 
+from emcbench.assessment.emissions import emissions_of
 from emcbench.cli.chart import chart
-from emcbench.cli.results import emissions_of, emissions_table
+from emcbench.cli.results import emissions_table
 from emcbench.core.plots import Plot, Series
 from emcbench.core.trace import Detector
 from emcbench.runs.plan import procedure_with
