@@ -118,6 +118,15 @@ def test_a_modem_under_its_declared_power_does_not_pass(desk):
     assert float(re.search(r"sends ([\d.]+) dBµV.* is 93.0", reasons(result))[1]) == pytest.approx(93 - 6, abs=0.3)
 
 
+def test_full_power_is_not_read_through_a_compressed_analyzer(desk):
+    bench = desk.bench_of(receiver={"driver": "rigol_dsa800", "model": "DSA815"})
+    text = bench.read_text("utf-8").replace(
+        'use = "carrier"', 'use = "carrier"\npreamplifier = true\nleast_attenuation = "0 dB"'
+    )
+    result = desk.broadband("conducted", keys=NARROW, bench=desk.write("own.toml", text))
+    assert float(re.search(r"sends ([\d.]+) dBµV", said(result))[1]) == pytest.approx(93, abs=0.5)
+
+
 def test_9_2_shows_that_the_coupling_system_had_too_little_loss(desk):
     tests = [{"procedure": "en50561.conducted", **NARROW}, {"procedure": "en50561.power_control"}]
     result = desk.run(eut={}, tests=tests, plc={"full_power_from": "46 dB"})

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from emcbench.bench.session import Bench
 from emcbench.core import ranges
 from emcbench.core.ports import Line, Port
 from emcbench.core.results import Finding, Note, NoteKind, Verdict, Where
-from emcbench.core.trace import Array, Detector, Trace
+from emcbench.core.trace import Array, Detector, Trace, highest_of
 from emcbench.core.units import amplitude, format_hz, format_seconds
 from emcbench.drivers.roles import Receiver, Sweep
 from emcbench.limits import en50561
@@ -34,6 +35,7 @@ BURSTS, STALL_S = 4, 1.0  # so many show a rhythm, and a rest no longer than thi
 LOOK_S, LONGEST_LOOK_S, STILL_THERE = 0.1, 2.5, 0.75
 TRIES, BETWEEN_TRIES_S = 200, 0.03
 SAME_POWER_DB = 2.0
+STRONG_DB, COMPRESSED_DB = 30.0, 0.5  # over the noise, and what more attenuation then adds to a reading
 LINES = (Line.L, Line.N)
 
 
@@ -76,12 +78,7 @@ class Traffic(Listener):
     def expect_another_level(self) -> None:
         self._ear: Ear | None = None
         self._frame_uv, self._least_load = 0.0, 1.0
-
-    @property
-    def level_dbuv(self) -> float | None:
-        """Within its frames, on average in 9 kHz. None until traffic has been shown."""
-        ear = self._ear
-        return 20 * math.log10(self._frame_uv) - 10 * math.log10(ear.bandwidth_hz / 9e3) if ear else None
+        self.level_dbuv: float | None = None  # within its frames, on average in 9 kHz, once traffic has been shown
 
     @property
     def frequency_hz(self) -> float:
@@ -97,6 +94,9 @@ class Traffic(Listener):
         self._require(ear, time := BusyTime(ear.shares(means_uv, frame_uv)))
         if (fallen_db := 20 * math.log10(max(self._frame_uv / frame_uv, 1))) > SAME_POWER_DB:
             raise InvalidReadingError(f"The modem's level has fallen by {fallen_db:.0f} dB. Keep it at full power.")
+        if self.level_dbuv is None:
+            linear_uv = self._uncompressed(ear, means_uv, frame_uv)
+            self.level_dbuv = 20 * math.log10(linear_uv) - 10 * math.log10(ear.bandwidth_hz / 9e3)
         self._ear, self.time, self._frame_uv = ear, time, self._frame_uv or frame_uv
         self._least_load, self.cycle_s = min(self._least_load, time.load), max(self.cycle_s, time.cycle_s)
         self._never_rested = time.silent_s <= BETWEEN_FRAMES_S
@@ -158,8 +158,10 @@ class Traffic(Listener):
                 idle = _swept(channel, IDLE_SWEEP_S, 0.0)
                 self._idle = channel.desensitised, idle
                 bench.request(SetTraffic(flowing=True))
-            if ear := _where_it_rose(channel, trace, self._idle[1].on(trace)):
-                return ear
+            if _where_it_rose(channel, trace, self._idle[1].on(trace)):
+                both = highest_of([trace, _swept(channel, SWEEP_S, HOLD_S)])  # it may have begun in the last sweep
+                if ear := _where_it_rose(channel, both, self._idle[1].on(both)):
+                    return ear
         unheard = (
             " If data does flow, the port is too well balanced for the receiver to hear it: set confirm_traffic = true."
         )
@@ -195,6 +197,17 @@ class Traffic(Listener):
             ear.channel.bench.schedule.sleep(BETWEEN_TRIES_S * (1 + number % 7))
         raise InvalidReadingError(f"No traffic is seen: the modem's frames are too rare to be met. {self.remedy}")
 
+    def _uncompressed(self, ear: Ear, means_uv: Array, frame_uv: float) -> float:
+        """Compression does no harm to the count, but it does to the level. More attenuation shows it."""
+        if ear.channel.receiver.abilities.flags_overload or frame_uv < amplitude(STRONG_DB) * ear.idle_uv:
+            return frame_uv
+        gauge = replace(ear, channel=ListeningChannel(ear.channel.bench, self.path, 0.0, self._where, ear.channel.line))
+        while gauge.channel.desensitise(ear.frequency_hz):
+            before_uv, frame_uv = frame_uv, self._within_frames(gauge, means_uv)
+            if frame_uv < amplitude(COMPRESSED_DB) * before_uv:
+                break
+        return frame_uv
+
     def _require(self, ear: Ear, time: BusyTime) -> None:
         seen = f"The modem is busy for {time.busy:.1%} of the time at {format_hz(ear.frequency_hz, 4)}"
         if self._continuous and (time.busy <= CONTINUOUS or time.silent_s > 0):
@@ -225,7 +238,8 @@ def _where_it_rose(channel: Channel, trace: Trace, idle: Array) -> Ear | None:
     for span in ranges.without([en50561.band()], barred):
         if len(points := np.flatnonzero(ranges.inside(trace.frequency_hz, [span]))) >= 5:
             level, floor = float(np.median(trace.level[points])), float(np.median(idle[points]))
-            unlike = np.abs(trace.level[points] - level) + np.abs(idle[points] - floor)
+            around = trace.level.take(points[:, np.newaxis] + (-2, -1, 0, 1, 2), mode="clip")  # keep off a band's edge
+            unlike = np.abs(around - level).max(axis=1) + np.abs(idle[points] - floor)
             found.append((level, floor, float(trace.frequency_hz[points[unlike.argmin()]])))
     least_db = max(RISE_DB + HELD_SWEEPS_DB, *(level - floor - RIVALS_DB for level, floor, _ in found))
     if not (risen := [one for one in found if one[0] - one[1] >= least_db]):
