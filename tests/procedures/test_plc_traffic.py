@@ -48,9 +48,9 @@ def test_sparse_frames_do_not_pass_what_would_fail_at_full_load(desk):
     "plc",
     [
         {"link_time": "70 s"},
-        {"link_drops": {"after": "62 s", "lasts": "60 s"}},
+        {"link_drops": {"after": "92 s", "lasts": "60 s"}},
         {"transfer_time": "45 s"},
-        {"reboots_after": "62 s", "link_time": "10 s"},
+        {"reboots_after": "92 s", "link_time": "10 s"},
     ],
 )
 def test_an_emission_that_comes_with_the_traffic_is_read_once_that_is_back(desk, plc):
@@ -59,7 +59,7 @@ def test_an_emission_that_comes_with_the_traffic_is_read_once_that_is_back(desk,
 
 
 def test_a_link_that_is_lost_for_good_leaves_no_pass(desk):
-    result = desk.broadband("asymmetric", keys=NARROW, link_drops={"after": "62 s", "lasts": "1 h"})
+    result = desk.broadband("asymmetric", keys=NARROW, link_drops={"after": "92 s", "lasts": "1 h"})
     assert "No traffic is seen for" in reasons(result)
     assert not found(result, verdict="pass", traffic=True)
 
