@@ -19,8 +19,7 @@ from emcbench.search.looks import check_amplifiers
 from emcbench.search.peaks import peaks
 from emcbench.search.plateau import Plateaus, reads_as
 from emcbench.search.rhythm import SWINGING_S, Heard, Rhythm, listen
-from emcbench.search.slow import SlowFinals
-from emcbench.search.slow import SlowReadings as SlowReadings
+from emcbench.search.slow import SlowFinals, SlowReadings
 from emcbench.search.spectrum import GUARD_DB, Yardstick
 from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
 from emcbench.search.tuning import lowest_at, refined, tunable

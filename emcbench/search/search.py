@@ -21,8 +21,8 @@ from emcbench.search.conclusion import Outcome
 from emcbench.search.conditions import Condition
 from emcbench.search.distortion import OwnProductError
 from emcbench.search.estimate import steps_of
-from emcbench.search.finals import SlowReadings
 from emcbench.search.geometry.base import Geometry
+from emcbench.search.slow import SlowReadings
 from emcbench.search.station import Station
 from emcbench.search.steering import Excuses
 from emcbench.search.terms import Terms

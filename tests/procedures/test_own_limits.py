@@ -64,7 +64,7 @@ def test_a_dash_breaks_the_line_and_dbm_is_converted(desk):
         ("MHz,QP (dBuV)\n1,50\n2,50\n3,-\n4,40\n", "4 MHz belongs to no range"),
         (samples.LIMIT_CSV.replace("5,56,46\n5,60", "2,,46\n4,56,46\n5,56,46\n5,60"), "Line 4 has an empty cell"),
         ("From (MHz),To (MHz),QP (dBuV)\n1,5,56\n>5,30,60\n", "Line 3 is not a full row"),
-        ("MHz,QP (dBuV)\n1,56\n5,56\nAbove 5 MHz it is 50 dBuV\n", "line 4 are no part"),
+        ("MHz,QP (dBuV)\n1,56\n5,56\nAbove 5 MHz it is 50 dBuV\n", "line 4 are not part"),
         ("MHz,QP (dBuV),Strict\n1,56,50\n5,56,50\n", "Column 3 .* may hold a limit"),
         ("MHz,QP (dBuV)\n0,50\n2,50\n", "over 0 Hz"),
         ("MHz,QP (dBuV)\n1,50\n2,nan\n3,50\n", "not a number"),
