@@ -71,5 +71,5 @@ def test_an_overload_that_the_last_step_does_not_end_is_inconclusive(desk):
 def test_a_test_that_an_instrument_cannot_do_is_refused_beforehand(desk):
     with pytest.raises(emcbench.InputError, match="single bursts, which generator cannot send"):
         desk.signal("band_in_use", bench=desk.bench_of(generator=GENERATORS["N5171B"]))
-    with pytest.raises(emcbench.InputError, match="receiver has no APD detector"):
+    with pytest.raises(emcbench.InputError, match="needs captures in zero span with 16,000 points"):
         desk.signal("access_timing", bench=desk.bench_of(receiver=RECEIVERS["DSA800"]))
