@@ -1,10 +1,11 @@
 """The steps of the search in one geometry, and what each leaves for the next."""
 
-import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
+
+import numpy as np
 
 from emcbench.bench.ambients import Ambient
 from emcbench.bench.operator import SwitchEut
@@ -64,7 +65,7 @@ class Station:
         self._quiet_at = geometry.channel.desensitised
         stick = Yardstick(grid, terms.tuned, quiet, grid.empty(), terms.second_chance, self._excuses.spans)
         room_db = stick.lowest - (stick.ceiling - ambient.RIDING_DB) - method.scallop_db
-        room_db[grid.mask(stick.excused)] = math.inf
+        room_db[grid.mask(stick.excused)] = np.inf
         short = (geometry.allowance_db(grid.frequency_hz) > room_db).any()
         finer = bool(short) and geometry.refine(grid.frequency_hz, room_db)
         self._stick = replace(stick, allowance_db=geometry.allowance_db(grid.frequency_hz) + method.scallop_db)
@@ -92,7 +93,7 @@ class Station:
                 yield from self.prescan(condition)
                 return
         stick, quiet = self._stick, self._stick.ambient.trace()
-        yield from ambient.site_warnings(quiet, stick.lowest)
+        yield from ambient.site_warnings(quiet, np.where(self._grid.mask(stick.excused), np.inf, stick.lowest))
         if geometry.moves:
             remedy = ", or search more finely with azimuth_step and prescan_heights" * geometry.brief_looks
             needed_db = ambient.needed_db(quiet, stick.allowance_db)

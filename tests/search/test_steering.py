@@ -41,6 +41,7 @@ def test_a_marked_ambient_is_excused(desk, receiver):
     result = desk.run(tone("15.2 MHz", 66, ambient=True), test={"ambients": RADIO}, bench=on(desk, receiver))
     assert (result.verdict, found(result, near_hz=15.2e6)) == ("pass", [])
     assert "15.2 MHz is marked as an ambient (Short wave)" in deviations(result)
+    assert "passes there only if the sum does" not in " ".join(result.tests[0].warnings)
 
 
 @every_receiver
