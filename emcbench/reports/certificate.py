@@ -92,7 +92,7 @@ class _Calibration:
 def describe_certificate(job: Job, *, for_lab: bool = False) -> Document:
     parts = [_Calibration(test, len({own.result.title for own in test.run.tests}) == 1) for test in job.tests]
     fields, lacking = particulars.fields_of(job), list(_missing(job, parts))
-    missing = [*(f"{capitalised(words)} {remedy}" for words, remedy in lacking), *particulars.doubts(job)]
+    missing = particulars.advice(job, lacking)
     photographs = [(caption, file) for caption, file, _ in job.photographs]
     signers = [("Calibrated by", fields["tested_by"]), ("Approved by", fields["approved_by"])]
     stated = _stated(job, parts, fields)
@@ -105,7 +105,7 @@ def describe_certificate(job: Job, *, for_lab: bool = False) -> Document:
         Section("Standards used", [*_standards(parts)], part=Part.EQUIPMENT),
         *(Section(f"{p.test.number}. {p.test.result.title}", [*_results(p)], p.test.result, eut=p.name) for p in parts),
         *[Section("Photographs", [Photographs(photographs)], part=Part.PARTICULARS)] * bool(photographs),
-        Section("Statements", [*_statements(job, [words for words, _ in lacking])], part=Part.STATEMENTS),
+        Section("Statements", [*_statements(job, lacking)], part=Part.STATEMENTS),
     ]
     if for_lab and (notes := _for_the_lab(job, missing)):
         sections.append(Section("For the lab only", notes, part=Part.LAB))
@@ -256,15 +256,13 @@ def _results(part: _Calibration) -> Iterator[Block]:
         yield Notes("Remarks", [fact_of(text) for text in remarks])
 
 
-def _statements(job: Job, lacking: Sequence[str]) -> Iterator[Block]:
+def _statements(job: Job, lacking: Sequence[tuple[str, str]]) -> Iterator[Block]:
     texts = [
         "The results relate only to the item calibrated, in the state in which it was found. It was not adjusted.",
         "This certificate may be reproduced only in full, unless the laboratory approves otherwise.",
         *map(_record, job.runs),
     ]
-    yield Notes("", texts)
-    if lacking:
-        yield Aside(f"ISO/IEC 17025 asks for these too, which are not stated: {'; '.join(lacking)}.")
+    return particulars.statements(texts, lacking)
 
 
 def _record(run: StoredRun) -> str:

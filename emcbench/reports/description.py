@@ -38,7 +38,7 @@ OVERDUE, SAVED = "The calibration of ", "A saved trace does not show"  # how tho
 def describe(job: Job, *, for_lab: bool = False) -> Document:
     """The lab's copy is the customer's, and two sections of what the lab should still do."""
     fields, lacking = particulars.fields_of(job), list(particulars.missing(job))
-    missing = [*(f"{capitalised(words)} {remedy}" for words, remedy in lacking), *particulars.doubts(job)]
+    missing = particulars.advice(job, lacking)
     chapters = [(test, Chapter(job, test)) for test in job.tests]
     names = list(dict.fromkeys(run.facts["eut"]["name"] for run in job.runs))
     general = [(caption, file) for caption, file, test in job.photographs if test is None]
@@ -66,7 +66,7 @@ def describe(job: Job, *, for_lab: bool = False) -> Document:
         ),
         Section("Measurement uncertainty", [*_uncertainty(job)], part=Part.EQUIPMENT, new_page=True),
         Section("Instruments and transducers", [*_equipment(job)], part=Part.EQUIPMENT),
-        Section("Statements", [*_statements(job, fields, [words for words, _ in lacking])], part=Part.STATEMENTS),
+        Section("Statements", [*_statements(job, fields, lacking)], part=Part.STATEMENTS),
         *(
             Section(f"Annex A.{t.number}: {t.result.title}", chapter.annex(), part=Part.ANNEX, new_page=t.number == 1)
             for t, chapter in chapters
@@ -214,7 +214,7 @@ def _equipment(job: Job) -> Iterator[Block]:
         yield Aside("None were recorded.")
 
 
-def _statements(job: Job, fields: Mapping[str, str], lacking: list[str]) -> Iterator[Block]:
+def _statements(job: Job, fields: Mapping[str, str], lacking: list[tuple[str, str]]) -> Iterator[Block]:
     modified = any(not says_none(text) for test in job.tests for text in test.keys.modifications)
     received = ", as it was received" + " and with the modifications listed" * modified
     texts = [
@@ -223,9 +223,7 @@ def _statements(job: Job, fields: Mapping[str, str], lacking: list[str]) -> Iter
         "Those data can affect the validity of the results.",
         "This report may be reproduced only in full, unless the laboratory approves otherwise.",
     ]
-    yield Notes("", texts)
-    if lacking:
-        yield Aside(f"ISO/IEC 17025 asks for these too, which are not stated: {'; '.join(lacking)}.")
+    return particulars.statements(texts, lacking)
 
 
 def _records(job: Job) -> Table:

@@ -1,11 +1,12 @@
 """What ISO/IEC 17025 7.8 wants a report to state, beside its results, and which of that is missing."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 
 from emcbench.core.clock import calendar_time
 from emcbench.core.results import NoteKind
+from emcbench.reports.document import Aside, Block, Notes
 from emcbench.reports.job import Job, JobTest, named, ranges
 from emcbench.reports.wording import capitalised, counted
 from emcbench.runs.details import EutDescription
@@ -156,3 +157,16 @@ def _lacks_uncertainty(test: JobTest) -> bool:
 
 def _period(days: list[date]) -> str:
     return " to ".join(dict.fromkeys((str(min(days)), str(max(days))))) if days else ""
+
+
+def advice(job: Job, lacking: Sequence[tuple[str, str]]) -> list[str]:
+    """For the lab: each detail that is missing with its remedy, and what is doubtful."""
+    return [*(f"{capitalised(words)} {remedy}" for words, remedy in lacking), *doubts(job)]
+
+
+def statements(texts: Sequence[str], lacking: Sequence[tuple[str, str]]) -> Iterator[Block]:
+    """For the customer: the closing statements, and the details that are missing."""
+    yield Notes("", texts)
+    if lacking:
+        listed = "; ".join(words for words, _ in lacking)
+        yield Aside(f"ISO/IEC 17025 asks for these too, which are not stated: {listed}.")
