@@ -2,13 +2,14 @@
 
 import inspect
 import json
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from emcbench.bench.actions import Action
 from emcbench.bench.definition import BenchDefinition, Calibrated
 from emcbench.bench.lab import Lab
 from emcbench.bench.operator import Request, public
+from emcbench.bench.operator.base import NO, YES
 from emcbench.bench.programs import KEPT_BYTES, printable
 from emcbench.bench.record import Record
 from emcbench.bench.replay import OPERATOR, Replay, tag_of
@@ -26,22 +27,33 @@ class Asking:
     def __init__(self, bench: BenchDefinition, record: Record, log: Callable[[Message], None]) -> None:
         self._bench, self._record, self._log = bench, record, log
         self._noted: set[str] = set()
+        self._reason = self._printed = ""
 
     def begin_test(self) -> None:
         self._noted.clear()
 
-    def ask(self, lab: Lab, request: Request, for_s: float | None, rest_of_test_s: float) -> None:
-        """`for_s` is how long it is needed, if the procedure knows."""
-        asked = self._worded(request, for_s, rest_of_test_s)
+    def ask(self, lab: Lab, request: Request, for_s: float | None, rest_of_test_s: float) -> bool:
+        """`for_s` is how long it is needed, if the procedure knows. Returns whether the answer is a clear yes."""
+        asked, self._printed = self._worded(request, for_s, rest_of_test_s), ""
         if lab.replay:
             self._follow(lab.replay, request)
         elif action := lab.actions.get(asked.name):
             self._run(action, request, asked, lab.observer.waiting)
         elif lab.person:
             self._said(request, Event.PRINTED, _answer_of(lab.person, asked))
-        if lab.operator:
-            lab.operator.serve(request)
+        if lab.operator and (answer := lab.operator.serve(request)) and not self._printed:
+            self._said(request, Event.PRINTED, answer)
         self._said(request, Event.DONE, f"{tag_of(request)} {asked.prompt}")
+        return self._printed.rpartition("\n")[2].strip().lower() == YES
+
+    @contextmanager
+    def again(self, reason: str) -> Iterator[None]:
+        """Each prompt meanwhile says why it is repeated."""
+        self._reason = reason
+        try:
+            yield
+        finally:
+            self._reason = ""
 
     def part(self, name: str) -> str:
         return _label(name, self._bench.keys.transducers.get(name))
@@ -60,7 +72,8 @@ class Asking:
         elif request.lasts:
             for_s = max(rest_of_test_s, 1.0)
             prompt += f" Keep it so until you are asked to change it. This test has about {_roughly(for_s)} to go."
-        return public.Request(request.action, request.value, prompt, request.details, for_s)
+        prompt += f" You are asked again for this reason. {self._reason}" * bool(self._reason)
+        return public.Request(request.action, request.value, prompt, request.details, for_s, request.question)
 
     def _run(self, action: Action, request: Request, asked: public.Request, heed: Callable[[], None]) -> None:
         command = json.dumps(action.arguments(asked), ensure_ascii=False)
@@ -91,7 +104,9 @@ class Asking:
     def _said(self, request: Request, event: Event, text: str) -> None:
         if text:
             self._log(Message(OPERATOR, event, text.encode(errors="replace")))
-        if text and event is Event.PRINTED:
+        if event is Event.PRINTED:
+            self._printed = text.strip()
+        if text and event is Event.PRINTED and not request.question:
             self.note(f'{OUTPUT_NOTE}{request.action} reported for "{request.value}": {_last(text, NOTED_CHARACTERS)}')
         if event is Event.RAN and request.confirms:
             self.note(f"The bench's action {request.action}, and no person, was asked for the confirmation.")
@@ -116,6 +131,8 @@ def _answer_of(person: public.Person, asked: public.Request) -> str:
         with suppress(AttributeError):
             answer.close()  # type: ignore[union-attr]
         raise RunError(f"{failed}: it returned before doing anything. Use a plain function, without async or yield.")
+    if asked.question and isinstance(answer, bool):
+        return YES if answer else NO
     if answer is False:
         raise RunError(f"{failed}: it returned False. Mend it, or have it return nothing.")
     return printable(answer)[-KEPT_BYTES:] if isinstance(answer, str) else ""

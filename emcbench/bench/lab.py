@@ -85,8 +85,9 @@ class _ServedLab:
     def sleep(self, seconds: float) -> None:
         self._ask(f"WAIT {float(seconds)!r}")
 
-    def serve(self, request: Request) -> None:
-        self._ask(f"DO {type(request).__name__} {json.dumps(asdict(request) if is_dataclass(request) else {})}")
+    def serve(self, request: Request) -> str | None:
+        reply = self._ask(f"DO {type(request).__name__} {json.dumps(asdict(request) if is_dataclass(request) else {})}")
+        return reply if request.question else None
 
     def _ask(self, message: str) -> str:
         try:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from emcbench.bench.session import Bench
 
 PIECE_S, PIECE_CYCLES = 10.0, 6  # a long scan is cut into pieces, and the longer of these is their length
+IN_VAIN, LEAST_IN_VAIN_S = 1.5, 900.0  # of the planned time: so long a test that cannot pass looks for a failure
+DRAINS_S = 2.0  # a modem that is told to stop still sends what it has queued
 FRESH = 0.2  # of a piece: for so long the proof after one reading also serves before the next
 REPEATS, SEARCHES_AGAIN = 3, 1  # of one acquisition, and of a whole search
 LISTENING, WAITING = "Listening to the modem", "Waiting for the modem"
@@ -40,6 +42,7 @@ class Listener(ABC):
     remedy: str  # what to do if it is not
     cycle_s: float  # the longest silence that the plan allows
     patience_s: float  # how long the modem may take to start, or to come back by itself
+    usual_s = 0.0  # that it takes to show the state, if the modem starts at once
     paths: Sequence[SignalPath] = ()  # that it listens on
     ambients: Sequence[Ambient[Any]] = ()  # that it needs
 
@@ -80,7 +83,7 @@ class Proof:
         self.step = ""  # under which its own acquisitions are recorded
         self.begin(None)
 
-    def begin(self, listener: Listener | None, ask_again: Callable[[], object] = lambda: None) -> None:
+    def begin(self, listener: Listener | None, ask_again: Callable[[str], object] = lambda _: None) -> None:
         """The state has just been asked for. Wait for it."""
         if listener is None or listener is not self._listener:
             self._listener, self.doubt = listener, ""
@@ -88,6 +91,7 @@ class Proof:
             self._heard_s = self._unheard_s = 0.0  # the latter is the longest that such readings have waited
             self._restarts, self._lapses, self._searches_again, self._throughout = -1, 0, 0, True
         self._ask_again = ask_again
+        self._give_up_s: float | None = None
         if self._active:
             self._back_from(self._establish)
 
@@ -97,6 +101,8 @@ class Proof:
         return max(PIECE_S, PIECE_CYCLES * self._listener.cycle_s) if self._listener else math.inf
 
     def longest_s(self, channel: "Channel") -> float:
+        if self._in_vain:
+            return LEAST_IN_VAIN_S / 10
         return self.piece_s if self._active and self._can_listen(channel) else math.inf
 
     def around(
@@ -116,6 +122,7 @@ class Proof:
                 self.doubt = self._not_long_enough
             elif self._restarts == self._bench.restarts:
                 self._back_from(lambda: self._recover(channel, under_way=True))
+        self._require_hope()
         keep(taken := take(), True)
         return taken
 
@@ -185,6 +192,10 @@ class Proof:
         return self._listener is not None and self._bench.eut_on and not (self.doubt or self._listening)
 
     @property
+    def _in_vain(self) -> bool:
+        return bool(self.doubt) and self._bench.eut_on and not self._listening
+
+    @property
     def _moving(self) -> bool:
         return any(axis.moving for axis in self._bench.rack.axes)
 
@@ -195,6 +206,15 @@ class Proof:
             f"The modem stops {self._listener.state} for longer than cycle_time, "
             f"{format_seconds(self._listener.cycle_s)}, so an emission could be missed. {self._listener.remedy}"
         )
+
+    def _require_hope(self) -> None:
+        """A modem that comes and goes can draw a search out for hours, and the operator will repeat it anyway."""
+        schedule = self._bench.schedule
+        if self._in_vain and not self._moving:
+            allowed_s = max(IN_VAIN * schedule.rest_of_test_s, LEAST_IN_VAIN_S)
+            self._give_up_s = self._give_up_s or schedule.now() + allowed_s
+            if schedule.now() > self._give_up_s:
+                raise InvalidReadingError(self.doubt)
 
     def _can_listen(self, channel: "Channel") -> bool:
         assert self._listener is not None
@@ -278,10 +298,11 @@ class Proof:
 
     def _establish(self, *, patiently: bool = True) -> None:
         """The operator is asked once more if waiting does not help. Where that helped, it is done at once next time."""
-        if patiently and not self._awaited():
+        assert self._listener is not None
+        if not (reason := self._awaited() if patiently else f"The modem has stopped {self._listener.state}."):
             return
         with self._aside(WAITING):
-            self._ask_again()
+            self._ask_again(reason)
         self.doubt = self._awaited()
         self._needs_asking |= not (patiently or self.doubt)
 

@@ -35,6 +35,9 @@ class Record(Protocol):
 
     def add(self, outcome: Note) -> None: ...
 
+    def add_to(self, test: int, note: Note) -> None:
+        """Tests count from 1."""
+
     def commit(self) -> None: ...
 
     def checkpoint(self, number: int, lab_state: object) -> None:
@@ -61,6 +64,9 @@ class Observer:
 
     def found(self, outcome: object) -> None:
         """The record has it already."""
+
+    def reopened(self, index: int, note: Note) -> None:
+        """The test under way, or an earlier one, has got a gap."""
 
     def waiting(self) -> None:
         """Called every moment while an action's program runs."""

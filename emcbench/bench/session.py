@@ -1,10 +1,10 @@
 """An open bench: what a procedure works with."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from emcbench.bench.ambients import Ambient, Ambients, Demand
 from emcbench.bench.asking import Asking
@@ -36,6 +36,7 @@ from emcbench.bench.states import OFF, ON, States
 from emcbench.bench.switchboard import Switchboard, has_lines
 from emcbench.bench.watch import watching
 from emcbench.core.ports import Line, Site
+from emcbench.core.results import Note, NoteKind
 from emcbench.drivers.transcript import FAILURES, Entry, Event, Message
 
 T = TypeVar("T")
@@ -49,7 +50,8 @@ class Bench:
         self.simulated = (then or lab).simulated
         self.rack = Rack(setup, schedule, self._log)
         self.observer = (then or lab).observer
-        self.learned: dict[str, float] = {}  # what one test has measured, and a later one needs
+        self.learned: dict[Hashable, Any] = {}  # what one test has measured, and a later one needs
+        self.test = 0  # the number of the one under way
         self.restarts = 0  # it rises whenever the EUT is switched, and whenever the run is resumed
         self._lab, self._then, self._record = lab, then, record
         self._states, self._switchboard = States(), Switchboard(setup)
@@ -77,7 +79,7 @@ class Bench:
 
     def begin_test(self, tests: Sequence[Demand]) -> None:
         """It is the first of these, and the others follow it."""
-        self._tests = tests
+        self._tests, self.test = tests, self.test + 1
         self._states.relied_on.clear()
         self._ambients.begin_test(tests)
         self._asking.begin_test()
@@ -119,6 +121,17 @@ class Bench:
                 self._ambients.take_due(self)
         self._change(request, for_s)
         return True
+
+    def agrees(self, question: Request) -> bool:
+        return self._asking.ask(self._lab, question, None, 0.0)
+
+    def asking_again(self, reason: str) -> AbstractContextManager[None]:
+        return self._asking.again(reason)
+
+    def reopen(self, test: int, reason: str) -> None:
+        """What is known by now takes the pass from this or an earlier test."""
+        self._record.add_to(test, note := Note(NoteKind.GAP, reason))
+        self.observer.reopened(test - 1, note)
 
     def stands(self, kind: type[Request]) -> Request | None:
         """The last request of this kind, if it is known to hold."""

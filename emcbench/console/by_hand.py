@@ -128,7 +128,7 @@ class ByHand:
 
     def _run_in(self, lab: Lab) -> None:
         def person(request: Request) -> None:
-            self.job.prompt(request.prompt, wait=self._preferences.prompts or not lab.simulated)
+            self.job.prompt(request, wait=self._preferences.prompts or not lab.simulated)
 
         lab = replace(self.job.attending(lab), person=person)
         setup, names = self._setup, instruments_of(self._preparation)

@@ -12,6 +12,7 @@ from itertools import count
 from typing import Any
 
 from emcbench.bench.lab import Lab
+from emcbench.bench.operator.public import Request
 from emcbench.bench.session import Bench
 from emcbench.bench.watch import Watch
 from emcbench.console.pacing import Pace, PacedClock, StoppableClock
@@ -33,11 +34,13 @@ class Question:
 
     prompt: str = ""
     draft: Draft | None = None  # of a review
+    yes_or_no: bool = False
     number: int = field(default_factory=lambda: next(_numbers))
     answer: str | None = None
 
     def shown(self) -> dict[str, Any]:
-        return {"number": self.number, "prompt": self.prompt, "review": self.draft and self.draft.shown()}
+        review = self.draft and self.draft.shown()
+        return {"number": self.number, "prompt": self.prompt, "yes_or_no": self.yes_or_no, "review": review}
 
 
 class Job:
@@ -130,10 +133,10 @@ class Job:
         self.log.append((self.bench.schedule.now() if self.bench else 0.0, text))
         self.changed()
 
-    def prompt(self, text: str, *, wait: bool) -> str | None:
-        """It returns the operator's remark, if there is one."""
-        self.note(text)
-        remark = self.ask(Question(text)) if wait else ""
+    def prompt(self, request: Request, *, wait: bool) -> str | None:
+        """It returns the operator's remark or answer, if there is one."""
+        self.note(request.prompt)
+        remark = self.ask(Question(request.prompt, yes_or_no=request.question)) if wait else ""
         if self._paced:
             self._paced.skip()
         return remark.strip() or None

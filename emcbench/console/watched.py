@@ -1,5 +1,6 @@
 """A plan's run with the console in attendance. It is measured and recorded exactly as from the command line."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -63,7 +64,7 @@ class WatchedRun(Observer):
         self._sheets: list[Sheet] = []
         self._live: list[LivePicture] = []
         self._index, self._simulated = 0, False
-        self._notes: list[Note] = []
+        self._notes: defaultdict[int, list[Note]] = defaultdict(list)  # by test
         self._progress = Progress("", 0.0, 0.0)
         self._last: tuple[str, Where] = "", {}  # path and place
 
@@ -86,9 +87,8 @@ class WatchedRun(Observer):
 
     def test_began(self, index: int) -> None:
         if index:
-            self._sheet.conclude(TestResult("", self._sheet.emissions.findings, tuple(self._notes)))
+            self._conclude(self._index)
         self._live[self._index].rest()
-        self._notes = []
         self._index, self._sheets[index].status, self._last = index, "running", ("", {})
         self._redraw()
 
@@ -107,10 +107,16 @@ class WatchedRun(Observer):
         if isinstance(outcome, Finding):
             self._list(findings=(*self._sheet.emissions.findings, outcome))
         elif isinstance(outcome, Note):
-            self._notes.append(outcome)
+            self._notes[self._index].append(outcome)
         elif isinstance(outcome, Plot):
             self._draw(lambda: self._live[self._index].take_limits_of(outcome))
             self._draw(lambda: self._sheet.draw(outcome))
+
+    def reopened(self, index: int, note: Note) -> None:
+        self._notes[index].append(note)
+        if index < self._index:
+            self._conclude(index)
+            self._redraw()
 
     def waiting(self) -> None:
         self.job.heed()
@@ -149,7 +155,7 @@ class WatchedRun(Observer):
 
     def _attended(self, lab: Lab) -> Lab:
         def person(request: Request) -> str | None:
-            return self.job.prompt(request.prompt, wait=self._preferences.prompts or not lab.simulated)
+            return self.job.prompt(request, wait=self._preferences.prompts or not lab.simulated)
 
         review = None if lab.replay else self._review
         return replace(self.job.attending(lab), person=person, review=review, observer=self)
@@ -168,6 +174,10 @@ class WatchedRun(Observer):
     @property
     def _sheet(self) -> Sheet:
         return self._sheets[self._index]
+
+    def _conclude(self, index: int) -> None:
+        sheet = self._sheets[index]
+        sheet.conclude(TestResult("", sheet.emissions.findings, tuple(self._notes[index])))
 
     def _list(self, **news: Any) -> None:
         self._sheet.emissions = replace(self._sheet.emissions, **news)

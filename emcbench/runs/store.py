@@ -147,21 +147,27 @@ class Store:
         )
 
     def add(self, outcome: Outcome) -> None:
+        if isinstance(outcome, Note):
+            self.add_to(self._test, outcome)
+            return
         if self._replaying:
             if isinstance(outcome, Finding):
                 self._replayed_verdicts.append((self._test, outcome.verdict))
-            elif isinstance(outcome, Note) and outcome.kind in (*OPEN, NoteKind.STAND_IN):
-                self._replayed_notes.append((self._test, outcome))
             return
         if isinstance(outcome, Finding):
             self._insert("findings", test=self._test, finding=json.dumps(outcome.to_json()))
-        elif isinstance(outcome, Note):
-            self._insert("notes", test=self._test, kind=outcome.kind, text=outcome.text)
         elif isinstance(outcome, CalibrationTable):
             self._add_table(outcome)
         else:
             self._add_plot(outcome)
         self.commit()
+
+    def add_to(self, test: int, note: Note) -> None:
+        if not self._replaying:
+            self._insert("notes", test=test, kind=note.kind, text=note.text)
+            self.commit()
+        elif note.kind in (*OPEN, NoteKind.STAND_IN):
+            self._replayed_notes.append((test, note))
 
     def checkpoint(self, number: int, lab_state: object) -> None:
         if not self._replaying:

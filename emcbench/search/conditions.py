@@ -1,11 +1,12 @@
 """The states of the EUT that a test repeats over."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from emcbench.bench.endurance import Upkeep
 from emcbench.bench.operator import ArtificialHand, ConnectUnits, SetOperatingMode, SetSupply, SetTraffic, SwitchEut
 from emcbench.bench.operator.signalling import JoinPhases, Transmit
-from emcbench.bench.proof import Listener
+from emcbench.bench.proof import WAITING, Listener
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.core.results import Where
@@ -39,7 +40,8 @@ class Condition:
         return {key: value for key, value in keys.items() if value is not None}
 
     def steps(self) -> list[Step]:
-        return [Step("Warm-up", self.warm_up_s)] if self.warm_up_s else []
+        steps = Step("Warm-up", self.warm_up_s), Step(WAITING, self.listener.usual_s if self.listener else 0.0)
+        return [step for step in steps if step.seconds]
 
     def bring_about(self, bench: Bench) -> None:
         """With a listener, every reading from here on counts only as `bench.proof` allows."""
@@ -57,7 +59,7 @@ class Condition:
         started = bench.request(SwitchEut(on=True)) | self._set_going(bench)
         if self.warm_up_s and (started or not bench.has_settled("Warm-up", self.warm_up_s)):
             bench.settle("Warm-up", self.warm_up_s)
-        bench.proof.begin(self.listener, lambda: self._ask_again(bench))
+        bench.proof.begin(self.listener, partial(self._ask_again, bench))
 
     def _has_leftovers(self, bench: Bench) -> bool:
         """Of an earlier test, which only a reboot takes away."""
@@ -78,6 +80,7 @@ class Condition:
             bench.request(Transmit())
         return changed
 
-    def _ask_again(self, bench: Bench) -> None:
+    def _ask_again(self, bench: Bench, reason: str) -> None:
         bench.forget(SetOperatingMode, SetTraffic, Transmit)
-        self._set_going(bench)
+        with bench.asking_again(reason):
+            self._set_going(bench)

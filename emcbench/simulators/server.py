@@ -267,7 +267,8 @@ class _DeskConnection(Connection):
         elif word == "DO":
             name, _, fields = rest.partition(" ")
             kind = {kind.__name__: kind for kind in KINDS}[name]
-            self._lab.world.serve(TypeAdapter(kind).validate_json(fields))
+            if answer := self._lab.world.serve(TypeAdapter(kind).validate_json(fields)):
+                return answer
         elif word != "TIME?":
             raise ValueError(word)
         return repr(self._lab.clock.now())

@@ -21,6 +21,7 @@ from emcbench.simulators.plc_link import NEVER_S, Sending
 from emcbench.simulators.signalling_keys import CarrierKeys, Shape, SignallingEntry
 
 PARTNERS_FRAMES = Keying(1.0, 0.05)
+ROUGHLY_HZ = 1e3
 
 
 class Modem:
@@ -57,8 +58,8 @@ class Modem:
         match request:
             case SwitchEut() if request.on != self._on:
                 self._switch(request.on)
-            case requests.Transmit():
-                self._asked_s = self._clock.now()
+            case requests.Transmit() if request.sending or keys.obeys_stop:
+                self._asked_s = self._clock.now() if request.sending else None
             case requests.ConnectPartner():
                 self._has_partner = True
             case requests.SetSupply():
@@ -79,6 +80,9 @@ class Modem:
         self.access.hear(
             tone if tone and tuned and tone.amplitude >= amplitude(keys.detect_level.value - 1e-6) else None
         )
+
+    def occupies(self, frequency_hz: float) -> bool:
+        return any(abs(frequency_hz - keys.carrier) <= keys.bandwidth / 2 + ROUGHLY_HZ for keys, _ in self._carriers)
 
     def entering(self, line: Line) -> Iterator[Signal]:
         """At the start of a path on the mains."""

@@ -75,6 +75,7 @@ class SignallingEntry(CarrierKeys):
     pause: Delay = 0.14
     backoff: Annotated[Several[Delay], Field(min_length=1)] = (0.085, 0.09, 0.095, 0.1, 0.105, 0.11, 0.115)
     reboots_to_idle: bool = False
+    obeys_stop: bool = True
     link_time: Delay = 0.0
     rests: Outages | None = None
     stops_after: Duration | None = None

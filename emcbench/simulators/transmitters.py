@@ -87,6 +87,10 @@ class Transmitters:
         modem = self.modem or self.plc
         return modem.while_sending(signal) if modem and entry.while_transmitting else signal
 
+    def sends_at(self, frequency_hz: float) -> bool:
+        """As its maker would know. In an EUT file without a modem, the sources stand for one."""
+        return self.modem is None or (self._is_sending() and self.modem.occupies(frequency_hz))
+
     def _is_sending(self) -> bool:
         modem, hz = self.modem or self.plc, np.ones(1)
         probe = modem.while_sending(Signal(Lines(frequency_hz=hz, amplitude=hz))) if modem and self._on else None

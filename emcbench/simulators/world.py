@@ -6,6 +6,8 @@ import numpy as np
 
 from emcbench.bench import operator
 from emcbench.bench.definition import BenchDefinition, PathEntry
+from emcbench.bench.operator.base import NO, YES
+from emcbench.bench.operator.signalling import IsOwnSignal
 from emcbench.core.clock import Clock
 from emcbench.core.errors import RunError
 from emcbench.core.ports import Line, Polarization, Port, Site
@@ -53,7 +55,7 @@ class World:
         self._substituted: dict[str, operator.Substitute] = {}  # by receiver
         self._feeds: dict[str, Chain] = {}
 
-    def serve(self, request: operator.Request) -> None:
+    def serve(self, request: operator.Request) -> str | None:
         if type(request) not in operator.KINDS:
             raise RunError(f"The virtual operator cannot do this: {request.prompt}")
         self.clock.sleep(request.by_hand_s)
@@ -110,6 +112,9 @@ class World:
                 self._loop_deg = request.loop_deg or 90.0 * (request.polarization is Polarization.COPLANAR)
             case operator.SetPolarization():
                 self.tilt.put(now_s, float(request.polarization is Polarization.VERTICAL))
+            case IsOwnSignal():
+                return YES if self.transmitters.sends_at(request.frequency_hz) else NO
+        return None
 
     def take_sources_of(self, other: "World") -> None:
         self.changing()

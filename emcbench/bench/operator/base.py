@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import fields, is_dataclass
 from typing import ClassVar, Protocol
 
+YES, NO = "yes", "no"
+
 
 class Labels(Protocol):
     """The words by which a person knows the bench's parts."""
@@ -28,6 +30,7 @@ class Request(ABC):
     eut_off: ClassVar[bool] = False  # whether the EUT must be off while it is done
     asked: ClassVar[bool] = True  # False for one that only the virtual lab is told of
     confirms: ClassVar[bool] = False  # whether the report takes the answer as a person's word
+    question: ClassVar[bool] = False  # whether nothing is to be done, and the answer is yes or no
 
     @property
     @abstractmethod
@@ -56,8 +59,8 @@ class Request(ABC):
 
 
 class Operator(Protocol):
-    def serve(self, request: Request) -> None:
-        """Return once it is done."""
+    def serve(self, request: Request) -> str | None:
+        """Return once it is done, or with the answer to a question."""
 
 
 def as_argument(value: object) -> str:

@@ -66,15 +66,45 @@ class Transmit(Request):
     action = "traffic"
     by_hand_s = 15.0
     lost_when_off = True
-    lasting = True
+
+    sending: bool = True
+
+    @property
+    def lasts(self) -> bool:
+        return self.sending
 
     @property
     def value(self) -> str:
-        return "on"
+        return as_argument(self.sending)
 
     @property
     def prompt(self) -> str:
-        return "Have the modem transmit again and again, at its highest level and on all its carriers."
+        if self.sending:
+            return "Have the modem transmit again and again, at its highest level and on all its carriers."
+        return "Have the modem stop transmitting, but leave it switched on. If it cannot stop, go on all the same."
+
+
+@dataclass(frozen=True)
+class IsOwnSignal(Request):
+    """Of a signal that did not stop with the modem. `signal` is its description."""
+
+    action = "own_signal"
+    by_hand_s = 30.0
+    confirms = question = True
+
+    frequency_hz: float
+    signal: str
+
+    @property
+    def value(self) -> str:
+        return f"{self.frequency_hz:.0f}"
+
+    @property
+    def prompt(self) -> str:
+        return (
+            f"Is this the modem's own signal? It has {self.signal}. It did not stop when the modem was told to, so it "
+            "may come from the EUT's power supply. Say yes only if you know that the modem sends so."
+        )
 
 
 @dataclass(frozen=True)

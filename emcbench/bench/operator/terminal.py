@@ -3,14 +3,16 @@
 import sys
 
 from emcbench.bench.operator import public
-from emcbench.bench.operator.base import Request
+from emcbench.bench.operator.base import NO, YES, Request
 from emcbench.core.errors import RunError
+
+ANSWERS = {YES: YES, "y": YES, NO: NO, "n": NO}
 
 
 class TerminalOperator:
     """Prompts on standard error, so that standard output stays free for results."""
 
-    def serve(self, request: Request | public.Request) -> None:
+    def serve(self, request: Request | public.Request) -> str | None:
         if sys.stdin is None or not sys.stdin.isatty():
             first_line = request.prompt.splitlines()[0].removesuffix(":")
             name = request.action if isinstance(request, Request) else request.name
@@ -20,9 +22,20 @@ class TerminalOperator:
             )
         _discard_typed_keys()
         gap = "\n" if "\n" in request.prompt else " "
-        print(f"{request.prompt}{gap}Then press Enter. ", end="", file=sys.stderr, flush=True)
-        if not sys.stdin.readline():
-            raise RunError("The terminal was closed at a prompt.")
+        if not request.question:
+            _typed_after(f"{request.prompt}{gap}Then press Enter. ")
+            return None
+        typed = _typed_after(f"{request.prompt}{gap}Type yes or no. ")
+        while typed not in ANSWERS:
+            typed = _typed_after("Type yes or no. ")
+        return ANSWERS[typed]
+
+
+def _typed_after(prompt: str) -> str:
+    print(prompt, end="", file=sys.stderr, flush=True)
+    if not (line := sys.stdin.readline()):
+        raise RunError("The terminal was closed at a prompt.")
+    return line.strip().lower()
 
 
 def _discard_typed_keys() -> None:

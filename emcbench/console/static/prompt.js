@@ -5,19 +5,22 @@ import { job, order, watch } from "./link.js";
 
 const DEAF_MS = 600; // a double click, or a key that is held down, must not answer the next prompt too
 const [form, text, remark, done] = ["prompt", "prompt-text", "prompt-remark", "prompt-done"].map(byId);
+const answers = { yes: byId("prompt-yes"), no: byId("prompt-no") };
+const buttons = [done, ...Object.values(answers)];
 let shown = null;
 
 function show() {
   const question = job()?.status === "asking" && !job().question.review ? job().question : null;
   form.hidden = !question;
   if (!question || question.number === shown) return;
-  [shown, remark.value, done.disabled] = [question.number, "", true];
+  [shown, remark.value] = [question.number, ""];
+  for (const button of buttons) [button.disabled, button.hidden] = [true, (button === done) === question.yes_or_no];
   fill(text, paragraphs(question.prompt));
-  remark.style.visibility = job().kind === "run" ? "" : "hidden";
+  remark.style.visibility = job().kind === "run" && !question.yes_or_no ? "" : "hidden";
   fit();
   chime();
   setTimeout(() => {
-    done.disabled = shown !== question.number;
+    for (const button of buttons) button.disabled = shown !== question.number || button.hidden;
     done.focus();
   }, DEAF_MS);
 }
@@ -50,5 +53,6 @@ function chime() {
 
 form.onkeydown = (event) => !(event.repeat && event.key === "Enter");
 onSubmit(form, () => done.disabled || order("answer", { question: shown, remark: remark.value }));
+for (const [word, button] of Object.entries(answers)) button.onclick = () => order("answer", { question: shown, remark: word });
 addEventListener("resize", fit);
 watch(["job"], show);

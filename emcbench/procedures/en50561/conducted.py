@@ -186,9 +186,5 @@ class Asymmetric(_Disturbance[AsymmetricKeys]):
         """An ISN does not show the signal's level, so it counts what the same coupling system did on the AMN."""
         if loss_db := coupling.conversion_loss_db(bench.setup, search.path):
             yield Note(NoteKind.REMARK, f"The ISN's longitudinal conversion loss is {loss_db:g} dB or more (Annex B).")
-        modes = [condition.operating_mode for condition in search.conditions]
-        if not search.path.entry.attenuator and any(coupling.fell_short(bench, mode) for mode in modes):
-            yield Note(
-                NoteKind.GAP,
-                "On the AMN, the coupling system did not bring the modem to full power. Add loss to it (9.4).",
-            )
+        for condition in () if search.path.entry.attenuator else search.conditions:
+            coupling.relies_on_full_power(bench, condition.operating_mode)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emcbench.bench.channel import Channel, InvalidReadingError
+from emcbench.bench.proof import WAITING
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -25,7 +26,7 @@ from emcbench.procedures.en50561.traffic import Traffic
 from emcbench.search.conditions import Condition
 from emcbench.search.timing import Timing
 
-BESIDE_THE_SCAN_S = 30.0  # an estimate, for the count of the traffic and the finals
+BESIDE_THE_SCAN_S = 30.0  # an estimate, for a short count of the traffic and the finals
 
 
 class PowerControlKeys(PlcKeys):
@@ -58,7 +59,8 @@ class PowerControl(PlcTest[PowerControlKeys]):
         scan_s = sum(map(receiver.seconds_for, passes(receiver, Timing(eut.cycle_time))))
         seconds = scan_s + eut.settling_time + BESIDE_THE_SCAN_S
         wheres = [{"insertion_loss_db": db, **c.where} for c in eut.conditions() for db in INSERTION_LOSSES_DB[::-1]]
-        return Preparation(used_paths(setup, [path]), [Step(f"Level, {place(where)}", seconds) for where in wheres])
+        steps = [Step(f"Level, {place(where)}", seconds) for where in wheres]
+        return Preparation(used_paths(setup, [path]), [Step(WAITING, len(eut.conditions()) * Traffic.usual_s), *steps])
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         eut, rig = self.settings, self.rig(bench.setup, INSERTION_LOSSES_DB)

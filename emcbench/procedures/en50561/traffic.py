@@ -11,7 +11,7 @@ from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
 from emcbench.bench.listening import ListeningChannel, lines_on
 from emcbench.bench.operator import SelectLine, SetTraffic
 from emcbench.bench.paths import SignalPath
-from emcbench.bench.proof import Listener
+from emcbench.bench.proof import DRAINS_S, Listener
 from emcbench.bench.session import Bench
 from emcbench.core import ranges
 from emcbench.core.ports import Line, Port
@@ -36,6 +36,7 @@ LOOK_S, LONGEST_LOOK_S, STILL_THERE = 0.1, 2.5, 0.75
 TRIES, BETWEEN_TRIES_S = 200, 0.03
 SAME_POWER_DB = 2.0
 STRONG_DB, COMPRESSED_DB = 30.0, 0.5  # over the noise, and what more attenuation then adds to a reading
+LOUD_DBUV = 70.0  # on average in 9 kHz, on an AMN or the rig: no supply makes so much across a whole range
 LINES = (Line.L, Line.N)
 
 
@@ -62,7 +63,7 @@ class Traffic(Listener):
 
     state = "sending user data"
     remedy = "Keep a large transfer running, and check the link to the other modem."
-    patience_s = LINK_S
+    patience_s, usual_s = LINK_S, 2 * SetTraffic.by_hand_s + FIRST_WATCH_S + 4 * HOLD_S
 
     def __init__(
         self, path: SignalPath, where: Where, cycle_s: float, *, dwell_s: float = math.inf, continuous: bool = False
@@ -73,6 +74,8 @@ class Traffic(Listener):
         self._channel: Channel | None = None  # its own, so that nothing else changes the attenuation
         self._idle: tuple[int, Trace] | None = None  # and how often that had been raised
         self._never_rested = False  # known from the first count on
+        self._is_loud = self._has_lapsed = False
+        self._stops = 0  # how often it was seen to stop and to start when it was told to
         self.expect_another_level()
 
     def expect_another_level(self) -> None:
@@ -94,6 +97,7 @@ class Traffic(Listener):
         self._require(ear, time := BusyTime(ear.shares(means_uv, frame_uv)))
         if (fallen_db := 20 * math.log10(max(self._frame_uv / frame_uv, 1))) > SAME_POWER_DB:
             raise InvalidReadingError(f"The modem's level has fallen by {fallen_db:.0f} dB. Keep it at full power.")
+        self._require_it_to_be_the_modems(ear, time, frame_uv)
         if self.level_dbuv is None:
             linear_uv = self._uncompressed(ear, means_uv, frame_uv)
             self.level_dbuv = 20 * math.log10(linear_uv) - 10 * math.log10(ear.bandwidth_hz / 9e3)
@@ -104,17 +108,11 @@ class Traffic(Listener):
             raise SlowTrafficError(time.cycle_s)
 
     def holds(self, bench: Bench, beside: Channel) -> bool:
-        """It listens for as long as the modem may rest. A short look comes first, where that mostly suffices."""
         assert self._ear is not None
-        ear, time = self._ear, self.time
-        ear.channel.line = self._line(bench)
-        left_s, short = 1.2 * time.silent_s + HELD_S + 2 * LOOK_S, time.busy > time.load / 2
-        while left_s > 0:
-            seconds = LOOK_S if short else min(max(left_s, LOOK_S), LONGEST_LOOK_S)
-            if fullest(ear.shares(ear.means(seconds), self._frame_uv), LOOK_S) >= STILL_THERE * time.load:
-                return True
-            left_s, short = round(left_s - seconds, 2), False
-        return False
+        self._ear.channel.line = self._line(bench)
+        held = _is_heard(self._ear, self.time, self._frame_uv)
+        self._has_lapsed |= not held
+        return held
 
     def needs_operator(self, bench: Bench, beside: Channel) -> bool:
         return beside.path is not self.path and not bench.at_hand(self.path, self._line(bench))
@@ -153,14 +151,17 @@ class Traffic(Listener):
         bench = channel.bench
         for _ in range(math.ceil(self._longest_rest_s / HOLD_S)):
             trace = _swept(channel, SWEEP_S, HOLD_S)
-            if not self._idle or self._idle[0] != channel.desensitised:  # attenuation lifts the noise, like traffic
+            before_the_stop = not self._idle or self._idle[0] != channel.desensitised  # attenuation lifts the noise
+            if before_the_stop or not self._idle:
                 bench.request(SetTraffic(flowing=False))
                 idle = _swept(channel, IDLE_SWEEP_S, 0.0)
                 self._idle = channel.desensitised, idle
                 bench.request(SetTraffic(flowing=True))
             if _where_it_rose(channel, trace, self._idle[1].on(trace)):
-                both = highest_of([trace, _swept(channel, SWEEP_S, HOLD_S)])  # it may have begun in the last sweep
+                after = _swept(channel, SWEEP_S, HOLD_S)
+                both = highest_of([trace, after])  # it may have begun in the last sweep
                 if ear := _where_it_rose(channel, both, self._idle[1].on(both)):
+                    self._stops += before_the_stop and bool(_where_it_rose(channel, after, self._idle[1].on(after)))
                     return ear
         unheard = (
             " If data does flow, the port is too well balanced for the receiver to hear it: set confirm_traffic = true."
@@ -197,6 +198,25 @@ class Traffic(Listener):
             ear.channel.bench.schedule.sleep(BETWEEN_TRIES_S * (1 + number % 7))
         raise InvalidReadingError(f"No traffic is seen: the modem's frames are too rare to be met. {self.remedy}")
 
+    def _require_it_to_be_the_modems(self, ear: Ear, time: BusyTime, frame_uv: float) -> None:
+        """Weak noise of a supply can look like traffic. If it rests by itself, it may even stop once by chance."""
+        in_9_khz = 20 * math.log10(frame_uv) - 10 * math.log10(ear.bandwidth_hz / 9e3)
+        self._is_loud |= in_9_khz >= LOUD_DBUV and self.path.entry.port is not Port.COMMON_MODE
+        bench, rests = ear.channel.bench, self._has_lapsed or time.silent_s > BETWEEN_FRAMES_S
+        if self._is_loud or self._stops > rests:
+            return
+        bench.request(SetTraffic(flowing=False))
+        bench.schedule.sleep(DRAINS_S)
+        stayed = _is_heard(ear, time, frame_uv, WATCH_S + time.silent_s)
+        bench.request(SetTraffic(flowing=True))
+        if stayed or not _is_heard(ear, time, frame_uv, WATCH_S):
+            self._stops = 0
+            raise InvalidReadingError(
+                f"No traffic is seen: what is heard at {format_hz(ear.frequency_hz, 4)} does not stop and start with "
+                f"the user data, so it may be noise of the supply. {self.remedy}"
+            )
+        self._stops += 1 + (time.silent_s > BETWEEN_FRAMES_S)  # this stop has outlasted the rests that were counted
+
     def _uncompressed(self, ear: Ear, means_uv: Array, frame_uv: float) -> float:
         """Compression does no harm to the count, but it does to the level. More attenuation shows it."""
         if ear.channel.receiver.abilities.flags_overload or frame_uv < amplitude(STRONG_DB) * ear.idle_uv:
@@ -221,6 +241,17 @@ class Traffic(Listener):
             raise InvalidReadingError(
                 f"{seen}, but for only {time.held_s:.2f} s on end. Clause 8 wants {HELD_S:g} s. Send more data."
             )
+
+
+def _is_heard(ear: Ear, time: BusyTime, frame_uv: float, more_s: float = 0.0) -> bool:
+    """It listens for as long as the modem may rest. A short look comes first, where that mostly suffices."""
+    left_s, short = 1.2 * time.silent_s + HELD_S + 2 * LOOK_S + more_s, time.busy > time.load / 2
+    while left_s > 0:
+        seconds = LOOK_S if short else min(max(left_s, LOOK_S), LONGEST_LOOK_S)
+        if fullest(ear.shares(ear.means(seconds), frame_uv), LOOK_S) >= STILL_THERE * time.load:
+            return True
+        left_s, short = round(left_s - seconds, 2), False
+    return False
 
 
 def _swept(channel: Channel, sweep_s: float, hold_s: float) -> Trace:

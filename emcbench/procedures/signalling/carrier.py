@@ -18,7 +18,7 @@ from emcbench.core.ranges import Range
 from emcbench.core.results import Where
 from emcbench.core.trace import Array, Mask, Trace
 from emcbench.limits.signalling import SIGNALLING_TOP_HZ, disturbance_dbuv
-from emcbench.procedures.signalling.frames import OFF_DB, Frames, frames_at
+from emcbench.procedures.signalling.frames import OFF_DB, Frames, frames_at, watched
 from emcbench.procedures.signalling.scans import COARSE_HZ, Scanner, Survey
 from emcbench.search.peaks import peaks
 
@@ -27,6 +27,7 @@ ABOVE_AMBIENT_DB = 10.0
 QUIET_DBUV = 45.0  # an ambient under this is under every limit, and need not be seen closely
 LOUD_DBUV = 95.0  # over every limit for disturbances: a signal, even if it is steady or in the wrong band
 OVER_A_DISTURBANCE_DB = 10.0
+FADED_DB = 6.0  # a carrier that has fallen so far counts as silent
 NEAR_DB = 15.0  # frames that are so far under a steady signal are more likely its supply's
 SKIRT_DB = 30.0
 BROAD_HZ = 6e3  # no line of a supply is so wide
@@ -43,6 +44,11 @@ class Carrier:
     @property
     def level(self) -> float:
         return self.frames.level
+
+    @property
+    def is_unmistakable(self) -> bool:
+        """A supply with no filter can make a line so loud, but not frames."""
+        return self.level >= LOUD_DBUV and self.frames.pause
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +119,9 @@ class CarrierSearch:
     def probed(self, channel: Channel, frequency_hz: float, level: float) -> Carrier:
         width_hz = self.scanner.filter_near(COARSE_HZ)
         return Carrier(frequency_hz, frames_at(channel, frequency_hz, width_hz, self.cycle_s, level))
+
+    def watched(self, channel: Channel, frequency_hz: float, seconds: float) -> Frames:
+        return watched(channel, frequency_hz, self.scanner.filter_near(COARSE_HZ), self.cycle_s, seconds)
 
     def _carrier(self, channel: Channel, survey: Survey, quiet: Survey, band: Range, *, main: bool) -> Carrier | None:
         """Frames count if no disturbance may be so high. A steady signal needs more, or a supply could pass for it."""

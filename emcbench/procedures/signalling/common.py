@@ -127,6 +127,10 @@ class SignallingTest(Procedure[K]):
             cycle_s=max(self.settings.cycle_time, USUAL_CYCLE_S),
         )
 
+    def known(self, condition: Condition) -> Known:
+        """A test may describe the modem otherwise than the rest of the plan, and then stands alone."""
+        return Known((condition, self.settings.carrier, self.settings.class_))
+
     def unheard_bands(self, heard: Collection[str]) -> Iterator[Note]:
         """A band that the plan declares has no limit for disturbances, so its carrier must have been on (8.4)."""
         for name in self.rules.own_names if heard and self.settings.bands else ():
@@ -185,9 +189,10 @@ class DisturbanceTest(SignallingTest[D], SearchTest[D]):
         if not through:
             return [replace(one, listener=vouched(eut.cycle_time)) for one in conditions]
         lines = lines_on(through[0].path, eut.transmitting_lines)
+        for one in conditions:
+            known.setdefault(one, self.known(one))
         return [
-            replace(one, listener=Ear(through, lines, eut.link_time, known.setdefault(one, Known()), eut.cycle_time))
-            for one in conditions
+            replace(one, listener=Ear(through, lines, eut.link_time, known[one], eut.cycle_time)) for one in conditions
         ]
 
 

@@ -1,7 +1,8 @@
 """Listening on the mains for a signalling modem's frames, to prove that it transmits (EN 50065-1 8.2, 8.4 and 8.5)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.listening import ListeningChannel, Vouched
@@ -11,17 +12,16 @@ from emcbench.core.ports import Line
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_hz, format_range, format_seconds
-from emcbench.procedures.signalling.carrier import Carrier, CarrierSearch
-from emcbench.procedures.signalling.frames import LEAST_GAP_S, watched
+from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, CarrierSearch
+from emcbench.procedures.signalling.frames import LEAST_GAP_S
+from emcbench.procedures.signalling.origin import Carriers, History, Origin
 from emcbench.procedures.signalling.scans import COARSE_HZ
 from emcbench.search.timing import WATCH_S, Timing
 
 STATE = "transmitting"
 REMEDY = "Make it transmit again and again, and set cycle_time to the longest time between its starts."
-FADED_DB = 6.0
 CLEAR_DB = 12.0  # over the ambient, so that a faded signal is still clear of it
 NEAR_THE_TOP_DB = 12.0
-STRAY = ""  # in place of a band's name
 
 
 class SlowerError(Exception):
@@ -34,9 +34,13 @@ class SlowerError(Exception):
 
 @dataclass
 class Known:
-    """What has been heard of the modem in one of its conditions, on whichever path."""
+    """What has been heard of the modem in one of its conditions, on whichever path.
 
-    carriers: dict[str, Carrier] = field(default_factory=dict)
+    `key` names the condition, for what the run's other tests have heard of it.
+    """
+
+    key: Hashable
+    carriers: Carriers = field(default_factory=dict)
     line: Line | None = None
     calibrated: bool = False  # whether the tables of that path cover the carriers
 
@@ -51,61 +55,50 @@ class Ear(Listener):
     `allowed_s` is the cycle that the test's own readings outlast, if that is shorter than the one it listens for.
     """
 
-    state, remedy = STATE, REMEDY
+    state, remedy, usual_s = STATE, REMEDY, 30.0
 
     def __init__(
         self,
         searches: Sequence[CarrierSearch],
         lines: Sequence[Line],
         patience_s: float,
-        known: Known | None = None,
+        known: Known,
         allowed_s: float | None = None,
         *,
         strays: bool = False,
     ) -> None:
-        self._searches, self._lines, self._strays, self.known = searches, lines, strays, known or Known()
+        self._searches, self._lines, self._strays, self.known = searches, lines, strays, known
         self.cycle_s, self.patience_s = searches[0].cycle_s, patience_s
         self._allowed_s = allowed_s or self.cycle_s
         self.paths = [search.path for search in searches]
         self.ambients = [search.ambient(lines[0]) for search in searches]
         self._search: CarrierSearch | None = None  # through which the modem is heard
-        self._least: dict[str, float] = {}  # what each carrier must read there
+        self._heard: Carriers = {}  # there
         self._heard_on: dict[Line, bool] = {}
         self._channels: dict[tuple[str, Line], Channel] = {}
         self._attempts, self._doubts_the_first = 0, False
+        self._has_rested = False
 
     def take_ambients(self, bench: Bench) -> None:
         self._quiet = {ambient.path.name: bench.ambient(ambient) for ambient in self.ambients}
+        history = bench.learned.setdefault((History, self.known.key), History())
+        self._origin = Origin(history, strays=self._strays)
 
     def establish(self, bench: Bench) -> None:
         self._attempts += 1
-        if self._search:
-            if not self._hears(bench, self.line):
-                raise InvalidReadingError(f"The modem has stopped transmitting, or has lowered its level. {REMEDY}")
-            return
-        first, last = self._searches[0], self._searches[-1]
-        if not self.known.carriers:
-            self._find(bench, last)
-        if first is last or self._must_be_audible(first):
-            heard = self._tunes_in(bench, first)
-        else:  # only the last path can tell whether the modem is silent, or is rejected by the first
-            heard = not self._doubts_the_first and self._tunes_in(bench, first)
-            if not heard and (heard := self._tunes_in(bench, last)):
-                self._tunes_in(bench, first)
-            self._doubts_the_first = True
-        if not heard:
-            raise InvalidReadingError(f"The modem has stopped transmitting. {REMEDY}")
+        if not (self._hears(bench, self.line) if self._search else self._starts_to_hear(bench)):
+            self._has_rested = True
+            raise InvalidReadingError(f"The modem has stopped transmitting, or has lowered its level. {REMEDY}")
+        assert self._search is not None
+        if self._has_rested:
+            channel = self._channel(bench, self._search, self.line)
+            self._origin.require_a_second_stop(self._search, channel, self.known.carriers, self._heard)
 
     def holds(self, bench: Bench, beside: Channel) -> bool:
         """On the line that is measured, unless the modem does not send on that."""
-        line = self._line_for(beside)
-        if line not in self._heard_on:
-            heard = self._hears(bench, line)
-            if not heard and not self._hears(bench, self.line):
-                return False
-            self._heard_on[line] = heard or self._hears(bench, line)
-            return heard or not self._heard_on[line]  # else it was silent, and has just come back
-        return self._hears(bench, line)
+        held = self._holds_on(bench, self._line_for(beside))
+        self._has_rested |= not held
+        return held
 
     def needs_operator(self, bench: Bench, beside: Channel) -> bool:
         assert self._search is not None
@@ -121,6 +114,7 @@ class Ear(Listener):
         assert self._search is not None
         at = " and ".join(format_hz(carrier.frequency_hz, 4) for carrier in self.known.carriers.values())
         heard = f"The modem was heard at {at} on the path {self._search.path.name}"
+        yield from self._origin.notes(self.known.carriers)
         if throughout:
             yield Note(NoteKind.REMARK, f"{heard}, after every reading, and every few seconds in a scan or a turn.")
         else:
@@ -142,6 +136,28 @@ class Ear(Listener):
             self._channels[key] = ListeningChannel(bench, search.path, 0.0, {"line": line}, line)
         return self._channels[key]
 
+    def _starts_to_hear(self, bench: Bench) -> bool:
+        first, last = self._searches[0], self._searches[-1]
+        if not self.known.carriers:
+            self._find(bench, last)
+        if first is last or self._must_be_audible(first):
+            return self._tunes_in(bench, first)
+        # Only the last path can tell whether the modem is silent, or is rejected by the first.
+        heard = not self._doubts_the_first and self._tunes_in(bench, first)
+        if not heard and (heard := self._tunes_in(bench, last)):
+            self._tunes_in(bench, first)
+        self._doubts_the_first = True
+        return heard
+
+    def _holds_on(self, bench: Bench, line: Line) -> bool:
+        if line not in self._heard_on:
+            heard = self._hears(bench, line)
+            if not heard and not self._hears(bench, self.line):
+                return False
+            self._heard_on[line] = heard or self._hears(bench, line)
+            return heard or not self._heard_on[line]  # else it was silent, and has just come back
+        return self._hears(bench, line)
+
     def _hears(self, bench: Bench, line: Line) -> bool:
         """Each carrier. A look that outlasts the gaps seen so far is tried first."""
         assert self._search is not None
@@ -150,8 +166,9 @@ class Ear(Listener):
 
         def heard(name: str, carrier: Carrier) -> bool:
             brief_s = round(1.1 * carrier.frames.longest_gap_s + LEAST_GAP_S / 2, 2)
+            least = self._heard[name].level - FADED_DB
             return any(
-                channel.read(round(carrier.frequency_hz), width_hz, seconds, Detector.PEAK) >= self._least[name]
+                channel.read(round(carrier.frequency_hz), width_hz, seconds, Detector.PEAK) >= least
                 for seconds in ((brief_s, round(glance_s - brief_s, 2)) if brief_s < 0.9 * glance_s else (glance_s,))
             )
 
@@ -165,10 +182,8 @@ class Ear(Listener):
             if line is not self._lines[0] and self._attempts % 4 != 2 and not bench.at_hand(search.path, line):
                 break
             channel = self._channel(bench, search, line)
-            survey = search.survey(channel, quiet, search.span if self._strays else near, NEAR_THE_TOP_DB)
-            carriers = search.carriers(channel, survey, quiet)
-            if not carriers and self._strays and (stray := search.stray(channel, survey, quiet)):
-                carriers = {STRAY: stray}
+            look = partial(search.survey, channel, quiet, search.span if self._strays else near, NEAR_THE_TOP_DB)
+            carriers = self._origin.carriers(search, channel, quiet, look)
             if carriers and (self._attempts > 1 or not search.main or carriers.keys() >= search.bands.keys()):
                 self._require_the_cycle(channel, carriers)
                 known = self.known
@@ -176,7 +191,8 @@ class Ear(Listener):
                 known.calibrated = _covers(search, carriers)
                 return
         raise InvalidReadingError(
-            f"The modem is silent: there is no signal in {', '.join(format_range(*band) for band in own)}. {REMEDY}"
+            f"The modem is silent: there is no signal in {', '.join(format_range(*band) for band in own)}."
+            f"{self._origin.disowned} {REMEDY}"
         )
 
     def _tunes_in(self, bench: Bench, search: CarrierSearch) -> bool:
@@ -189,10 +205,12 @@ class Ear(Listener):
             heard[name] = search.probed(channel, carrier.frequency_hz, least)
             if heard[name].level < least or (carrier.frames.pause and not heard[name].frames.pause):
                 return False
+        if _covers(search, heard):
+            self._origin.history.require_full_level(bench, search.path.name, self.line, heard)
         if not known.calibrated and _covers(search, heard):
+            self._origin.history.also_reads(known.carriers, heard)
             known.carriers, known.calibrated = heard, True
-        self._search, self._heard_on = search, {self.line: True}
-        self._least = {name: carrier.level - FADED_DB for name, carrier in heard.items()}
+        self._search, self._heard, self._heard_on = search, heard, {self.line: True}
         return True
 
     def _must_be_audible(self, search: CarrierSearch) -> bool:
@@ -200,10 +218,10 @@ class Ear(Listener):
         clear = (one.level - FADED_DB >= quiet.level_at(one.frequency_hz) + CLEAR_DB for one in known.carriers.values())
         return known.calibrated and _covers(search, known.carriers) and all(clear)
 
-    def _require_the_cycle(self, channel: Channel, carriers: dict[str, Carrier]) -> None:
+    def _require_the_cycle(self, channel: Channel, carriers: Carriers) -> None:
         """Frames may come in groups, so each carrier is watched for a good while."""
-        width_hz, seconds = self._searches[-1].scanner.filter_near(COARSE_HZ), max(WATCH_S, 2.2 * self.cycle_s)
-        seen = [watched(channel, one.frequency_hz, width_hz, self.cycle_s, seconds) for one in carriers.values()]
+        seconds = max(WATCH_S, 2.2 * self.cycle_s)
+        seen = [self._searches[-1].watched(channel, one.frequency_hz, seconds) for one in carriers.values()]
         slow = [frames for frames in seen if frames.longest_closed_gap_s > Timing(self._allowed_s).glance_s]
         if slow and max(frames.cycle_s for frames in slow) <= WATCH_S:
             raise SlowerError(float(f"{1.1 * max(frames.cycle_s for frames in slow):.2g}"))
@@ -211,6 +229,6 @@ class Ear(Listener):
             raise InvalidReadingError(f"The modem is silent for {format_seconds(round(gap_s))} or more. {REMEDY}")
 
 
-def _covers(search: CarrierSearch, carriers: dict[str, Carrier]) -> bool:
+def _covers(search: CarrierSearch, carriers: Carriers) -> bool:
     low_hz, high_hz = search.path.range_hz
     return all(low_hz <= carrier.frequency_hz <= high_hz for carrier in carriers.values())

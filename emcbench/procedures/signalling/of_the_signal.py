@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from emcbench.bench.channel import InvalidReadingError
 from emcbench.bench.listening import lines_on
+from emcbench.bench.proof import WAITING
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
@@ -55,7 +56,8 @@ class SignalTest(SignallingTest[K]):
     def prepare(self, setup: Setup) -> Preparation:
         search, lines = self.searcher(setup), self.surveyed_lines
         steps = [Step(AMBIENT, search.scanner.survey_s(search.span, 0.0))] * len(lines)
-        steps += [step for condition in self.settings.conditions() for step in self.steps(search, condition)]
+        for condition in self.settings.conditions():
+            steps += [Step(WAITING, Ear.usual_s), *self.steps(search, condition)]
         # These tests read the peak alone, so what an analyzer takes for another detector does not concern them.
         stand_ins = search.scanner.receiver.abilities.stand_ins
         cispr = not stand_ins or any(one.detector in (None, Detector.PEAK) for one in stand_ins)
@@ -63,15 +65,11 @@ class SignalTest(SignallingTest[K]):
         return Preparation(used_paths(setup, [search.path]), steps, cispr_receiver=cispr, ambients=ambients)
 
     def course(self, bench: Bench) -> Iterator[Outcome]:
-        search, eut = self.searcher(bench.setup), self.settings
-        self.heard = set()
+        search, self.heard = self.searcher(bench.setup), set()
         try:
             self.wire(bench)
             self.quiet = {line.terminal: bench.ambient(search.ambient(line)) for line in self.surveyed_lines}
-            ears = {
-                one: Ear([search], lines_on(search.path, eut.lines_in(one)), eut.link_time, strays=self.of_every_band)
-                for one in eut.conditions()
-            }
+            ears = {condition: self._ear(search, condition) for condition in self.settings.conditions()}
             for ear in ears.values():
                 ear.take_ambients(bench)
             for condition, ear in ears.items():
@@ -82,6 +80,10 @@ class SignalTest(SignallingTest[K]):
             yield Note(NoteKind.GAP, bench.proof.doubt or str(invalid))
         else:
             yield from self.unheard_bands(self.heard)
+
+    def _ear(self, search: CarrierSearch, condition: Condition) -> Ear:
+        lines = lines_on(search.path, self.settings.lines_in(condition))
+        return Ear([search], lines, self.settings.link_time, self.known(condition), strays=self.of_every_band)
 
 
 def _while_proved(bench: Bench, outcomes: Measured) -> Iterator[Outcome]:

@@ -105,7 +105,9 @@ class Output(SignalTest[OutputKeys]):
             line: sighting_on(search, search.channel(bench, line, condition.where), self.quiet[line.terminal])
             for line in lines
         }
-        self.heard.update(name for sighting in sightings.values() for name in sighting.bands)
+        for sighting in sightings.values():
+            sighted = sighting.carriers.items()
+            self.heard.update(name for name, one in sighted if name in ear.known.carriers or one.is_unmistakable)
         strongest = max(lines, key=lambda line: sightings[line].level)
         if not sightings[strongest].signals:
             raise InvalidReadingError(f"The modem was heard, but the scan of its band shows no signal. {REMEDY}")

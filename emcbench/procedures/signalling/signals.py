@@ -1,7 +1,7 @@
 """The separate signals that a modem sends on one line: one for each of its bands, and any that keep their own time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,7 +53,7 @@ class Signal:
 @dataclass(frozen=True, eq=False)
 class Sighting:
     channel: Channel
-    bands: Sequence[str]  # in which it sends there
+    carriers: Mapping[str, Carrier]  # by band
     signals: Sequence[Signal]  # strongest first
 
     @property
@@ -78,7 +78,7 @@ def sighting_on(search: CarrierSearch, channel: Channel, quiet: Survey) -> Sight
         domain = ranges.merged([*own, *ranges.without(wide, [*others, *weak])])
         level = np.where(ranges.inside(trace.frequency_hz, domain), trace.level, -np.inf)
         signals.append(Signal(carrier, replace(trace, level=level), survey))
-    return Sighting(channel, list(carriers), signals)
+    return Sighting(channel, carriers, signals)
 
 
 Seed = tuple[Carrier, list[Range]]
