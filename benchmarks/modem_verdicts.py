@@ -1,6 +1,6 @@
 """Random modems on every kind of receiver: the right check must name each defect, and a sound modem must pass.
 
-A modem that rests, times out, hangs or omits a carrier may be inconclusive, but gets no false verdict either.
+A modem that rests, times out, hangs, is silent or omits a carrier may be inconclusive, but gets no false verdict.
 Usage: python -m benchmarks.modem_verdicts [COUNT [FIRST_SEED]]
 """
 
@@ -15,21 +15,23 @@ from benchmarks.modems import DEFECTS, EVERY, Modem
 
 TIMED = {"slow_detector", "impatient", "long_burst", "short_pause", "shifted_backoff", "few_backoffs", "uneven_backoff"}
 TOO_FEW_POINTS = ("DSA800", "SSA3000X")  # for access_timing, which refuses them
+OF_ALL_CARRIERS = {"conducted", "output", "radiated"}
 MOST_INCONCLUSIVE = 0.03
 
 
 def drawn(seed: int) -> tuple[str, str, str, set[str], str, tuple[str, str]]:
     """The kind of modem, its defect, its habit, the checks that must fail, the receiver, and the files."""
     rng = random.Random(seed)
-    defect = rng.choice([*DEFECTS, "spurious", "harmonic", "harmonic", *["sound"] * 12])
+    defect = rng.choice([*DEFECTS, "spurious", "harmonic", "harmonic", "is_weak", *["sound"] * 12])
     modem = Modem(rng, rng.choice(DEFECTS.get(defect, EVERY)))
     due = set() if defect == "sound" else getattr(modem, defect)()
-    habits = ["rests", "rests", "times_out", "hangs", *["omits_a_carrier"] * (modem.kind == "dual" and not due)]
+    habits = ["rests", "rests", "times_out", "hangs", "is_silent", "is_silent"]
+    habits += ["omits_a_carrier"] * 3 * (modem.kind == "dual" and not due)
     if habit := rng.choice(habits) if rng.random() < 0.3 else "":
         getattr(modem, habit)()
     receiver = rng.choice([name for name in RECEIVERS if name not in TOO_FEW_POINTS or defect not in TIMED])
     due -= {"busy_detection"} if receiver in TOO_FEW_POINTS else set()
-    tests = ["conducted"] * (defect == "sound" or "emission" in due) + ["output"]
+    tests = ["conducted"] * (not due or "emission" in due) + ["output"]
     if modem.band == "C" and not due & {"emission", "output_level"}:
         tests += ["spectral_distribution", "band_in_use", *["access_timing"] * (receiver not in TOO_FEW_POINTS)]
     if defect == "sound" and rng.random() < 0.1:
@@ -44,8 +46,9 @@ def scored(seed: int) -> tuple[int, bool, str, str]:
     kind, defect, habit, due, receiver, texts = drawn(seed)
     result = run_texts(*texts, seed, bench=bench_of(receiver))
     failed = {finding.check for finding in result.findings if finding.verdict == "fail"}
-    may_pass = not due and habit != "omits_a_carrier"
-    if not failed <= due or (result.verdict == "pass" and not may_pass):
+    passed = {test.procedure.partition(".")[2] for test in result.tests if test.verdict == "pass"}
+    unproved = {"is_silent": passed, "omits_a_carrier": passed & OF_ALL_CARRIERS}.get(habit)
+    if not failed <= due or (result.verdict == "pass" and due) or unproved:
         outcome = "WRONG"
     elif result.verdict == "inconclusive":
         outcome = "inconclusive"

@@ -18,6 +18,10 @@ def average_limit(hz: float) -> float:
     return 56 - 10 * math.log(hz / 150e3, 500 / 150) if hz < 500e3 else 46
 
 
+def quasi_peak_limit(hz: float) -> float:
+    return 89 - 23 * math.log(hz / 9e3, 150 / 9)
+
+
 @dataclass
 class Modem:
     """Sound at first. Each method in DEFECTS gives it one defect, and returns the checks that must fail."""
@@ -43,6 +47,7 @@ class Modem:
             "reboots_to_idle": rng.random() < 0.6,
             "link_time": f"{rng.choice([0, rng.randint(5, 100)])} s",
         }
+        self._pace()
         self._backoff(rng.choice([SEVEN, SEVEN, *(list(range(85 + n // 4, 116, n)) for n in (1, 3, 4))]))
         self._shape()
         self.second_db = 6.1 + rng.uniform(0.7, 10)  # under the limit, as is the first by 6.1 dB, so that both may add
@@ -52,6 +57,8 @@ class Modem:
         self.sends_its_second = True
         for _ in range(rng.choice([0, 1, 3])):
             self._lawful_line()
+        if supply := rng.choice([self._lawful_bursts, self._lawful_impulses, None, None]):
+            supply()
 
     def too_loud(self) -> set[str]:
         self.margin_db = -self.rng.uniform(0.7, 5)
@@ -161,8 +168,19 @@ class Modem:
     def hangs(self) -> None:
         self.keys["hangs_after"] = f"{self.rng.randint(30, 900)} s"
 
+    def is_silent(self) -> None:
+        self.keys["transmits"] = False
+        self.rng.choice([self._lawful_bursts, self._lawful_impulses, self._loud_line, self._fitful_bursts])()
+
     def omits_a_carrier(self) -> None:
         self.sends_its_second = False
+        self._lawful_bursts((100e3, 122e3))
+
+    def is_weak(self) -> set[str]:
+        """No defect. But it is hardly louder than a supply, and may be unable to stop."""
+        self.margin_db = self._limit(1) - self.rng.uniform(92, 104) - 10 * math.log10(max(self.width / 4e3, 1))
+        self.keys["obeys_stop"], self.sources = self.rng.random() < 0.7, []
+        return set()
 
     def texts(self, tests: list[str]) -> tuple[str, str]:
         """The plan and the virtual EUT."""
@@ -233,7 +251,40 @@ class Modem:
         """Of its supply, in or near its band, and up to 1 dB under the limit there."""
         hz = round(self.rng.uniform(20e3, 140e3))
         if all(abs(hz - float(str(other["frequency"]).split()[0])) > 1e3 for other in self.sources):
-            self._tone(hz, 89 - 23 * math.log(hz / 9e3, 150 / 9) - self.rng.uniform(1, 15))
+            self._tone(hz, quasi_peak_limit(hz) - self.rng.uniform(1, 15))
+
+    def _lawful_bursts(self, span: tuple[float, float] | None = None) -> None:
+        """Of a supply at light load, in the modem's band. Their peak is over the limit, and their quasi-peak is not.
+
+        In band A of CISPR 16-1-1, 5 ms in every 100 read more than 6 dB under their peak.
+        """
+        hz = round(self.rng.uniform(*(span or self._own_band)))
+        period = f"{self.rng.randint(100, 400)} ms"
+        self._tone(hz, quasi_peak_limit(hz) + self.rng.uniform(0, 4), period=period, width="5 ms")
+
+    def _lawful_impulses(self) -> None:
+        """Of a rectifier. The level is their quasi-peak."""
+        level = f"{quasi_peak_limit(140e3) - self.rng.uniform(8, 20):.1f} dBuV"
+        keys = {"port": "mains", "kind": "impulses", "start": "20 kHz", "stop": "120 kHz", "rate": "100 Hz"}
+        self.sources.append(keys | {"level": level})
+
+    def _loud_line(self) -> None:
+        """Of a supply with no filter. Inside the modem's band it breaks no limit for disturbances."""
+        self._tone(round(self.rng.uniform(*self._own_band)), self.rng.uniform(90, 108))
+
+    def _fitful_bursts(self) -> None:
+        hz, period_s = round(self.rng.uniform(*self._own_band)), self.rng.uniform(20, 200)
+        on_s = period_s * self.rng.uniform(0.3, 0.8)
+        self._tone(hz, self.rng.uniform(96, 108), period=f"{period_s:.0f} s", width=f"{on_s:.0f} s")
+
+    @property
+    def _own_band(self) -> tuple[float, float]:
+        return {"A": (30e3, 90e3), "B": (100e3, 120e3), "C": (127e3, 138e3), "D": (142e3, 144e3)}[self.band]
+
+    def _pace(self) -> None:
+        """Some wait for a random time before each frame."""
+        if self.rng.random() < 0.3:
+            self.keys["jitter"] = f"{self.rng.randint(10, 100 if self.band == 'C' else 400)} ms"
 
     def _tone(self, hz: int, level: float, **more: object) -> None:
         self.sources.append(
@@ -251,6 +302,7 @@ DEFECTS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("spurious", "harmonic", "radiates"), EVERY),
     **dict.fromkeys(("too_loud", "loud_phase"), ("G3", "PRIME", "A", "B", "C", "D")),
     **dict.fromkeys(("loud_second", "loud_together"), ("dual",)),
+    "is_weak": ("G3", "PRIME", "A", "B", "C", "D"),
     "loud_tone": ("S-FSK",),
     "spills": ("A", "B"),
     "spur_beside_the_band": ("C", "D", "D"),

@@ -186,6 +186,7 @@ def _add_misbehaviour(rng: random.Random, case: Case) -> None:
             frames(period_s := rng.uniform(0.5, 1), rng.uniform(0.12, 0.22) / period_s),
             every,
         ),
+        "is silent beside a noisy supply": ({"transmits": False}, every),
         "is silent": ({"transmits": False}, every),
         "needs more than 40 dB for full power": (
             {"full_power_from": f"{rng.uniform(44, 50):.1f} dB"},
@@ -194,11 +195,21 @@ def _add_misbehaviour(rng: random.Random, case: Case) -> None:
     }
     case.misbehaviour, (modem, case.must_not_pass) = rng.choice(list(misbehaviours.items()))
     case.modem |= modem
+    if case.misbehaviour == "is silent beside a noisy supply":
+        case.sources += _fitful_noise(rng)
     if "full_power_from" in modem and case.modem.get("power_control") is False:  # it is always at full power
         case.misbehaviour, case.must_not_pass = "", set()
-    elif "full_power_from" in modem:  # 9.2 comes first, or the plan declares the level
-        if rng.random() < 0.5:
-            case.procedures = list(dict.fromkeys([POWER, CONDUCTED, *case.procedures]))
+    elif "full_power_from" in modem:  # the plan has 9.2, or declares the level
+        if rng.random() < 0.6:
+            case.procedures = list(dict.fromkeys([*rng.sample([POWER, CONDUCTED], 2), *case.procedures]))
         else:
             case.procedures = list(dict.fromkeys([CONDUCTED, *case.procedures]))
             case.keys["transmit_level"] = case.modem["level"]
+
+
+def _fitful_noise(rng: random.Random) -> list[Keys]:
+    """It is under every limit, and comes and goes as traffic might."""
+    period_s = rng.choice([rng.uniform(1, 15), rng.uniform(15, 150)])
+    keys = {"kind": "noise", "start": "1 MHz", "stop": "30 MHz", "level": f"{rng.uniform(30, 36):.1f} dBuV"}
+    keys |= {"period": f"{period_s:.1f} s", "width": f"{period_s * rng.uniform(0.3, 0.9):.1f} s"}
+    return [{"port": port, **keys} for port in ("mains", "common_mode")]

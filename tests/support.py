@@ -174,7 +174,7 @@ class Witness:
         if request == self._interrupt_at:
             raise KeyboardInterrupt
         self.asked.append(request)
-        self.lab.world.serve(request)
+        return self.lab.world.serve(request)
 
 
 class Rig:

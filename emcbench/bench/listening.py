@@ -47,7 +47,7 @@ def listening_path(setup: Setup, span: Range, lines: Sequence[Line], named: str 
         for name, path in setup.paths.items()
         if path.entry.port is Port.MAINS and path.unit is Unit.DBUV and path.entry.use is not Use.INJECTION
     }
-    fit = {name: path for name, path in mains.items() if _covers(setup, path, span) and lines_on(path, lines)}
+    fit = {name: path for name, path in mains.items() if _covers(setup, path, span) and setup.lines_on(path, lines)}
     if named is None:
         kept = [path for use in PREFERRED for path in fit.values() if path.entry.use is use]
         return next(iter(kept), None)
@@ -68,18 +68,7 @@ def hearing_paths(setup: Setup, measured: SignalPath, hz: float, lines: Sequence
         for path in (measured, *(path for path in others if path is not measured))
         if (path.entry.port, path.entry.transducers[:1]) == (Port.MAINS, measured.entry.transducers[:1])
         and setup.receiver_of(path).abilities.range_hz[0] <= hz
-        and lines_on(path, lines)
-    ]
-
-
-def lines_on(path: SignalPath, lines: Sequence[Line]) -> list[Line]:
-    """Those that the path can be switched to, and has tables for."""
-    terminals = [line.terminal for line in path.entry.lines]
-    return [
-        line
-        for line in lines
-        if (line.terminal in terminals or not terminals)
-        and all(None in part.tables or line.terminal in part.tables for part in path.transducers)
+        and setup.lines_on(path, lines)
     ]
 
 

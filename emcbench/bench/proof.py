@@ -100,6 +100,11 @@ class Proof:
         """The longest scan that is taken in one go."""
         return max(PIECE_S, PIECE_CYCLES * self._listener.cycle_s) if self._listener else math.inf
 
+    @property
+    def is_kept(self) -> bool:
+        """Whether it shows that the EUT is running."""
+        return self._listener is not None
+
     def longest_s(self, channel: "Channel") -> float:
         if self._in_vain:
             return LEAST_IN_VAIN_S / 10

@@ -188,6 +188,22 @@ class Setup:
             start_hz = stop_hz
         return shares
 
+    def lines_on(self, path: SignalPath, lines: Sequence[Line]) -> list[Line]:
+        """Those that the path can be switched to, and has tables for."""
+        terminals = self._terminals(path)
+        return [
+            line
+            for line in lines
+            if (line.terminal in terminals or not terminals)
+            and all(None in part.tables or line.terminal in part.tables for part in path.transducers)
+        ]
+
+    def _terminals(self, path: SignalPath) -> list[Line]:
+        """It is empty if nothing limits them."""
+        listed = [line.terminal for line in path.entry.lines]
+        switched = self.receiver_of(path).abilities.networks.get(path.entry.network or "", listed)
+        return [line for line in switched if not listed or line in listed]
+
     def _check(self, path: SignalPath) -> None:
         if path.entry.use is Use.INJECTION:
             self.generator_of(path)
@@ -228,11 +244,9 @@ class Setup:
         if need.heights_m and mast and not mast.lowest <= need.heights_m[0] <= need.heights_m[1] <= mast.highest:
             heights = " to ".join(dict.fromkeys(f"{metres:g} m" for metres in need.heights_m))
             raise InputError(f"{need.user} needs the antenna at {heights}. Widen the mast's lowest and highest.")
-        terminals = [line.terminal for line in path.entry.lines]
-        if (network := path.entry.network) is not None:
-            if network not in can.networks:
-                raise InputError(f'network: {name} cannot switch "{network}". {suggest(network, can.networks)}')
-            terminals = [line for line in can.networks[network] if not terminals or line in terminals]
+        if (network := path.entry.network) is not None and network not in can.networks:
+            raise InputError(f'network: {name} cannot switch "{network}". {suggest(network, can.networks)}')
+        terminals = self._terminals(path)
         if terminals and (absent := [line for line in need.lines if line.terminal not in terminals]):
             raise InputError(
                 f"The network has the lines {', '.join(terminals)}, but {need.user} measures {', '.join(absent)}. "

@@ -34,6 +34,7 @@ class Preparation:
     moves: bool = False  # whether it uses the paths' positioners
     cispr_receiver: bool = True  # whether it depends on the filters and detectors of CISPR 16-1-1
     ambients: Sequence[Ambient[Any]] = ()  # in the order of their use; an earlier test may take them
+    notes: Sequence[Note] = ()  # what this bench leaves out
 
 
 class Procedure(ABC, Generic[S]):

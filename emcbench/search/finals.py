@@ -19,7 +19,7 @@ from emcbench.search.looks import check_amplifiers
 from emcbench.search.peaks import peaks
 from emcbench.search.plateau import Plateaus, reads_as
 from emcbench.search.rhythm import SWINGING_S, Heard, Rhythm, listen
-from emcbench.search.slow import SlowFinals, SlowReadings
+from emcbench.search.slow import SlowFinals
 from emcbench.search.spectrum import GUARD_DB, Yardstick
 from emcbench.search.timing import LEAST_FINAL_S, WATCH_S
 from emcbench.search.tuning import lowest_at, refined, tunable
@@ -43,12 +43,11 @@ class Finals:
     gauge: Gauge
     yardstick: Yardstick
     weigher: Weigher
-    slow: SlowReadings
+    slowly: SlowFinals
 
     def __post_init__(self) -> None:
         self._meter, self._limit = self.gauge.meter, self.yardstick.limit
         self._warm, self._plateaus = False, Plateaus()
-        self._slowly = SlowFinals(self._meter, self.yardstick, self.slow, self.geometry.moves)
 
     def of(self, candidate: Candidate) -> Iterator[Final]:
         """Everything stands at its maximum."""
@@ -111,9 +110,7 @@ class Finals:
         ]
         if not (findings and reads_as(findings, plateau)) or self._may_rise(findings, first.heard):
             return []
-        findings += [
-            self._slowly.of(tuned, hz, detector, dwell_s) for hz, detector in wanted if meter.is_slow(detector)
-        ]
+        findings += [self.slowly.of(tuned, hz, detector, dwell_s) for hz, detector in wanted if meter.is_slow(detector)]
         return [Final(f, tuned, tuned.position, replace(first.heard, frequency_hz=tuned_hz)) for f in findings]
 
     def _in_full(self, candidate: Candidate) -> Iterator[Final]:
@@ -224,7 +221,7 @@ class Finals:
         meter, limit = self._meter, self._limit.at(hz, detector) or 0.0
         dwell_s = max(meter.timing.final_s, min(candidate.rhythm.dwell_s, meter.longest_s))
         if meter.is_slow(detector):
-            return self._slowly.of(candidate, hz, detector, dwell_s)
+            return self.slowly.of(candidate, hz, detector, dwell_s)
         own = abs(hz - candidate.frequency_hz) < APART * meter.bandwidth_hz
         weighed = candidate.expected if own and candidate.position is candidate.lobe.position else {}
         expected = weighed.get(detector, -np.inf)

@@ -70,10 +70,11 @@ def _look(geometry: Geometry, method: Method, grid: Grid, passes: Sequence[Pass]
 
 
 def _together(wide: Sequence[Trace]) -> Trace:
-    """On the axis of the last, which covers the whole span."""
-    whole = _within_its_span(wide[-1])
-    axis = Grid(whole.frequency_hz, whole.bandwidth_hz or 0.0)
-    return replace(whole, level=np.max([whole.level, *(axis.highest(_within_its_span(t)) for t in wide[:-1])], axis=0))
+    """On as many points as the last has, which covers the whole span. Its pieces may each have another step."""
+    hz = wide[-1].frequency_hz
+    axis = Grid(np.linspace(hz[0], hz[-1], len(hz)), wide[-1].bandwidth_hz or 0.0)
+    level = np.max([axis.highest(_within_its_span(trace)) for trace in wide], axis=0)
+    return replace(wide[-1], frequency_hz=axis.frequency_hz, level=level)
 
 
 def _within_its_span(wide: Trace) -> Trace:

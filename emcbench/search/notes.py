@@ -36,7 +36,7 @@ def of_a_search(
     geometry: Geometry, method: Method, prescan: Spectrum, yardstick: Yardstick, finals: Sequence[Final]
 ) -> Iterator[Note]:
     risen = prescan.highest() > np.maximum(yardstick.quiet + QUIET_DB, yardstick.ceiling)
-    if "line" in geometry.where and not risen.any():
+    if "line" in geometry.where and not (risen.any() or geometry.channel.bench.proof.is_kept):
         at = place({**geometry.where, **geometry.state})
         yield Note(
             NoteKind.WARNING, f"Nothing on {at} rises above the ambient. Check that the EUT ran and was connected."

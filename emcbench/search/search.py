@@ -22,7 +22,7 @@ from emcbench.search.conditions import Condition
 from emcbench.search.distortion import OwnProductError
 from emcbench.search.estimate import steps_of
 from emcbench.search.geometry.base import Geometry
-from emcbench.search.slow import SlowReadings
+from emcbench.search.shared import Shared
 from emcbench.search.station import Station
 from emcbench.search.steering import Excuses
 from emcbench.search.terms import Terms
@@ -49,8 +49,8 @@ class Search:
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
         attribution = Attribution(ruling=self.terms.rulings["ambient"], rise_allowed=self.terms.rise_allowed)
-        slow, excuses = SlowReadings(), Excuses(self.terms.limit.band.bandwidth_hz, list(self.terms.excuses))
-        stations = [Station(bench, self.path, geometry, self.terms, slow, excuses) for geometry in self.geometries]
+        shared = Shared(Excuses(self.terms.limit.band.bandwidth_hz, list(self.terms.excuses)))
+        stations = [Station(bench, self.path, geometry, self.terms, shared) for geometry in self.geometries]
         try:
             yield from self._measured(bench, stations, attribution)
             yield from attribution.settle(bench)

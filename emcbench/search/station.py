@@ -30,7 +30,8 @@ from emcbench.search.meter import Meter
 from emcbench.search.prescan import method_for
 from emcbench.search.reduction import Reduction
 from emcbench.search.reviewing import Reviews, Wishes
-from emcbench.search.slow import SlowReadings
+from emcbench.search.shared import Shared
+from emcbench.search.slow import SlowFinals
 from emcbench.search.spectrum import GUARD_DB, Spectrum, Yardstick
 from emcbench.search.steering import Excuses
 from emcbench.search.terms import Terms
@@ -41,24 +42,22 @@ PATIENCE_S = {False: 600.0, True: 1800.0}  # by whether anything moves
 
 
 class Station:
-    def __init__(
-        self, bench: Bench, path: SignalPath, geometry: Geometry, terms: Terms, slow: SlowReadings, excuses: Excuses
-    ) -> None:
-        self._bench, self._geometry, self._terms, self._slow, limit = bench, geometry, terms, slow, terms.tuned
+    def __init__(self, bench: Bench, path: SignalPath, geometry: Geometry, terms: Terms, shared: Shared) -> None:
+        self._bench, self._geometry, self._terms, self._shared, limit = bench, geometry, terms, shared, terms.tuned
         channel = geometry.connect(bench, path, terms.added_db)
         self._grid = Grid.over(limit.span, width_hz := limit.band.bandwidth_hz)
         method = method_for(channel.receiver, limit.span, width_hz, terms.timing, moving=geometry.brief_looks)
         self._gauge = Gauge(Meter(channel, width_hz, terms.timing), method)
         self._finals: list[Final] = []
         self._left: list[Candidate] = []  # with no final
-        self._excuses, self._steered = excuses, True
-        self._shared = shared_ambient(path, geometry, terms)
+        self._excuses, self._steered = shared.excuses, True
+        self._early = shared_ambient(path, geometry, terms)
 
     def ambient(self, first: Condition) -> Generator[Outcome, None, bool]:
         """It says whether the noise leaves so little room that the prescan must be finer than it was."""
         geometry, method, grid, terms = self._geometry, self._gauge.method, self._grid, self._terms
-        if self._shared:
-            quiet = self._bench.ambient(replace(self._shared, take=lambda _: self.quiet()))
+        if self._early:
+            quiet = self._bench.ambient(replace(self._early, take=lambda _: self.quiet()))
         else:
             self._bench.request(SwitchEut(on=False))
             quiet = self.quiet()
@@ -99,7 +98,8 @@ class Station:
             needed_db = ambient.needed_db(quiet, stick.allowance_db)
             yield from ambient.floor_gaps(quiet, stick.lowest, needed_db, remedy, stick.excused)
         self._weigher = Weigher(geometry, self._gauge, stick)
-        self._settler = Finals(geometry, self._gauge, stick, self._weigher, self._slow)
+        slowly = SlowFinals(self._gauge.meter, stick, self._shared, geometry.moves, self._is_a_skirt)
+        self._settler = Finals(geometry, self._gauge, stick, self._weigher, slowly)
         self._reduction = Reduction(geometry, stick, self._terms.window_db, self._gauge.declared, self._weigher.rhythms)
         self._reviews = Reviews(geometry, stick.limit, self._excuses, self._settler.peak_finding, self._asked_for)
         self._conclusion = Conclusion(
@@ -177,9 +177,9 @@ class Station:
             for doubt in hear_rhythms(batch, self._geometry, self._gauge, self._terms.tuned):
                 self._weigher.raise_doubt(doubt)
             yield from self._geometry.maximised(batch, self._gauge)
-            self._slow.failed |= self._conclusion.failed(finals := self._distinct(), SURELY_DB)
+            self._shared.failed |= self._conclusion.failed(finals := self._distinct(), SURELY_DB)
             if self._conclusion.failed(finals, CLEARLY_DB) or (
-                self._slow.failed and clock.now() > start_s + patience_s
+                self._shared.failed and clock.now() > start_s + patience_s
             ):
                 self._left += [candidate for candidate in waiting if candidate.excess_db > 0]
                 return
@@ -220,6 +220,9 @@ class Station:
             unsettled = "The test stopped before this reading was repeated with the EUT off."
             yield finding.in_doubt(unsettled) if finding.verdict is Verdict.FAIL else finding
 
+    def _is_a_skirt(self, finding: Finding) -> bool:
+        return self._terms.exempt_edge(finding, self._prescan.trace(), self._terms.tuned) is not None
+
     def _asked_for(self, frequency_hz: float) -> Candidate:
         return self._reduction.asked_for(frequency_hz, self._prescan)
 
@@ -248,7 +251,7 @@ def shared_ambient(path: SignalPath, geometry: Geometry, terms: Terms) -> Ambien
     width_hz = terms.tuned.band.bandwidth_hz
 
     def take(bench: Bench) -> Spectrum:
-        return Station(bench, path, copy(geometry), terms, SlowReadings(), Excuses(width_hz, [])).quiet()
+        return Station(bench, path, copy(geometry), terms, Shared(Excuses(width_hz))).quiet()
 
     key = (path.name, *geometry.where.items(), terms.tuned.span, width_hz, terms.timing, terms.added_db)
     return Ambient(key, path, take)

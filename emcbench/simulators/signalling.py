@@ -10,7 +10,7 @@ from emcbench.bench.operator import signalling as requests
 from emcbench.core.clock import Clock
 from emcbench.core.ports import Line
 from emcbench.core.units import amplitude
-from emcbench.simulators.physics.modem import Access, FalseBusy, Flat, Injected, Transmissions
+from emcbench.simulators.physics.modem import Access, FalseBusy, Flat, Injected, IrregularTransmissions, Transmissions
 from emcbench.simulators.physics.paths import share_on
 from emcbench.simulators.physics.shaped import Shaped
 from emcbench.simulators.physics.signals import Signal
@@ -34,13 +34,15 @@ class Modem:
             rng=rng,
             burst_s=keys.burst,
             pause_s=keys.pause,
+            jitter_s=keys.jitter,
             backoffs_s=keys.backoff,
             detect_s=keys.detect_time,
             false_busy=FalseBusy(keys.false_busy_after, keys.false_busy_break, keys.false_busy_restarts)
             if keys.false_busy
             else None,
         )
-        frames = Transmissions(keys.burst + keys.pause, keys.burst, access=self.access)
+        kind = IrregularTransmissions if keys.jitter else Transmissions
+        frames = kind(keys.burst + keys.pause + keys.jitter, keys.burst, access=self.access)
         self._carriers: list[tuple[CarrierKeys, list[Source]]] = [(keys, list(_sources(keys, frames)))]
         for other in keys.more_carriers:
             own = other.period and other.burst and Keying(other.period, other.burst, rng.uniform(0, other.period))

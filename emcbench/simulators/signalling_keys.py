@@ -73,6 +73,7 @@ class SignallingEntry(CarrierKeys):
     transmits: bool = True
     burst: Duration = 0.4
     pause: Delay = 0.14
+    jitter: Delay = 0.0
     backoff: Annotated[Several[Delay], Field(min_length=1)] = (0.085, 0.09, 0.095, 0.1, 0.105, 0.11, 0.115)
     reboots_to_idle: bool = False
     obeys_stop: bool = True

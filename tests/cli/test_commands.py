@@ -10,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from emcbench.bench.operator import SwitchEut, TerminalOperator
+from emcbench.bench.operator.signalling import IsOwnSignal
 from emcbench.cli.app import app
 from emcbench.core.errors import RunError
 from tests.formats import samples
@@ -119,6 +120,12 @@ def test_an_instrument_that_is_not_there_exits_4_and_leaves_no_folder(desk, mock
 def test_a_prompt_with_no_terminal_fails_clearly():
     with pytest.raises(RunError, match=r"Switch the EUT on.*no terminal"):
         TerminalOperator().serve(SwitchEut(on=True))
+
+
+def test_a_question_at_the_terminal_takes_no_bare_enter_for_an_answer(mocker):
+    mocker.patch("emcbench.bench.operator.terminal._discard_typed_keys")
+    mocker.patch("sys.stdin").readline.side_effect = ["\n", "maybe\n", " N\n"]
+    assert TerminalOperator().serve(IsOwnSignal(65e3, "80 dBµV at 65 kHz")) == "no"
 
 
 def test_help_loads_none_of_the_heavy_libraries():

@@ -70,6 +70,21 @@ def test_neither_noise_nor_beacons_are_taken_for_traffic(desk):
     assert "the same with user data and without" in reasons(result)
 
 
+@pytest.mark.parametrize(("period", "width", "delay"), [(10, 5, 0), (7, 3, 1), (100_000, 90_000, 270)])
+def test_noise_that_comes_and_goes_or_starts_late_is_not_taken_for_traffic(desk, period, width, delay):
+    timing = {"period": f"{period} s", "width": f"{width} s", "delay": f"{delay} s"}
+    supply = noise("2 MHz", "30 MHz", 40, port="common_mode", **timing)
+    result = desk.broadband("asymmetric", supply, keys=NARROW, transmits=False)
+    assert "does not stop and start with the user data" in reasons(result)
+    assert not found(result, verdict="pass", traffic=True)
+
+
+def test_a_test_that_cannot_pass_does_not_go_on_for_hours(desk):
+    bench = desk.bench_of(receiver={"driver": "siglent_ssa3000x", "model": "SSA3032X Plus"})
+    result = desk.broadband("asymmetric", bench=bench, period="12 s", width="0.7 s")
+    assert (result.verdict, result.lab_time_s < 3600) == ("inconclusive", True)
+
+
 def test_traffic_is_counted_among_beacons_at_full_power(desk):
     result = desk.broadband("asymmetric", keys=NARROW, beacons="0 dB", period="2 ms", width="1.7 ms", balance="55 dB")
     assert int(re.search(r"busy for (\d+)%", said(result))[1]) == pytest.approx(85, abs=2)
@@ -128,9 +143,10 @@ def test_full_power_is_not_read_through_a_compressed_analyzer(desk):
 
 
 def test_9_2_shows_that_the_coupling_system_had_too_little_loss(desk):
-    tests = [{"procedure": "en50561.conducted", **NARROW}, {"procedure": "en50561.power_control"}]
-    result = desk.run(eut={}, tests=tests, plc={"full_power_from": "46 dB"})
-    assert "does not hold at full power" in " ".join(result.tests[1].reasons)
+    """The two earlier tests lose their pass, and 9.2 itself is sound."""
+    tests = [{"procedure": f"en50561.{name}", **NARROW} for name in ("asymmetric", "conducted")]
+    result = desk.run(eut={}, tests=[*tests, {"procedure": "en50561.power_control"}], plc={"full_power_from": "46 dB"})
+    assert ["until it is at full power" in " ".join(test.reasons) for test in result.tests] == [True, True, False]
 
 
 def test_an_attenuator_in_the_coupling_system_makes_up_50_db(desk):

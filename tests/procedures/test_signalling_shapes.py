@@ -90,6 +90,14 @@ def test_a_strong_carrier_just_below_band_c_is_not_timed(desk):
     assert desk.signal("access_timing", keys=DUAL, more_carriers=long, burst="100 ms").verdict == "pass"
 
 
+def test_a_two_line_network_leaves_the_other_phases_open_and_check_says_so(desk):
+    bench = desk.bench(('network = "ESH2Z5"', 'network = "ENV216"'))
+    result = desk.signal("output", keys={"connection": "three_phase_one"}, bench=bench)
+    assert [finding.verdict for finding in checks(result, "output_level")] == ["pass", "pass"]
+    assert (result.verdict, "no line L2 or L3" in reasons(result)) == ("inconclusive", True)
+    assert "no line L2 or L3" in str(emcbench.check("plan.toml", bench=bench))
+
+
 @pytest.mark.parametrize(("phases", "verdict"), [({}, "pass"), ({"phases": ["L2", "L3"]}, "inconclusive")])
 def test_a_phase_that_the_plan_names_must_carry_the_signal(desk, phases, verdict):
     result = desk.signal("output", keys={"connection": "three_phase_one", **phases}, lines=["L2", "N"])

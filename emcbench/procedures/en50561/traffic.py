@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
-from emcbench.bench.listening import ListeningChannel, lines_on
+from emcbench.bench.listening import ListeningChannel
 from emcbench.bench.operator import SelectLine, SetTraffic
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.proof import DRAINS_S, Listener
@@ -145,7 +145,7 @@ class Traffic(Listener):
         selected = bench.stands(SelectLine)
         if isinstance(selected, SelectLine) and selected.path == self.path.name and selected.line in LINES:
             return selected.line
-        return lines_on(self.path, LINES)[0] if self.path.entry.port is Port.MAINS else None
+        return bench.setup.lines_on(self.path, LINES)[0] if self.path.entry.port is Port.MAINS else None
 
     def _found(self, channel: Channel) -> Ear:
         bench = channel.bench

@@ -47,6 +47,7 @@ TRIALS = 210  # thirty for each of seven values
 SUSPECT, UNEVEN = 0.05, 0.001
 WIDEST_HOLE_S = 0.010
 HICCUPS = 2
+LATE_BY_CHANCE = 0.03  # of the trials, for a modem whose own pauses are random
 
 
 class AccessTiming(ToneTest):
@@ -137,6 +138,7 @@ class AccessTiming(ToneTest):
 
     def _with_tones(self, watcher: Watcher, injector: Injector) -> Iterator[Outcome]:
         pause_s, where = float(watcher.pauses_s.max()), watcher.channel.where
+        is_random = float(watcher.pauses_s.std()) > backoff.SAME_S
         trials = Trials(watcher, injector, pause_s, float(watcher.lengths_s.max()) + pause_s)
         with watcher.channel.bench.unbroken():  # the tone runs on from one capture to the next
             delays_s = judged_s = trials.backoffs_s(TRIALS)
@@ -149,11 +151,14 @@ class AccessTiming(ToneTest):
         yield self._busy_detection(after_pulses_s, starts, delays_s, where)
         if trials.example is None or len(judged_s) < TRIALS:
             raise InvalidReadingError(
-                f"The tone held the modem back in {len(judged_s)} trials. Its back-off needs {TRIALS} to be judged."
+                f"The tone held the modem back in {len(judged_s)} trials. Its back-off needs {TRIALS} to be judged. "
+                "Make it send again as soon as it may."
             )
-        hiccup = "Once or twice it let a free band go by, so it may have had nothing to send. Keep it busy throughout."
+        hiccup = "A few times it let a free band go by, so it may have had nothing to send. Keep it busy throughout."
+        late = float(np.mean(delays_s > backoff.RANGE_S[1] + backoff.ALLOWANCE_S))
+        idled = 0 < trials.misses <= HICCUPS or (is_random and 0 < late <= LATE_BY_CHANCE)
         for finding in self._backoff(delays_s, judged_s, where):
-            yield finding.in_doubt(hiccup) if finding.margin < 0 < trials.misses <= HICCUPS else finding
+            yield finding.in_doubt(hiccup) if finding.margin < 0 and idled else finding
         yield self._false_busy(trials.under_lasting_tones_s(), where)
         yield from _plots(trials.example, delays_s, trials.cycle_s, where)
 

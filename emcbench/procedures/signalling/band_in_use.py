@@ -52,6 +52,7 @@ class _Stepper:
     injector: Injector
     trace: Trace  # of the modem, in the filter that listens
     watch_s: float
+    random_gap_s: float  # which so short a watch may not show
 
     def side(self, direction: int) -> list[Attempts]:
         """Outwards from the centre, until it transmits or the band ends."""
@@ -70,7 +71,7 @@ class _Stepper:
                 f"Alone, the modem does not start twice in {self.watch_s:g} s, so its silence proves nothing. "
                 "Make it transmit again and again, and set cycle_time to the longest time between its starts."
             )
-        return float(np.diff(starts_s).max())
+        return max(float(np.diff(starts_s).max()), self.random_gap_s)
 
     def listener(self, tone_hz: float) -> tuple[float, float]:
         """Where the modem is heard and the tone is not, on the other side if it can be, and the threshold there."""
@@ -151,7 +152,7 @@ class BandInUse(ToneTest):
         fine.take(fine.open_from(coarse.level.max() - DOWN_DB))
         trace = joined(fine.pieces)
         with injecting(bench, self.injection(bench.setup), BUSY_DBUV) as injector:
-            stepper, steps = _Stepper(channel, injector, trace, eut.watch_s), []
+            stepper, steps = _Stepper(channel, injector, trace, eut.watch_s, ear.known.random_gap_s), []
             stepper.cycle_s(*stepper.listener(BAND_HZ[0]))
             yield injector.level(channel, CENTRE_HZ, eut.watch_s)
             for side, direction, limit_hz in zip(("lower", "upper"), (-1, 1), DETECTED_HZ, strict=True):

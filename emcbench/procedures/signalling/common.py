@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
 from emcbench.bench.definition import Use
-from emcbench.bench.listening import lines_on, listening_path
+from emcbench.bench.listening import listening_path
 from emcbench.bench.operator.signalling import ConnectPartner
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
@@ -188,7 +188,7 @@ class DisturbanceTest(SignallingTest[D], SearchTest[D]):
         eut, conditions = self.settings, self.settings.conditions()
         if not through:
             return [replace(one, listener=vouched(eut.cycle_time)) for one in conditions]
-        lines = lines_on(through[0].path, eut.transmitting_lines)
+        lines = through[0].setup.lines_on(through[0].path, eut.transmitting_lines)
         for one in conditions:
             known.setdefault(one, self.known(one))
         return [

@@ -1,5 +1,6 @@
 """Listening on the mains for a signalling modem's frames, to prove that it transmits (EN 50065-1 8.2, 8.4 and 8.5)."""
 
+import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,7 +14,7 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_hz, format_range, format_seconds
 from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, CarrierSearch
-from emcbench.procedures.signalling.frames import LEAST_GAP_S
+from emcbench.procedures.signalling.frames import CYCLES, LEAST_GAP_S, UNMET, likely_gap_s
 from emcbench.procedures.signalling.origin import Carriers, History, Origin
 from emcbench.procedures.signalling.scans import COARSE_HZ
 from emcbench.search.timing import WATCH_S, Timing
@@ -22,6 +23,9 @@ STATE = "transmitting"
 REMEDY = "Make it transmit again and again, and set cycle_time to the longest time between its starts."
 CLEAR_DB = 12.0  # over the ambient, so that a faded signal is still clear of it
 NEAR_THE_TOP_DB = 12.0
+FURTHER_WATCHES = 3
+LONGEST_OVERRUN = 3  # glances
+FREE_OVERRUNS, MOST_OVERRUNS = 4, 4 * UNMET  # a number, and a share of the checks
 
 
 class SlowerError(Exception):
@@ -43,6 +47,7 @@ class Known:
     carriers: Carriers = field(default_factory=dict)
     line: Line | None = None
     calibrated: bool = False  # whether the tables of that path cover the carriers
+    random_gap_s: float = 0.0  # the longest to reckon with, if its gaps are irregular
 
 
 def vouched(cycle_s: float) -> Vouched:
@@ -77,7 +82,7 @@ class Ear(Listener):
         self._heard_on: dict[Line, bool] = {}
         self._channels: dict[tuple[str, Line], Channel] = {}
         self._attempts, self._doubts_the_first = 0, False
-        self._has_rested = False
+        self._has_rested, self._checks, self._overruns = False, 0, 0
 
     def take_ambients(self, bench: Bench) -> None:
         self._quiet = {ambient.path.name: bench.ambient(ambient) for ambient in self.ambients}
@@ -166,11 +171,13 @@ class Ear(Listener):
 
         def heard(name: str, carrier: Carrier) -> bool:
             brief_s = round(1.1 * carrier.frames.longest_gap_s + LEAST_GAP_S / 2, 2)
-            least = self._heard[name].level - FADED_DB
-            return any(
-                channel.read(round(carrier.frequency_hz), width_hz, seconds, Detector.PEAK) >= least
-                for seconds in ((brief_s, round(glance_s - brief_s, 2)) if brief_s < 0.9 * glance_s else (glance_s,))
-            )
+            looks_s = (brief_s, round(glance_s - brief_s, 2)) if brief_s < 0.9 * glance_s else (glance_s,)
+            least, self._checks = self._heard[name].level - FADED_DB, self._checks + 1
+            for number, seconds in enumerate((*looks_s, *[glance_s] * (self._glances - 1))):
+                if channel.read(round(carrier.frequency_hz), width_hz, seconds, Detector.PEAK) >= least:
+                    self._overruns += number >= len(looks_s)
+                    return True
+            return False
 
         return all(heard(*pair) for pair in self.known.carriers.items())
 
@@ -190,9 +197,11 @@ class Ear(Listener):
                 known.carriers, known.line = carriers, line
                 known.calibrated = _covers(search, carriers)
                 return
+        minutes = math.ceil((search.scanner.survey_s(search.span, own[-1][1] - own[0][0]) + self.usual_s) / 60)
+        brief = f" If its test mode ends by itself, let that last for {minutes} min or more."
         raise InvalidReadingError(
             f"The modem is silent: there is no signal in {', '.join(format_range(*band) for band in own)}."
-            f"{self._origin.disowned} {REMEDY}"
+            f"{self._origin.disowned} {REMEDY}{brief}"
         )
 
     def _tunes_in(self, bench: Bench, search: CarrierSearch) -> bool:
@@ -205,6 +214,8 @@ class Ear(Listener):
             heard[name] = search.probed(channel, carrier.frequency_hz, least)
             if heard[name].level < least or (carrier.frames.pause and not heard[name].frames.pause):
                 return False
+        if not (comparable or self._origin.recognises(search, channel, known.carriers, heard)):
+            return False
         if _covers(search, heard):
             self._origin.history.require_full_level(bench, search.path.name, self.line, heard)
         if not known.calibrated and _covers(search, heard):
@@ -219,14 +230,29 @@ class Ear(Listener):
         return known.calibrated and _covers(search, known.carriers) and all(clear)
 
     def _require_the_cycle(self, channel: Channel, carriers: Carriers) -> None:
-        """Frames may come in groups, so each carrier is watched for a good while."""
-        seconds = max(WATCH_S, 2.2 * self.cycle_s)
-        seen = [self._searches[-1].watched(channel, one.frequency_hz, seconds) for one in carriers.values()]
-        slow = [frames for frames in seen if frames.longest_closed_gap_s > Timing(self._allowed_s).glance_s]
-        if slow and max(frames.cycle_s for frames in slow) <= WATCH_S:
-            raise SlowerError(float(f"{1.1 * max(frames.cycle_s for frames in slow):.2g}"))
-        if (gap_s := max(frames.longest_gap_s for frames in seen)) > Timing(self.cycle_s).glance_s:
-            raise InvalidReadingError(f"The modem is silent for {format_seconds(round(gap_s))} or more. {REMEDY}")
+        """Frames may come in groups, so each carrier is watched for a good while, and longer if they are irregular."""
+        cycles_s, self.known.random_gap_s = [], 0.0
+        for carrier in carriers.values():
+            watch = partial(self._searches[-1].watched, channel, carrier.frequency_hz)
+            seen = [watch(seconds := max(WATCH_S, CYCLES * self.cycle_s))]
+            if seen[0].are_irregular:
+                seen += [watch(seconds) for _ in range(FURTHER_WATCHES)]
+                self.known.random_gap_s = max(self.known.random_gap_s, likely_gap_s(seen))
+            gap_s, longest_s = likely_gap_s(seen), max(frames.longest_gap_s for frames in seen)
+            cycle_s = max(min(gap_s, WATCH_S), *(frames.cycle_s for frames in seen))
+            if gap_s > Timing(self._allowed_s).glance_s and self._allowed_s < cycle_s <= WATCH_S:
+                cycles_s.append(cycle_s)
+            elif longest_s > Timing(self.cycle_s).glance_s * self._glances:
+                silent = format_seconds(round(longest_s))
+                raise InvalidReadingError(f"The modem is silent for {silent} or more. {REMEDY}")
+        if cycles_s:
+            raise SlowerError(float(f"{1.1 * max(cycles_s):.2g}"))
+
+    @property
+    def _glances(self) -> int:
+        """For which it is waited. Random gaps are now and then longer than any reading, but that must stay rare."""
+        rare = self._overruns < FREE_OVERRUNS + MOST_OVERRUNS * self._checks
+        return LONGEST_OVERRUN if self.known.random_gap_s and rare else 1
 
 
 def _covers(search: CarrierSearch, carriers: Carriers) -> bool:

@@ -23,6 +23,7 @@ HOLD, HOLD_S = "Peak hold", 60.0
 FAST_HZ = 10e3  # it rises fully on a burst of 0.2 ms
 NEGLIGIBLE = 0.01  # of the signal's voltage
 RISEN_DB = 3.0  # a burst that loses no more in one filter loses under 0.05 dB in one three times as wide
+MOST_LOST_DB = 30.0  # even in 300 Hz, only a burst under 0.1 ms loses more
 NARROW_HZ, BESIDE_HZ, BETWEEN_POINTS_DB = 200.0, 40.0, 0.5
 REFINED, MOST_REFINED = 2, 60
 
@@ -49,7 +50,7 @@ class Held:
                 f"The {width} filter also takes in noise or other signals, which may explain the excess. "
                 "Let the modem send this signal alone, or lower the path's loss."
             )
-        if finding.verdict is Verdict.PASS and self.too_brief:
+        if finding.verdict is Verdict.PASS and self.too_brief and finding.margin < MOST_LOST_DB:
             return finding.in_doubt(
                 f"The bursts may be too short for {width}, and no wider filter fits. Make the modem send longer ones."
             )

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import ClassVar
 
 from emcbench.bench.channel import InvalidReadingError
-from emcbench.bench.listening import lines_on
 from emcbench.bench.proof import WAITING
 from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
@@ -45,16 +44,20 @@ class SignalTest(SignallingTest[K]):
     @abstractmethod
     def measure(self, bench: Bench, search: CarrierSearch, condition: Condition, ear: Ear) -> Measured: ...
 
-    @property
-    def surveyed_lines(self) -> Sequence[Line]:
+    def surveyed_lines(self, search: CarrierSearch) -> Sequence[Line]:
         """Those whose ambient it needs."""
         return self.settings.transmitting_lines[:1]
+
+    def lines(self, search: CarrierSearch, condition: Condition) -> list[Line]:
+        """Those on which the modem may send, as far as the network has them."""
+        return search.setup.lines_on(search.path, self.settings.lines_in(condition))
 
     def wire(self, bench: Bench) -> None:
         """Before the ambient scan."""
 
     def prepare(self, setup: Setup) -> Preparation:
-        search, lines = self.searcher(setup), self.surveyed_lines
+        search = self.searcher(setup)
+        lines = self.surveyed_lines(search)
         steps = [Step(AMBIENT, search.scanner.survey_s(search.span, 0.0))] * len(lines)
         for condition in self.settings.conditions():
             steps += [Step(WAITING, Ear.usual_s), *self.steps(search, condition)]
@@ -68,7 +71,7 @@ class SignalTest(SignallingTest[K]):
         search, self.heard = self.searcher(bench.setup), set()
         try:
             self.wire(bench)
-            self.quiet = {line.terminal: bench.ambient(search.ambient(line)) for line in self.surveyed_lines}
+            self.quiet = {line.terminal: bench.ambient(search.ambient(line)) for line in self.surveyed_lines(search)}
             ears = {condition: self._ear(search, condition) for condition in self.settings.conditions()}
             for ear in ears.values():
                 ear.take_ambients(bench)
@@ -82,7 +85,7 @@ class SignalTest(SignallingTest[K]):
             yield from self.unheard_bands(self.heard)
 
     def _ear(self, search: CarrierSearch, condition: Condition) -> Ear:
-        lines = lines_on(search.path, self.settings.lines_in(condition))
+        lines = self.lines(search, condition)
         return Ear([search], lines, self.settings.link_time, self.known(condition), strays=self.of_every_band)
 
 

@@ -24,6 +24,7 @@ SAME_DB = 3.0
 STRAY = ""  # in place of a band's name
 
 Carriers = Mapping[str, Carrier]  # by band
+Look = Callable[[], Survey]  # across the line
 
 
 class Evidence(Enum):
@@ -73,8 +74,8 @@ class Origin:
         self._stopped_again: bool | None = None
         self.disowned = ""  # a sentence, for the reason why the modem counts as silent
 
-    def carriers(self, search: CarrierSearch, channel: Channel, quiet: Survey, look: Callable[[], Survey]) -> Carriers:
-        """Those that are the modem's. `look` surveys the line."""
+    def carriers(self, search: CarrierSearch, channel: Channel, quiet: Survey, look: Look) -> Carriers:
+        """Those that are the modem's."""
         history, survey = self.history, look()
 
         def above(background: Survey) -> Carriers:
@@ -88,6 +89,16 @@ class Origin:
         if doubtful := {band: one for band, one in found.items() if band not in history.own(found)}:
             self._try(search, channel, doubtful, look)
         return history.own(found)
+
+    def recognises(self, search: CarrierSearch, channel: Channel, found: Carriers, heard: Carriers) -> bool:
+        """Through a path on which their levels say nothing. The supply may be heard there while the modem is silent."""
+        framed = {band for band, one in found.items() if one.frames.pause}
+        if not all(heard[band].is_unmistakable or heard[band].frames.resemble(found[band].frames) for band in framed):
+            return False
+        steady = {band: one for band, one in heard.items() if band not in framed}
+        if untried := {band: one for band, one in steady.items() if self.history.evidence_for(one) is None}:
+            self._try(search, channel, untried)
+        return self.history.own(steady) == steady
 
     def require_a_second_stop(self, search: CarrierSearch, channel: Channel, found: Carriers, heard: Carriers) -> None:
         """Of carriers that rest by themselves. A supply that comes and goes may have stopped once by chance.
@@ -113,7 +124,7 @@ class Origin:
                 unproved = "That it is the modem's own rests on the operator's confirmation."
                 yield Note(NoteKind.WARNING, f"{signal} did not stop when the modem was told to. {unproved}")
 
-    def _try(self, search: CarrierSearch, channel: Channel, doubtful: Carriers, look: Callable[[], Survey]) -> None:
+    def _try(self, search: CarrierSearch, channel: Channel, doubtful: Carriers, look: Look | None = None) -> None:
         """Some modems cannot stop, so the operator has the last word on a signal that goes on."""
         history, gone = self.history, _gone(search, channel, doubtful)
         staying = [one for band, one in doubtful.items() if band not in gone]
@@ -122,7 +133,7 @@ class Origin:
                 is_own = channel.bench.agrees(IsOwnSignal(round(one.frequency_hz), _described(one)))
                 history.tried.append((one, Evidence.VOUCHED_FOR if is_own else Evidence.DISOWNED))
         if disowned := [one for one in staying if history.evidence_for(one) is Evidence.DISOWNED]:
-            self._idle[channel.line] = look()
+            self._idle |= {channel.line: look()} if look else {}
             self.disowned = f" The signal of {_described(disowned[0])} is not its own."
         history.tried += [(one, Evidence.STOPPED) for one in _back(search, channel, gone).values()]
 

@@ -1,6 +1,6 @@
 """The transmitter's bandwidth and output voltage: clause 6 of both standards."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -17,7 +17,7 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC, Connection, Rules
 from emcbench.limits.tables import ruling
-from emcbench.procedures.base import Outcome, Procedure
+from emcbench.procedures.base import Outcome, Preparation, Procedure
 from emcbench.procedures.signalling.carrier import CarrierSearch
 from emcbench.procedures.signalling.ear import REMEDY, Ear
 from emcbench.procedures.signalling.judging import OutputJudge, bandwidth, spectrum_plot
@@ -75,16 +75,26 @@ class Output(SignalTest[OutputKeys]):
             yield Note(NoteKind.WARNING, f"No class is given, so the limit is that of class {self.rules.class_level}.")
 
     def searcher(self, setup: Setup) -> CarrierSearch:
-        return self.carrier_search(setup, self.surveyed_lines)
-
-    @property
-    def surveyed_lines(self) -> Sequence[Line]:
         eut = self.settings
         lines = [line for condition in eut.conditions() for line in eut.lines_in(condition)]
-        return list({line.terminal: line for line in reversed(lines)}.values())[::-1]
+        any_phase = eut.connection is Connection.THREE_PHASE_ONE and not eut.phases
+        return self.carrier_search(setup, [Line.L1, Line.N] if any_phase else _one_for_each_terminal(lines))
+
+    def prepare(self, setup: Setup) -> Preparation:
+        preparation, read = super().prepare(setup), self.surveyed_lines(self.searcher(setup))
+        if not (unread := [line for line in self.settings.transmitting_lines if line not in read]):
+            return preparation
+        gap = (
+            f"The network has no line {' or '.join(unread)}, so the output there is not measured. Use a three-phase "
+            'network. If the modem can send on one phase only, say so with phases = ["L1"].'
+        )
+        return replace(preparation, notes=[Note(NoteKind.GAP, gap)])
+
+    def surveyed_lines(self, search: CarrierSearch) -> Sequence[Line]:
+        return _one_for_each_terminal(line for one in self.settings.conditions() for line in self.lines(search, one))
 
     def steps(self, search: CarrierSearch, condition: Condition) -> list[Step]:
-        count, scanner = len(self.settings.lines_in(condition)), search.scanner
+        count, scanner = len(self.lines(search, condition)), search.scanner
         spectrum_s = scanner.timing.prescan_s if scanner.timing.at_once else TYPICAL_SPECTRUM_S
         longer = "A wide signal takes longer to scan, and each carrier has its own minute on each line."
         return [
@@ -98,7 +108,7 @@ class Output(SignalTest[OutputKeys]):
             bench.request(MeasureSide(utility=False))
 
     def measure(self, bench: Bench, search: CarrierSearch, condition: Condition, ear: Ear) -> Measured:
-        utility, lines = self.rules.utility_side(), self.settings.lines_in(condition)
+        utility, lines = self.rules.utility_side(), self.lines(search, condition)
         side = {"side": "consumer"} if utility else {}
         bench.schedule.enter(FINDING)
         sightings = {
@@ -174,6 +184,14 @@ class Output(SignalTest[OutputKeys]):
 class IecOutput(Output):
     name = "iec61000_3_8.output"
     standard = IEC
+
+
+def _one_for_each_terminal(lines: Iterable[Line]) -> list[Line]:
+    """L and L1 are the same one."""
+    first: dict[Line, Line] = {}
+    for line in lines:
+        first.setdefault(line.terminal, line)
+    return list(first.values())
 
 
 def _is_alike(signal: Signal, scanned: Signal) -> bool:

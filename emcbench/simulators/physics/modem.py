@@ -81,6 +81,7 @@ class Access:
     rng: np.random.Generator
     burst_s: float
     pause_s: float
+    jitter_s: float = 0.0  # the mean of a random time that follows each pause
     backoffs_s: Sequence[float]
     detect_s: float
     false_busy: FalseBusy | None
@@ -90,6 +91,7 @@ class Access:
         self._heard: Injected | None = None
         self._listed = np.array([-NEVER_S, NEVER_S])
         self._rested_s = self.rng.uniform(0, self.burst_s + self.pause_s)  # when its own pause ends
+        self._ended_s = self._rested_s - self.pause_s  # its last transmission
         self._waited_s = -math.inf  # when its back-off ends
         self._busy_s = (-math.inf, -math.inf)  # the last stretch of busy band, short breaks included
 
@@ -116,7 +118,8 @@ class Access:
             if start_s > now_s:
                 return
             self.starts_s.append(start_s)
-            self._rested_s, self._waited_s = start_s + self.burst_s + self.pause_s, -math.inf
+            self._ended_s, self._waited_s = start_s + self.burst_s, -math.inf
+            self._rested_s = self._ended_s + self.pause_s + (self.jitter_s and self.rng.exponential(self.jitter_s))
 
     def listed(self) -> Array:
         """The starts until now, between one long before and one long after."""
@@ -132,7 +135,7 @@ class Access:
     def _ignoring_from(self, on_s: float) -> float:
         if not self.false_busy:
             return math.inf
-        since_s = max(self._began(on_s), self._rested_s - self.pause_s if self.false_busy.restarts else -math.inf)
+        since_s = max(self._began(on_s), self._ended_s if self.false_busy.restarts else -math.inf)
         return max(since_s + self.false_busy.after_s, self._rested_s, on_s)
 
     def _was_busy(self, on_s: float, off_s: float) -> None:
@@ -154,3 +157,10 @@ class Transmissions(Keying):
 
     def filtered(self, bandwidth_hz: float, noise: bool = False) -> tuple[float, Keying]:
         return super().filtered(bandwidth_hz, noise)[0], self
+
+
+@dataclass(frozen=True, kw_only=True)
+class IrregularTransmissions(Transmissions):
+    """The weighting detectors follow each frame."""
+
+    regular = False
