@@ -282,7 +282,9 @@ class Modem:
         return {"A": (30e3, 90e3), "B": (100e3, 120e3), "C": (127e3, 138e3), "D": (142e3, 144e3)}[self.band]
 
     def _pace(self) -> None:
-        """Some wait for a random time before each frame."""
+        """Some are slow to obey, and some wait for a random time before each frame."""
+        if self.rng.random() < 0.3:
+            self.keys["start_time"] = f"{self.rng.uniform(0.5, 25):.1f} s"
         if self.rng.random() < 0.3:
             self.keys["jitter"] = f"{self.rng.randint(10, 100 if self.band == 'C' else 400)} ms"
 

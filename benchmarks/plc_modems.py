@@ -189,8 +189,8 @@ def _add_misbehaviour(rng: random.Random, case: Case) -> None:
         "is silent beside a noisy supply": ({"transmits": False}, every),
         "is silent": ({"transmits": False}, every),
         "needs more than 40 dB for full power": (
-            {"full_power_from": f"{rng.uniform(44, 50):.1f} dB"},
-            {CONDUCTED, ASYMMETRIC},
+            {"full_power_from": f"{(full_from_db := rng.uniform(44, 50)):.1f} dB"},
+            {CONDUCTED, ASYMMETRIC} | ({TELECOM, FIELD} if full_from_db > 45 + CLEAR_DB else set()),
         ),
     }
     case.misbehaviour, (modem, case.must_not_pass) = rng.choice(list(misbehaviours.items()))

@@ -21,6 +21,7 @@ from emcbench.drivers.transcript import Event, Message
 OUTPUT_NOTE = "The action "  # how a remark starts that reports show word for word
 NOTED_CHARACTERS = 1000  # of an output, from its end; the transcript has more
 QUOTED_CHARACTERS = 400  # in an error
+LEAST_TO_GO_S = 60.0  # of a test that has outlasted its estimate
 
 
 class Asking:
@@ -70,7 +71,7 @@ class Asking:
         if for_s is not None:
             prompt += f" This is needed for about {_roughly(for_s)}."
         elif request.lasts:
-            for_s = max(rest_of_test_s, 1.0)
+            for_s = max(rest_of_test_s, LEAST_TO_GO_S)
             prompt += f" Keep it so until you are asked to change it. This test has about {_roughly(for_s)} to go."
         prompt += f" You are asked again for this reason. {self._reason}" * bool(self._reason)
         return public.Request(request.action, request.value, prompt, request.details, for_s, request.question)

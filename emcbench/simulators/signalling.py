@@ -61,7 +61,7 @@ class Modem:
             case SwitchEut() if request.on != self._on:
                 self._switch(request.on)
             case requests.Transmit() if request.sending or keys.obeys_stop:
-                self._asked_s = self._clock.now() if request.sending else None
+                self._asked_s = self._clock.now() + keys.start_time if request.sending else None
             case requests.ConnectPartner():
                 self._has_partner = True
             case requests.SetSupply():

@@ -78,6 +78,7 @@ class SignallingEntry(CarrierKeys):
     reboots_to_idle: bool = False
     obeys_stop: bool = True
     link_time: Delay = 0.0
+    start_time: Delay = 0.0
     rests: Outages | None = None
     stops_after: Duration | None = None
     hangs_after: Duration | None = None

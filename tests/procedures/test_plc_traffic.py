@@ -48,9 +48,9 @@ def test_sparse_frames_do_not_pass_what_would_fail_at_full_load(desk):
     "plc",
     [
         {"link_time": "70 s"},
-        {"link_drops": {"after": "92 s", "lasts": "60 s"}},
+        {"link_drops": {"after": "130 s", "lasts": "60 s"}},
         {"transfer_time": "45 s"},
-        {"reboots_after": "92 s", "link_time": "10 s"},
+        {"reboots_after": "130 s", "link_time": "10 s"},
     ],
 )
 def test_an_emission_that_comes_with_the_traffic_is_read_once_that_is_back(desk, plc):
@@ -59,7 +59,7 @@ def test_an_emission_that_comes_with_the_traffic_is_read_once_that_is_back(desk,
 
 
 def test_a_link_that_is_lost_for_good_leaves_no_pass(desk):
-    result = desk.broadband("asymmetric", keys=NARROW, link_drops={"after": "92 s", "lasts": "1 h"})
+    result = desk.broadband("asymmetric", keys=NARROW, link_drops={"after": "130 s", "lasts": "1 h"})
     assert "No traffic is seen for" in reasons(result)
     assert not found(result, verdict="pass", traffic=True)
 
@@ -70,7 +70,7 @@ def test_neither_noise_nor_beacons_are_taken_for_traffic(desk):
     assert "the same with user data and without" in reasons(result)
 
 
-@pytest.mark.parametrize(("period", "width", "delay"), [(10, 5, 0), (7, 3, 1), (100_000, 90_000, 270)])
+@pytest.mark.parametrize(("period", "width", "delay"), [(9.3, 2, 5), (69.5, 61.6, 58.2), (100_000, 90_000, 270)])
 def test_noise_that_comes_and_goes_or_starts_late_is_not_taken_for_traffic(desk, period, width, delay):
     timing = {"period": f"{period} s", "width": f"{width} s", "delay": f"{delay} s"}
     supply = noise("2 MHz", "30 MHz", 40, port="common_mode", **timing)
@@ -130,7 +130,9 @@ def test_it_listens_on_an_amn_that_has_a_table_for_each_line_and_is_switched_by_
 def test_a_modem_under_its_declared_power_does_not_pass(desk):
     keys = {**NARROW, "transmit_level": "93 dBuV"}
     result = desk.broadband("conducted", keys=keys, full_power_from="46 dB")
-    assert float(re.search(r"sends ([\d.]+) dBµV.* is 93.0", reasons(result))[1]) == pytest.approx(93 - 6, abs=0.3)
+    assert float(re.search(r"sends ([\d.]+) dBµV.* power is 93.0", reasons(result))[1]) == pytest.approx(
+        93 - 6, abs=0.3
+    )
 
 
 def test_full_power_is_not_read_through_a_compressed_analyzer(desk):
@@ -149,6 +151,13 @@ def test_9_2_shows_that_the_coupling_system_had_too_little_loss(desk):
     assert ["until it is at full power" in " ".join(test.reasons) for test in result.tests] == [True, True, False]
 
 
+@pytest.mark.parametrize(("full_from", "short"), [("40 dB", False), ("50 dB", True)])
+def test_the_network_port_needs_full_power_too(desk, full_from, short):
+    test = {"procedure": "cispr22.conducted", "port": "telecom", "transmit_level": "93 dBuV", **NARROW}
+    result = desk.run(eut={"traffic": True}, test=test, plc={"full_power_from": full_from})
+    assert ("until it is at full power" in reasons(result)) == short
+
+
 def test_an_attenuator_in_the_coupling_system_makes_up_50_db(desk):
     bench = coupled(desk, "20 dB", 'attenuator = "step_attenuator"')
     result = desk.broadband(
@@ -161,13 +170,13 @@ def test_an_attenuator_in_the_coupling_system_makes_up_50_db(desk):
     assert worst(result).value == pytest.approx(93 - 40, abs=0.4)
 
 
-def test_the_operator_confirms_the_outlet_and_is_asked_for_data_twice(desk):
+def test_the_operator_confirms_the_outlet_and_stops_the_data_twice_for_so_weak_a_signal(desk):
     lab = desk.lab(bench=desk.bench(), plc={})
     plan = desk.plan(NARROW, [{"procedure": "en50561.asymmetric"}])
     result = desk.run_in(lab, plan, desk.bench(), operator := Witness(lab))
     assert "mains outlet" in said(result)
     asked = [request.flowing for request in operator.asked if isinstance(request, SetTraffic)]
-    assert asked == [True, False, True, False]
+    assert asked == [True, False] * 3
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ DISTRIBUTION = [{"procedure": "en50065.spectral_distribution"}]
         ("disturbance_power", "132.5 kHz", BURSTS),
         ("output", "65 kHz", impulses("20 kHz", "140 kHz", "100 Hz", 62)),
         ("output", "65 kHz", tone("65 kHz", 101)),
+        ("output", "65 kHz", tone("40 kHz", 110, period="2 s", width="1.2 s")),
         ("iec61000_3_8.output", "210 kHz", tone("200 kHz", 50)),
     ],
 )
@@ -33,10 +34,16 @@ def test_what_the_supply_makes_in_the_band_is_not_taken_for_a_silent_modem(desk,
 
 
 def test_a_supply_that_stops_once_by_chance_is_tried_again_when_it_rests(desk):
-    """It is away from 135 to 185 s, which covers the first stop, and again from 335 s on."""
-    fitful = tone("110 kHz", 100, period="200 s", width="150 s", delay="185 s")
-    result = desk.signal("output", fitful, carrier="110 kHz", transmits=False)
-    assert "comes and goes by itself" in reasons(result)
+    """It is the EUT's load that happens to obey the first two requests, and it does so no more."""
+    lab = desk.lab(bench=desk.bench(), modem={**WEAK, "rests": {"after": "200 s", "lasts": "40 s"}})
+
+    class Chance(Witness):
+        def serve(self, request):
+            if self.asked.count(Transmit()) < 2 or not isinstance(request, Transmit):
+                super().serve(request)
+
+    plan = desk.plan({"carrier": "132.5 kHz"}, [{"procedure": "en50065.output"}])
+    assert "comes and goes by itself" in reasons(desk.run_in(lab, plan, desk.bench(), Chance(lab)))
 
 
 def test_the_supply_does_not_stand_in_for_a_second_carrier(desk):
@@ -49,17 +56,21 @@ def test_a_modem_that_starts_late_is_waited_for_behind_its_supply(desk):
     assert failed(result) == {"output_level"}
 
 
+def test_a_modem_that_is_slow_to_obey_is_waited_for(desk):
+    assert desk.signal("spectral_distribution", start_time="40 s").verdict == "pass"
+
+
 def test_a_weak_modem_is_found_beside_a_louder_supply(desk):
     result = desk.signal("disturbance_power", BURSTS | {"frequency": "127 kHz"}, keys=NEAR_100_MHZ, level="78 dBuV")
     assert {finding.verdict for finding in result.findings} == {"pass"}
     assert "at 132" in next(note.text for note in result.tests[0].notes if "to stop and to start" in note.text)
 
 
-@pytest.mark.parametrize(("modem", "stops", "questions"), [({}, 0, 0), (WEAK, 1, 0), (CANNOT_STOP, 1, 1)])
-def test_a_modem_is_stopped_once_in_a_run_and_only_if_it_could_be_mistaken(desk, modem, stops, questions):
+@pytest.mark.parametrize(("modem", "questions"), [({}, 0), (WEAK, 0), (CANNOT_STOP, 1)])
+def test_a_modem_is_stopped_once_in_a_run(desk, modem, questions):
     result, asked = witnessed(desk, ["spectral_distribution"] * 2, **modem)
     assert result.verdict == "pass"
-    assert asked.count(Transmit(sending=False)) == stops
+    assert asked.count(Transmit(sending=False)) == 1
     assert sum(isinstance(request, IsOwnSignal) for request in asked) == questions
     assert ["operator's confirmation" in " ".join(test.warnings) for test in result.tests] == [bool(questions)] * 2
 
@@ -124,3 +135,15 @@ def test_a_modem_with_random_gaps_is_given_longer_readings(desk):
 def test_random_gaps_hide_no_deafness(desk):
     result = desk.signal("band_in_use", burst="60 ms", jitter="150 ms", detect_from="132.1 kHz", detect_to="133.6 kHz")
     assert checks(result, "band_in_use_lower")[0].value == 132_000
+
+
+def test_the_supply_is_not_heard_for_a_modem_that_has_yet_to_start_on_the_next_network(desk):
+    """The first network has no table for the carrier, so only the frames tell the two apart on the second."""
+    supply = tone("143.2 kHz", 68, period="277 ms", width="5 ms")
+    emission = tone("100 kHz", 80, while_transmitting=True)  # the limit is 69.3
+    keys = {"start": "8 kHz", "stop": "150 kHz"}
+    result = desk.signal(
+        "conducted", supply, emission, carrier="143.6 kHz", keys=keys, burst="80 ms", link_time="100 s"
+    )
+    assert failed(result) == {"emission"}
+    assert "weaker" not in reasons(result)

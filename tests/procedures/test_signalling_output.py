@@ -74,7 +74,7 @@ def test_a_silent_modem_is_inconclusive_whatever_else_is_in_its_band(desk, test)
 
 
 def test_a_modem_that_stops_before_the_peak_hold_does_not_pass(desk):
-    result = desk.signal("output", level="130 dBuV", hangs_after="110 s")
+    result = desk.signal("output", level="130 dBuV", hangs_after="165 s")
     assert (result.verdict, values(result, "output_level")) == ("inconclusive", [])
     assert "has stopped transmitting" in reasons(result)
 

@@ -34,7 +34,7 @@ def test_a_modem_that_reboots_to_idle_is_asked_again_and_waited_for(desk):
     emission = tone("265 kHz", 53, while_transmitting=True)
     result, asked = witnessed(desk, ["conducted"], emission, keys=HARMONICS, reboots_to_idle=True, link_time="90 s")
     assert (worst(result).verdict, worst(result).margin) == ("fail", pytest.approx(-1.73, abs=0.1))
-    assert asked.count(Transmit()) == asked.count(SwitchEut(on=True)) == 2
+    assert asked.count(Transmit()) - asked.count(Transmit(sending=False)) == asked.count(SwitchEut(on=True)) == 2
 
 
 @pytest.mark.parametrize(
@@ -49,13 +49,13 @@ def test_what_was_scanned_while_it_was_silent_is_scanned_again(desk, habit):
 
 
 def test_after_it_has_hung_no_reading_passes(desk):
-    result = desk.signal("conducted", tone("265 kHz", 70, while_transmitting=True), keys=HARMONICS, hangs_after="150 s")
+    result = desk.signal("conducted", tone("265 kHz", 70, while_transmitting=True), keys=HARMONICS, hangs_after="205 s")
     assert "has stopped transmitting" in reasons(result)
     assert "pass" not in {finding.verdict for finding in result.findings}
 
 
 def test_rests_too_short_to_be_found_each_time_leave_the_test_open(desk):
-    result = desk.signal("output", rests={"after": "90 s", "lasts": "6 s", "every": "13 s"})
+    result = desk.signal("output", rests={"after": "145 s", "lasts": "6 s", "every": "13 s"})
     assert result.verdict == "inconclusive"
     assert "for longer than cycle_time" in reasons(result)
 
@@ -85,7 +85,7 @@ def test_a_second_instrument_listens_throughout_and_needs_no_recabling(desk):
     assert [request.path for request in asked if isinstance(request, ConnectPath)] == ["clamp", "mains_listening"]
 
 
-@pytest.mark.parametrize(("habit", "verdict"), [({}, "pass"), ({"hangs_after": "100 s"}, "inconclusive")])
+@pytest.mark.parametrize(("habit", "verdict"), [({}, "pass"), ({"hangs_after": "155 s"}, "inconclusive")])
 def test_one_instrument_listens_before_and_after(desk, habit, verdict):
     keys = {**NEAR_100_MHZ, "listening_path": "mains_carrier"}
     result, asked = witnessed(desk, ["disturbance_power"], power(30), keys=keys, **habit)
@@ -98,7 +98,7 @@ def test_a_rest_while_the_table_turns_costs_the_search_and_hides_nothing(desk):
     beam = field(
         "100 MHz", 33, polarization="horizontal", azimuth="200 deg", beamwidth="30 deg", while_transmitting=True
     )
-    result = desk.signal("radiated", beam, keys=NEAR_100_MHZ, rests={"after": "130 s", "lasts": "150 s"})
+    result = desk.signal("radiated", beam, keys=NEAR_100_MHZ, rests={"after": "185 s", "lasts": "150 s"})
     assert (worst(result).verdict, "so that was made again" in said(result)) == ("fail", True)
 
 

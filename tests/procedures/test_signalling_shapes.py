@@ -78,7 +78,8 @@ def test_carriers_that_share_a_limit_add_up_only_if_they_are_sent_together(desk)
     assert (worst(together).value, together.verdict) == (pytest.approx(124, abs=0.2), "fail")
     frames = {"period": "1 s", "width": "200 ms"}
     in_turn = tone("115 kHz", 118, delay="0 s", **frames), tone("132 kHz", 118, delay="500 ms", **frames)
-    assert desk.signal("output", *in_turn, keys=DUAL, transmits=False).verdict == "pass"
+    result = desk.run(*in_turn, eut={"carrier": "132.5 kHz", **DUAL}, test={"procedure": "en50065.output"})
+    assert result.verdict == "pass"
 
 
 def test_a_declared_band_in_which_nothing_is_sent_leaves_the_test_open(desk):

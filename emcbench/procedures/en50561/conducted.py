@@ -4,8 +4,6 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from pydantic import field_validator
-
 from emcbench.bench.definition import Use
 from emcbench.bench.paths import SignalPath
 from emcbench.bench.session import Bench
@@ -13,18 +11,15 @@ from emcbench.bench.setup import Setup
 from emcbench.core import ranges
 from emcbench.core.plots import Shade
 from emcbench.core.ports import Line, Port
-from emcbench.core.quantities import Level as Quantity
 from emcbench.core.results import Note, NoteKind
-from emcbench.core.schema import Level
-from emcbench.core.units import Unit
 from emcbench.limits import en50561
 from emcbench.limits.limit import Limit
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.emission import SearchTest, SpanKeys
-from emcbench.procedures.en50561 import checklists, coupling
+from emcbench.procedures.en50561 import checklists, coupling, full_power
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest
-from emcbench.procedures.en50561.searching import listened_to, searched, traffic_of
+from emcbench.procedures.en50561.searching import listened_to, searched
 from emcbench.search.geometry.base import Geometry
 from emcbench.search.geometry.fixed import lines_of
 from emcbench.search.search import Search
@@ -37,16 +32,9 @@ class DisturbanceKeys(PlcKeys, SpanKeys):
 
 
 class UnsymmetricalKeys(DisturbanceKeys):
-    transmit_level: Level | None = None
+    transmit_level: full_power.TransmitLevel | None = None
     """The modem's level at full power, as the voltage between the two conductors, on average in 9 kHz. Behind the
     coupling system, the modem must come within 2 dB of this level."""
-
-    @field_validator("transmit_level")
-    @classmethod
-    def _is_a_voltage(cls, level: Quantity) -> Quantity:
-        if level.unit is not Unit.DBUV:
-            raise ValueError('Give the voltage between the two conductors in dBuV, as in "93 dBuV".')
-        return level
 
 
 class AsymmetricKeys(DisturbanceKeys):
@@ -152,10 +140,7 @@ class Unsymmetrical(_Disturbance[UnsymmetricalKeys]):
         return checklists.UNSYMMETRICAL
 
     def at_full_power(self, bench: Bench, search: Search) -> Iterator[Note]:
-        declared_dbuv = self.settings.transmit_level.value if self.settings.transmit_level else None
-        for mode, traffic in traffic_of(search).items():
-            if traffic.level_dbuv is not None:
-                yield coupling.power_on_the_amn(bench, mode, traffic.level_dbuv, declared_dbuv)
+        return full_power.on_the_amn(bench, search, self.settings.transmit_level, of_9_1=True)
 
 
 class Asymmetric(_Disturbance[AsymmetricKeys]):
@@ -183,8 +168,7 @@ class Asymmetric(_Disturbance[AsymmetricKeys]):
         return checklists.ASYMMETRIC
 
     def at_full_power(self, bench: Bench, search: Search) -> Iterator[Note]:
-        """An ISN does not show the signal's level, so it counts what the same coupling system did on the AMN."""
         if loss_db := coupling.conversion_loss_db(bench.setup, search.path):
             yield Note(NoteKind.REMARK, f"The ISN's longitudinal conversion loss is {loss_db:g} dB or more (Annex B).")
-        for condition in () if search.path.entry.attenuator else search.conditions:
-            coupling.relies_on_full_power(bench, condition.operating_mode)
+        if not search.path.entry.attenuator:
+            full_power.on_the_isn(bench, search)

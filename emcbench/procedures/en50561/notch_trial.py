@@ -16,7 +16,7 @@ from emcbench.limits import en50561
 from emcbench.procedures.base import Outcome, checked
 from emcbench.procedures.en50561 import notch_shapes
 from emcbench.procedures.en50561.broadcasts import SIGNALS_HZ
-from emcbench.procedures.en50561.coupling import AMN_DB
+from emcbench.procedures.en50561.full_power import AMN_DB
 from emcbench.procedures.en50561.ingress import Ingress
 from emcbench.procedures.en50561.notch_shapes import Shape
 from emcbench.procedures.en50561.notch_times import DELAY_S, HOLD_S, Change, NotchWatch, SilenceError

@@ -19,7 +19,7 @@ from emcbench.limits.en50561 import INSERTION_LOSSES_DB
 from emcbench.limits.limit import Limit
 from emcbench.procedures.base import Outcome, Preparation
 from emcbench.procedures.emission import used_paths
-from emcbench.procedures.en50561 import checklists, coupling
+from emcbench.procedures.en50561 import checklists, full_power
 from emcbench.procedures.en50561.common import PlcKeys, PlcTest
 from emcbench.procedures.en50561.levels import DETECTORS, highest_levels, passes
 from emcbench.procedures.en50561.traffic import Traffic
@@ -87,7 +87,7 @@ def _at_one_loss(channel: Channel, condition: Condition, traffic: Traffic, loss_
     notes: list[Note] = []
     if (level_dbuv := traffic.level_dbuv) is not None:
         if loss_db == INSERTION_LOSSES_DB[-1]:
-            yield from coupling.power_on_the_rig(bench, condition.operating_mode, level_dbuv)
+            yield from full_power.on_the_rig(bench, condition.operating_mode, level_dbuv)
         limit, time = en50561.transmit_limit(loss_db), traffic.time
         try:
             outcomes = list(highest_levels(channel, limit, Timing(traffic.cycle_s), time.busy, time.load))

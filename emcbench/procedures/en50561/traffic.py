@@ -74,8 +74,7 @@ class Traffic(Listener):
         self._channel: Channel | None = None  # its own, so that nothing else changes the attenuation
         self._idle: tuple[int, Trace] | None = None  # and how often that had been raised
         self._never_rested = False  # known from the first count on
-        self._is_loud = self._has_lapsed = False
-        self._stops = 0  # how often it was seen to stop and to start when it was told to
+        self._is_loud = self._has_stopped = self._has_lapsed = False
         self.expect_another_level()
 
     def expect_another_level(self) -> None:
@@ -111,7 +110,8 @@ class Traffic(Listener):
         assert self._ear is not None
         self._ear.channel.line = self._line(bench)
         held = _is_heard(self._ear, self.time, self._frame_uv)
-        self._has_lapsed |= not held
+        if not (held or self._has_lapsed):  # what rests by itself may have stopped by chance
+            self._has_lapsed, self._has_stopped = True, False
         return held
 
     def needs_operator(self, bench: Bench, beside: Channel) -> bool:
@@ -151,17 +151,14 @@ class Traffic(Listener):
         bench = channel.bench
         for _ in range(math.ceil(self._longest_rest_s / HOLD_S)):
             trace = _swept(channel, SWEEP_S, HOLD_S)
-            before_the_stop = not self._idle or self._idle[0] != channel.desensitised  # attenuation lifts the noise
-            if before_the_stop or not self._idle:
+            if not self._idle or self._idle[0] != channel.desensitised:  # attenuation lifts the noise, like traffic
                 bench.request(SetTraffic(flowing=False))
                 idle = _swept(channel, IDLE_SWEEP_S, 0.0)
                 self._idle = channel.desensitised, idle
                 bench.request(SetTraffic(flowing=True))
             if _where_it_rose(channel, trace, self._idle[1].on(trace)):
-                after = _swept(channel, SWEEP_S, HOLD_S)
-                both = highest_of([trace, after])  # it may have begun in the last sweep
+                both = highest_of([trace, _swept(channel, SWEEP_S, HOLD_S)])  # it may have begun in the last sweep
                 if ear := _where_it_rose(channel, both, self._idle[1].on(both)):
-                    self._stops += before_the_stop and bool(_where_it_rose(channel, after, self._idle[1].on(after)))
                     return ear
         unheard = (
             " If data does flow, the port is too well balanced for the receiver to hear it: set confirm_traffic = true."
@@ -199,23 +196,22 @@ class Traffic(Listener):
         raise InvalidReadingError(f"No traffic is seen: the modem's frames are too rare to be met. {self.remedy}")
 
     def _require_it_to_be_the_modems(self, ear: Ear, time: BusyTime, frame_uv: float) -> None:
-        """Weak noise of a supply can look like traffic. If it rests by itself, it may even stop once by chance."""
+        """Noise of a supply can look like weak traffic, and may have been away by chance in the idle sweep."""
         in_9_khz = 20 * math.log10(frame_uv) - 10 * math.log10(ear.bandwidth_hz / 9e3)
         self._is_loud |= in_9_khz >= LOUD_DBUV and self.path.entry.port is not Port.COMMON_MODE
-        bench, rests = ear.channel.bench, self._has_lapsed or time.silent_s > BETWEEN_FRAMES_S
-        if self._is_loud or self._stops > rests:
+        if self._is_loud or self._has_stopped:
             return
+        bench = ear.channel.bench
         bench.request(SetTraffic(flowing=False))
         bench.schedule.sleep(DRAINS_S)
         stayed = _is_heard(ear, time, frame_uv, WATCH_S + time.silent_s)
         bench.request(SetTraffic(flowing=True))
         if stayed or not _is_heard(ear, time, frame_uv, WATCH_S):
-            self._stops = 0
             raise InvalidReadingError(
                 f"No traffic is seen: what is heard at {format_hz(ear.frequency_hz, 4)} does not stop and start with "
                 f"the user data, so it may be noise of the supply. {self.remedy}"
             )
-        self._stops += 1 + (time.silent_s > BETWEEN_FRAMES_S)  # this stop has outlasted the rests that were counted
+        self._has_stopped = True
 
     def _uncompressed(self, ear: Ear, means_uv: Array, frame_uv: float) -> float:
         """Compression does no harm to the count, but it does to the level. More attenuation shows it."""

@@ -16,6 +16,7 @@ from emcbench.limits.ite import IteRules
 from emcbench.limits.tables import ruling
 from emcbench.procedures.base import Outcome, Procedure
 from emcbench.procedures.emission import ReportedUncertainty, SearchTest, SpanKeys, citations
+from emcbench.procedures.en50561 import full_power
 from emcbench.procedures.en50561.searching import listened_to, searched
 from emcbench.procedures.en50561.traffic import LINES
 from emcbench.search.conditions import Condition
@@ -33,6 +34,9 @@ class IteKeys(SpanKeys, ReportedUncertainty):
     listening_path: str | None = None
     """With `traffic`, this names the path on the mains that hears the modem. Write `operator` if the EUT is not on
     such a path during this test, and you will be asked to confirm the traffic."""
+    transmit_level: full_power.TransmitLevel | None = None
+    """With `traffic`, this is the modem's level at full power, as for `en50561.conducted`. On the path that hears it,
+    the modem must come within 5 dB of this level."""
 
     def conditions(self) -> list[Condition]:
         return [replace(condition, traffic=self.traffic or None) for condition in super().conditions()]
@@ -59,7 +63,10 @@ class IteTest(SearchTest[K]):
         yield from self.span_gaps()
 
     def run(self, bench: Bench) -> Iterator[Outcome]:
-        return searched(bench, self.searches(bench.setup))
+        searches = self.searches(bench.setup)
+        yield from searched(bench, searches)
+        for search in searches[:1]:  # they have the same listeners
+            yield from full_power.on_the_amn(bench, search, self.settings.transmit_level, of_9_1=False)
 
     def with_traffic_proved(self, setup: Setup, searches: Sequence[Search]) -> Sequence[Search]:
         if not self.settings.traffic:

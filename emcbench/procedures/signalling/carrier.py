@@ -32,6 +32,7 @@ NEAR_DB = 15.0  # frames that are so far under a steady signal are more likely i
 SKIRT_DB = 30.0
 BROAD_HZ = 6e3  # no line of a supply is so wide
 PROBES = 5
+LONGEST_FRAME_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +47,9 @@ class Carrier:
         return self.frames.level
 
     @property
-    def is_unmistakable(self) -> bool:
-        """A supply with no filter can make a line so loud, but not frames."""
-        return self.level >= LOUD_DBUV and self.frames.pause
+    def has_loud_frames(self) -> bool:
+        """Hardly anything but a modem makes those."""
+        return self.level >= LOUD_DBUV and self.frames.gaps_s.size > 0 and self.frames.longest_s <= LONGEST_FRAME_S
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,7 +87,7 @@ class Ear(Listener):
     def take_ambients(self, bench: Bench) -> None:
         self._quiet = {ambient.path.name: bench.ambient(ambient) for ambient in self.ambients}
         history = bench.learned.setdefault((History, self.known.key), History())
-        self._origin = Origin(history, strays=self._strays)
+        self._origin = Origin(history, self.patience_s, strays=self._strays)
 
     def establish(self, bench: Bench) -> None:
         self._attempts += 1
@@ -201,7 +201,7 @@ class Ear(Listener):
         brief = f" If its test mode ends by itself, let that last for {minutes} min or more."
         raise InvalidReadingError(
             f"The modem is silent: there is no signal in {', '.join(format_range(*band) for band in own)}."
-            f"{self._origin.disowned} {REMEDY}{brief}"
+            f"{self._origin.remark} {REMEDY}{brief}"
         )
 
     def _tunes_in(self, bench: Bench, search: CarrierSearch) -> bool:
@@ -239,6 +239,8 @@ class Ear(Listener):
                 seen += [watch(seconds) for _ in range(FURTHER_WATCHES)]
                 self.known.random_gap_s = max(self.known.random_gap_s, likely_gap_s(seen))
             gap_s, longest_s = likely_gap_s(seen), max(frames.longest_gap_s for frames in seen)
+            if longest_s > WATCH_S / 3 and longest_s > Timing(self.cycle_s).glance_s:
+                self._origin.history.distrust_the_stops()
             cycle_s = max(min(gap_s, WATCH_S), *(frames.cycle_s for frames in seen))
             if gap_s > Timing(self._allowed_s).glance_s and self._allowed_s < cycle_s <= WATCH_S:
                 cycles_s.append(cycle_s)

@@ -21,6 +21,7 @@ from emcbench.search.timing import WATCH_S
 
 GONE_DB = 8.0  # so that what is left counts as silence
 SAME_DB = 3.0
+AGAIN_S = 35.0  # a second stop has another length, so that no load keeps step with both
 STRAY = ""  # in place of a band's name
 
 Carriers = Mapping[str, Carrier]  # by band
@@ -28,8 +29,8 @@ Look = Callable[[], Survey]  # across the line
 
 
 class Evidence(Enum):
-    LOUD_FRAMES = auto()
     STOPPED = auto()  # and started again, when the modem was told to
+    BESIDE_ONE_THAT_STOPPED = auto()  # loud frames in another band, such as beacons
     VOUCHED_FOR = auto()
     DISOWNED = auto()
 
@@ -42,12 +43,14 @@ class History:
     levels: dict[tuple[str, Line, str], dict[int, float]] = field(default_factory=dict)  # path, line, band; by test
 
     def evidence_for(self, carrier: Carrier) -> Evidence | None:
-        if carrier.is_unmistakable:
-            return Evidence.LOUD_FRAMES
         return next((evidence for one, evidence in reversed(self.tried) if _is_the_same(carrier, one)), None)
 
     def own(self, carriers: Carriers) -> Carriers:
         return {band: one for band, one in carriers.items() if self.evidence_for(one) not in (None, Evidence.DISOWNED)}
+
+    def distrust_the_stops(self) -> None:
+        """The signal also stays away by itself, for about as long as it was watched."""
+        self.tried = [(one, evidence) for one, evidence in self.tried if evidence is not Evidence.STOPPED]
 
     def also_reads(self, found: Carriers, heard: Carriers) -> None:
         """The same carriers, through another path."""
@@ -68,11 +71,11 @@ class History:
 class Origin:
     """For one listener. With `strays`, a signal outside the modem's bands counts if there is none inside."""
 
-    def __init__(self, history: History, *, strays: bool) -> None:
-        self.history, self._strays = history, strays
+    def __init__(self, history: History, patience_s: float, *, strays: bool) -> None:
+        self.history, self._patience_s, self._strays = history, patience_s, strays
         self._idle: dict[Line | None, Survey] = {}  # with the modem stopped, where the supply is in the way
         self._stopped_again: bool | None = None
-        self.disowned = ""  # a sentence, for the reason why the modem counts as silent
+        self.remark = ""  # a sentence, for the reason why the modem counts as silent
 
     def carriers(self, search: CarrierSearch, channel: Channel, quiet: Survey, look: Look) -> Carriers:
         """Those that are the modem's."""
@@ -93,7 +96,7 @@ class Origin:
     def recognises(self, search: CarrierSearch, channel: Channel, found: Carriers, heard: Carriers) -> bool:
         """Through a path on which their levels say nothing. The supply may be heard there while the modem is silent."""
         framed = {band for band, one in found.items() if one.frames.pause}
-        if not all(heard[band].is_unmistakable or heard[band].frames.resemble(found[band].frames) for band in framed):
+        if not all(heard[band].frames.resemble(found[band].frames) for band in framed):
             return False
         steady = {band: one for band, one in heard.items() if band not in framed}
         if untried := {band: one for band, one in steady.items() if self.history.evidence_for(one) is None}:
@@ -105,11 +108,12 @@ class Origin:
 
         `heard` are the carriers that were `found`, as they read through this channel.
         """
-        tried = {band: heard[band] for band, one in found.items() if self.history.evidence_for(one) is Evidence.STOPPED}
+        stopped = {band: one for band, one in found.items() if self.history.evidence_for(one) is Evidence.STOPPED}
+        tried = {band: heard[band] for band, one in stopped.items() if not one.has_loud_frames}
         if tried and self._stopped_again is None:
-            self._stopped_again = _back(search, channel, _gone(search, channel, tried)) == tried
+            self._stopped_again = self._again(search, channel, tried)
         if self._stopped_again is False:
-            self.history.tried.clear()
+            self.history.distrust_the_stops()
             raise InvalidReadingError(
                 "The signal that was heard comes and goes by itself, so it may be the supply's. "
                 "Set the modem to its highest level, and keep it transmitting."
@@ -122,42 +126,57 @@ class Origin:
                 yield Note(NoteKind.REMARK, f"{signal} was shown to stop and to start with the modem.")
             elif self.history.evidence_for(carrier) is Evidence.VOUCHED_FOR:
                 unproved = "That it is the modem's own rests on the operator's confirmation."
-                yield Note(NoteKind.WARNING, f"{signal} did not stop when the modem was told to. {unproved}")
+                kind = NoteKind.REMARK if carrier.has_loud_frames else NoteKind.WARNING
+                yield Note(kind, f"{signal} did not stop when the modem was told to. {unproved}")
 
     def _try(self, search: CarrierSearch, channel: Channel, doubtful: Carriers, look: Look | None = None) -> None:
         """Some modems cannot stop, so the operator has the last word on a signal that goes on."""
         history, gone = self.history, _gone(search, channel, doubtful)
         staying = [one for band, one in doubtful.items() if band not in gone]
         for one in staying:
-            if history.evidence_for(one) is None:
+            if one.has_loud_frames and any(other.has_loud_frames for other in gone.values()):
+                history.tried.append((one, Evidence.BESIDE_ONE_THAT_STOPPED))
+            elif history.evidence_for(one) is None:
                 is_own = channel.bench.agrees(IsOwnSignal(round(one.frequency_hz), _described(one)))
                 history.tried.append((one, Evidence.VOUCHED_FOR if is_own else Evidence.DISOWNED))
         if disowned := [one for one in staying if history.evidence_for(one) is Evidence.DISOWNED]:
             self._idle |= {channel.line: look()} if look else {}
-            self.disowned = f" The signal of {_described(disowned[0])} is not its own."
-        history.tried += [(one, Evidence.STOPPED) for one in _back(search, channel, gone).values()]
+            self.remark = f" The signal of {_described(disowned[0])} is not its own."
+        back = self._back(search, channel, gone)
+        # A load that comes and goes has no frames, and may pass one trial by chance.
+        if self._again(search, channel, {band: one for band, one in back.items() if not one.frames.gaps_s.size}):
+            history.tried += [(one, Evidence.STOPPED) for one in back.values()]
+
+    def _back(self, search: CarrierSearch, channel: Channel, carriers: Carriers) -> Carriers:
+        """The modem is started. Loud frames may take their time; anything else must be there at once."""
+        channel.bench.request(Transmit())
+        schedule = channel.bench.schedule
+        asked_s = schedule.now()
+
+        def is_back(one: Carrier) -> bool:
+            seconds = DRAINS_S + CYCLES * max(search.cycle_s, one.frames.longest_gap_s)
+            while search.watched(channel, one.frequency_hz, seconds).level < one.level - FADED_DB:
+                if not one.has_loud_frames or schedule.now() > asked_s + self._patience_s:
+                    self.remark = f" A signal of {_described(one)} was not back when the modem was started again."
+                    return False
+            return True
+
+        return {band: one for band, one in carriers.items() if is_back(one)}
+
+    def _again(self, search: CarrierSearch, channel: Channel, carriers: Carriers) -> bool:
+        """Whether all of them stop and start with the modem once more."""
+        return not carriers or self._back(search, channel, _gone(search, channel, carriers, AGAIN_S)) == carriers
 
 
-def _gone(search: CarrierSearch, channel: Channel, carriers: Carriers) -> Carriers:
+def _gone(search: CarrierSearch, channel: Channel, carriers: Carriers, least_s: float = WATCH_S) -> Carriers:
     """The modem is stopped. These stay away."""
     channel.bench.request(Transmit(sending=False))
     channel.bench.schedule.sleep(DRAINS_S)
-    seconds = max(WATCH_S, CYCLES * search.cycle_s)
+    seconds = max(least_s, CYCLES * search.cycle_s)
     return {
         band: one
         for band, one in carriers.items()
         if search.watched(channel, one.frequency_hz, seconds).level < one.level - GONE_DB
-    }
-
-
-def _back(search: CarrierSearch, channel: Channel, carriers: Carriers) -> Carriers:
-    """The modem is started. These are there at once."""
-    channel.bench.request(Transmit())
-    seconds = DRAINS_S + CYCLES * max([search.cycle_s, *(one.frames.longest_gap_s for one in carriers.values())])
-    return {
-        band: one
-        for band, one in carriers.items()
-        if search.watched(channel, one.frequency_hz, seconds).level >= one.level - FADED_DB
     }
 
 

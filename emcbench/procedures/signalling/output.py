@@ -117,7 +117,7 @@ class Output(SignalTest[OutputKeys]):
         }
         for sighting in sightings.values():
             sighted = sighting.carriers.items()
-            self.heard.update(name for name, one in sighted if name in ear.known.carriers or one.is_unmistakable)
+            self.heard.update(name for name, one in sighted if name in ear.known.carriers or one.has_loud_frames)
         strongest = max(lines, key=lambda line: sightings[line].level)
         if not sightings[strongest].signals:
             raise InvalidReadingError(f"The modem was heard, but the scan of its band shows no signal. {REMEDY}")
