@@ -30,6 +30,11 @@ def turning(state):
     return ((state["scan_now"] or {}).get("position") or {}).get("azimuth_target")
 
 
+def standing(state):
+    """The two are halted one after the other."""
+    return not (turning(state) or state["scan_now"]["position"].get("height_target"))
+
+
 def test_every_request_needs_the_token_the_host_and_the_origin(desk, serve):
     client = serve(desk.eut()).visit()
     own, port = f"/{client.token}", client.host.partition(":")[2]
@@ -151,7 +156,7 @@ def test_a_move_by_hand_comes_to_rest(desk, serve, labs, way):
         "halt": lambda: scanner.order("steer", halt=True),
         "the console ends": serving.console.close,
     }[way]()
-    scanner.until({"pause": status("paused"), "halt": lambda state: not turning(state)}.get(way, status("stopped")))
+    scanner.until({"pause": status("paused"), "halt": standing}.get(way, status("stopped")))
     lab = labs()[-1]
     assert at_rest(lab)
     assert 0 < lab.world.turntable.at(lab.clock.now()) < 360

@@ -56,6 +56,12 @@ def test_a_modem_that_starts_late_is_waited_for_behind_its_supply(desk):
     assert failed(result) == {"output_level"}
 
 
+@pytest.mark.parametrize(("level", "warnings"), [(98, []), (92, ["The output is 30 dB under its limit"])])
+def test_an_output_far_under_its_limit_gets_a_warning(desk, level, warnings):
+    result = desk.signal("output", keys={"class": 122}, level=f"{level} dBuV")
+    assert [text.partition(".")[0] for text in result.tests[0].warnings] == warnings
+
+
 def test_a_modem_that_is_slow_to_obey_is_waited_for(desk):
     assert desk.signal("spectral_distribution", start_time="40 s").verdict == "pass"
 

@@ -136,3 +136,20 @@ def test_after_an_interruption_it_is_proved_anew(desk, listening):
     result = emcbench.resume(interrupted(desk, "Finals, lead mains", power(41), eut=keys, tests=tests, modem=modem))
     assert (worst(result).verdict, worst(result).value) == ("fail", pytest.approx(41, abs=0.2))
     assert ("so that was made again" in said(result)) == (listening == "mains_carrier")
+
+
+def test_a_phase_with_slower_frames_than_the_one_that_is_heard_first_sets_the_cycle(desk):
+    slow = {"carrier": "110 kHz", "level": "118 dBuV", "lines": ["L3"], "period": "3 s", "burst": "100 ms"}
+    keys = {"connection": "three_phase_one", **HARMONICS}
+    result = desk.signal("conducted", carrier="110 kHz", keys=keys, lines=["L1", "N"], more_carriers=[slow])
+    assert {finding.verdict for finding in result.findings} == {"pass"}
+
+
+def test_a_skirt_does_not_fail_because_the_modem_rested_while_it_was_measured(desk, mocker):
+    def may_explain(skirt, _):
+        skirt._channel.bench.proof.doubt = "It has rested."
+        return False
+
+    mocker.patch("emcbench.procedures.signalling.skirt.Skirt.may_explain", may_explain)
+    result = desk.signal("conducted", carrier="144.4 kHz", keys={**HARMONICS, "class": 134}, level="126 dBuV")
+    assert (result.verdict, worst(result, near_hz=150e3).verdict) == ("inconclusive", "inconclusive")

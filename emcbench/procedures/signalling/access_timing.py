@@ -164,6 +164,7 @@ class AccessTiming(ToneTest):
 
     def _busy_detection(self, after_s: Array, starts: int, backoffs_s: Array, where: Where) -> Finding | Note:
         """A back-off that is too short is another fault, so the modem is held to its own shortest."""
+        backoffs_s = backoffs_s if len(backoffs_s) >= TRIALS / 10 else backoffs_s[:0]  # a few may be its own pauses
         least_s = _rounded(backoffs_s.min(initial=backoff.RANGE_S[0]) - backoff.ALLOWANCE_S)
         if not after_s.size or least_s < 3 * REACTION_S or (starts < PULSED_STARTS and after_s.min() >= least_s):
             return Note(NoteKind.GAP, "Too few starts could have followed a 4 ms tone to show that it is detected.")

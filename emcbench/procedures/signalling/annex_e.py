@@ -71,7 +71,8 @@ class BesideCarrier:
         if (key := f"{place(finding.where)} {edge_hz}") not in self._skirts:
             channel = ListeningChannel(self.bench, self.path, 0.0, finding.where, Line(str(finding.where["line"])))
             self._skirts[key] = Skirt(channel, self.limit, self.own, edge_hz, self.cycle_s)
-        return edge_hz if self._skirts[key].may_explain(finding) else None
+        # A modem that may have rested during that scan could explain anything.
+        return edge_hz if self._skirts[key].may_explain(finding) or self.bench.proof.doubt else None
 
     def lines_under_the_skirt(self, failures: Sequence[Finding]) -> Iterator[Finding]:
         """Those that are over the limit by themselves, and are neither ambients nor among the search's failures."""

@@ -14,16 +14,17 @@ from emcbench.core.results import Note, NoteKind
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_hz, format_range, format_seconds
 from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, CarrierSearch
-from emcbench.procedures.signalling.frames import CYCLES, LEAST_GAP_S, UNMET, likely_gap_s
+from emcbench.procedures.signalling.frames import LEAST_GAP_S
 from emcbench.procedures.signalling.origin import Carriers, History, Origin
+from emcbench.procedures.signalling.rhythm import UNMET, rhythm_of
 from emcbench.procedures.signalling.scans import COARSE_HZ
 from emcbench.search.timing import WATCH_S, Timing
 
 STATE = "transmitting"
 REMEDY = "Make it transmit again and again, and set cycle_time to the longest time between its starts."
+STOPPED = f"The modem has stopped transmitting, or has lowered its level. {REMEDY}"
 CLEAR_DB = 12.0  # over the ambient, so that a faded signal is still clear of it
 NEAR_THE_TOP_DB = 12.0
-FURTHER_WATCHES = 3
 LONGEST_OVERRUN = 3  # glances
 FREE_OVERRUNS, MOST_OVERRUNS = 4, 4 * UNMET  # a number, and a share of the checks
 
@@ -93,7 +94,7 @@ class Ear(Listener):
         self._attempts += 1
         if not (self._hears(bench, self.line) if self._search else self._starts_to_hear(bench)):
             self._has_rested = True
-            raise InvalidReadingError(f"The modem has stopped transmitting, or has lowered its level. {REMEDY}")
+            raise InvalidReadingError(STOPPED)
         assert self._search is not None
         if self._has_rested:
             channel = self._channel(bench, self._search, self.line)
@@ -192,7 +193,7 @@ class Ear(Listener):
             look = partial(search.survey, channel, quiet, search.span if self._strays else near, NEAR_THE_TOP_DB)
             carriers = self._origin.carriers(search, channel, quiet, look)
             if carriers and (self._attempts > 1 or not search.main or carriers.keys() >= search.bands.keys()):
-                self._require_the_cycle(channel, carriers)
+                self._require_the_cycle(bench, search, line, carriers)
                 known = self.known
                 known.carriers, known.line = carriers, line
                 known.calibrated = _covers(search, carriers)
@@ -229,26 +230,23 @@ class Ear(Listener):
         clear = (one.level - FADED_DB >= quiet.level_at(one.frequency_hz) + CLEAR_DB for one in known.carriers.values())
         return known.calibrated and _covers(search, known.carriers) and all(clear)
 
-    def _require_the_cycle(self, channel: Channel, carriers: Carriers) -> None:
-        """Frames may come in groups, so each carrier is watched for a good while, and longer if they are irregular."""
-        cycles_s, self.known.random_gap_s = [], 0.0
-        for carrier in carriers.values():
-            watch = partial(self._searches[-1].watched, channel, carrier.frequency_hz)
-            seen = [watch(seconds := max(WATCH_S, CYCLES * self.cycle_s))]
-            if seen[0].are_irregular:
-                seen += [watch(seconds) for _ in range(FURTHER_WATCHES)]
-                self.known.random_gap_s = max(self.known.random_gap_s, likely_gap_s(seen))
-            gap_s, longest_s = likely_gap_s(seen), max(frames.longest_gap_s for frames in seen)
-            if longest_s > WATCH_S / 3 and longest_s > Timing(self.cycle_s).glance_s:
-                self._origin.history.distrust_the_stops()
-            cycle_s = max(min(gap_s, WATCH_S), *(frames.cycle_s for frames in seen))
-            if gap_s > Timing(self._allowed_s).glance_s and self._allowed_s < cycle_s <= WATCH_S:
-                cycles_s.append(cycle_s)
-            elif longest_s > Timing(self.cycle_s).glance_s * self._glances:
-                silent = format_seconds(round(longest_s))
-                raise InvalidReadingError(f"The modem is silent for {silent} or more. {REMEDY}")
-        if cycles_s:
-            raise SlowerError(float(f"{1.1 * max(cycles_s):.2g}"))
+    def _require_the_cycle(self, bench: Bench, search: CarrierSearch, line: Line, carriers: Carriers) -> None:
+        """A three-phase modem may keep another time on each phase."""
+        found = [rhythm_of(search, self._channel(bench, search, line), one) for one in carriers.values()]
+        if None in found:
+            raise InvalidReadingError(STOPPED)
+        for other in self._lines if len(self._lines) > 2 else ():
+            if other is not line and bench.at_hand(search.path, other):
+                found += [rhythm_of(search, self._channel(bench, search, other), one) for one in carriers.values()]
+        rhythms, glance_s = list(filter(None, found)), Timing(self.cycle_s).glance_s
+        self.known.random_gap_s = max((one.gap_s for one in rhythms if one.is_random), default=0.0)
+        if (silence_s := max(one.silence_s for one in rhythms)) > max(WATCH_S / 3, glance_s):
+            self._origin.history.distrust_the_stops()
+        slow_s = [one.cycle_s for one in rhythms if one.gap_s > Timing(self._allowed_s).glance_s]
+        if slow_s and self._allowed_s < max(slow_s) <= WATCH_S:
+            raise SlowerError(float(f"{1.1 * max(slow_s):.2g}"))
+        if silence_s > glance_s * self._glances:
+            raise InvalidReadingError(f"The modem is silent for {format_seconds(round(silence_s))} or more. {REMEDY}")
 
     @property
     def _glances(self) -> int:

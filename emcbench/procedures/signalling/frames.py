@@ -1,7 +1,6 @@
 """A modem's frames at one frequency, and what is there between them."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,6 @@ OFF_DB = 10.0  # under a frame
 LEAST_GAP_S = 0.04  # a supply's bursts follow the mains, and the 100 Hz filter needs time to fall
 CYCLES = 2.2
 UNEVEN_S = 0.02  # the spread of the gaps; a back-off of band C makes less
-UNMET = 0.005  # the share of the readings that may meet no frame of a modem with random gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +77,6 @@ class Frames:
     @property
     def _on(self) -> Stretches:
         return self.envelope.stretches(self.envelope.level >= self.level - OFF_DB, LEAST_GAP_S / 2)
-
-
-def likely_gap_s(watches: Sequence[Frames]) -> float:
-    """The longest to reckon with. Random gaps are taken to have an exponential tail."""
-    gaps_s = np.concatenate([frames.gaps_s for frames in watches])
-    if not watches[0].are_irregular:
-        return float(gaps_s.max(initial=0.0))
-    period_s = sum(frames.envelope.seconds for frames in watches) / (len(gaps_s) + len(watches))
-    tail = math.log(gaps_s.std() / period_s / UNMET) - 1
-    return float(max(gaps_s.max(), gaps_s.mean() + tail * gaps_s.std()))
 
 
 def frames_at(channel: Channel, frequency_hz: float, bandwidth_hz: float, cycle_s: float, expected: float) -> Frames:

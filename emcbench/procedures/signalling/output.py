@@ -13,7 +13,7 @@ from emcbench.bench.schedule import Step
 from emcbench.bench.session import Bench
 from emcbench.bench.setup import Setup
 from emcbench.core.ports import Line
-from emcbench.core.results import Note, NoteKind
+from emcbench.core.results import Finding, Note, NoteKind
 from emcbench.limits.limit import Limit
 from emcbench.limits.signalling import IEC, Connection, Rules
 from emcbench.limits.tables import ruling
@@ -30,6 +30,7 @@ from emcbench.procedures.signalling.spectrum import Spectrum, spectrum_of
 from emcbench.search.conditions import Condition
 
 FINDING = "Finding the signal"
+UNLIKELY_DB = 25.0  # no maker leaves so much of the allowed level unused
 TYPICAL_HZ, TYPICAL_SPECTRUM_S = 30e3, 150.0  # for the estimate on a slow instrument
 
 
@@ -123,13 +124,19 @@ class Output(SignalTest[OutputKeys]):
             raise InvalidReadingError(f"The modem was heard, but the scan of its band shows no signal. {REMEDY}")
         spectra = yield from self._spectra(search, sightings)
         judge = OutputJudge(self._single_phase_rules if condition.single_phase else self.rules)
+        margins_db: list[float] = []
         for line in lines:
             sends = sightings[line].level >= sightings[strongest].level - DOWN_DB
             if not sends and line in PHASES:
                 yield self._silent_phase(line)
             channel = search.channel(bench, line, {**side, **condition.where}, self.rules.added_db)
             levels = Levels(channel, search.scanner, self.rules.added_db)
-            yield from judge.line(levels, spectra[line] or spectra[strongest], sends=bool(spectra[line]))
+            for outcome in judge.line(levels, spectra[line] or spectra[strongest], sends=bool(spectra[line])):
+                margins_db += [outcome.margin] if isinstance(outcome, Finding) else []
+                yield outcome
+        if min(margins_db) > UNLIKELY_DB:
+            low = f"The output is {min(margins_db):.0f} dB under its limit."
+            yield Note(NoteKind.WARNING, f"{low} Check that the modem was set to its highest level.")
         if utility:
             channel = search.channel(bench, strongest, {"side": "utility", **condition.where})
             yield from self._utility_side(Levels(channel, search.scanner, 0.0), spectra[strongest][0], utility)
