@@ -20,7 +20,7 @@ from benchmarks.harness import bench_text
 from emcbench.core.shipped import CONFIG
 
 EXAMPLES = CONFIG / "examples"
-SCRIPTED = {"eut", "operating_mode", "traffic", "supply", "line", "attenuator", "set_up", "confirm_state"}
+SCRIPTED = {"eut", "operating_mode", "traffic", "supply", "line", "attenuator", "set_up", "confirm_state", "own_signal"}
 PORTS = 6  # of each relay
 
 
