@@ -151,7 +151,10 @@ class Examination:
         """None also if it has only moved: then it is always there, and its finals will follow it."""
         meter, method, width_hz, hz = self.gauge.meter, self.gauge.method, seen.trace.bandwidth_hz, seen.frequency_hz
         self.geometry.go(seen.position)
-        if (step_hz := seen.trace.frequency_hz[1] - seen.trace.frequency_hz[0]) > (width_hz or 0.0):
+        step_hz, span = seen.trace.frequency_hz[1] - seen.trace.frequency_hz[0], self.spectrum.grid.span
+        # What lies just outside the span shows on the filter's slope, where half a step makes many decibels.
+        on_a_slope = width_hz != meter.bandwidth_hz and min(hz - span[0], span[1] - hz) < (width_hz or 0.0)
+        if step_hz > (width_hz or 0.0) or on_a_slope:
             closer = meter.channel.take(method.hold(self.spectrum.grid.around((hz, hz), step_hz), ERRATIC_S, width_hz))
             hz = float(closer[Detector.PEAK].frequency_hz[closer[Detector.PEAK].level.argmax()])
         at_least = max(seen.level - AGAIN_WITHIN_DB, seen.floor - CLEAR_DB)

@@ -118,3 +118,13 @@ def test_an_ambient_on_the_lead_is_not_held_against_the_eut(desk):
         desk.signal("disturbance_power", power("100 MHz", 50, ambient=True), keys=SHORT, **STEADY).verdict
         == "inconclusive"
     )
+
+
+def test_a_carrier_below_the_span_that_a_wide_sweep_takes_in_is_no_lost_emission(desk):
+    bench = desk.bench_of(receiver={"driver": "siglent_ssa3000x", "model": "SSA3032X Plus"})
+    keys = {"carrier": "131.58 kHz", "start": "150 kHz", "class": 134, "bands": ["B", "C"]}
+    second = {"carrier": "115 kHz", "bandwidth": "6 kHz", "level": "123.6 dBuV", "period": "1.13 s", "burst": "300 ms"}
+    modem = {"carrier": "131.58 kHz", "bandwidth": "5.128 kHz", "level": "124.4 dBuV", "more_carriers": [second]}
+    result = desk.run(eut=keys, test={"procedure": "en50065.conducted"}, bench=bench, seed=2, modem=modem)
+    assert {finding.verdict for finding in result.findings} == {"pass"}
+    assert "did not come again" not in reasons(result)
