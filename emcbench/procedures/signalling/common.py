@@ -129,7 +129,7 @@ class SignallingTest(Procedure[K]):
 
     def known(self, condition: Condition) -> Known:
         """A test may describe the modem otherwise than the rest of the plan, and then stands alone."""
-        return Known((condition, self.settings.carrier, self.settings.class_))
+        return Known((condition.operating_mode, self.settings.carrier, self.settings.class_), condition)
 
     def unheard_bands(self, heard: Collection[str]) -> Iterator[Note]:
         """A band that the plan declares has no limit for disturbances, so its carrier must have been on (8.4)."""

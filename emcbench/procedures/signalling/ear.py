@@ -5,6 +5,8 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
+
 from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.listening import ListeningChannel, Vouched
 from emcbench.bench.proof import Listener
@@ -17,7 +19,7 @@ from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, CarrierSea
 from emcbench.procedures.signalling.frames import LEAST_GAP_S
 from emcbench.procedures.signalling.origin import Carriers, History, Origin
 from emcbench.procedures.signalling.rhythm import UNMET, rhythm_of
-from emcbench.procedures.signalling.scans import COARSE_HZ
+from emcbench.procedures.signalling.scans import COARSE_HZ, Survey
 from emcbench.search.timing import WATCH_S, Timing
 
 STATE = "transmitting"
@@ -41,10 +43,11 @@ class SlowerError(Exception):
 class Known:
     """What has been heard of the modem in one of its conditions, on whichever path.
 
-    `key` names the condition, for what the run's other tests have heard of it.
+    `modem` names it and its operating mode, for what the run's other tests have heard of it.
     """
 
-    key: Hashable
+    modem: Hashable
+    condition: Hashable
     carriers: Carriers = field(default_factory=dict)
     line: Line | None = None
     calibrated: bool = False  # whether the tables of that path cover the carriers
@@ -87,7 +90,7 @@ class Ear(Listener):
 
     def take_ambients(self, bench: Bench) -> None:
         self._quiet = {ambient.path.name: bench.ambient(ambient) for ambient in self.ambients}
-        history = bench.learned.setdefault((History, self.known.key), History())
+        history = bench.learned.setdefault((History, self.known.modem), History())
         self._origin = Origin(history, self.patience_s, strays=self._strays)
 
     def establish(self, bench: Bench) -> None:
@@ -193,6 +196,7 @@ class Ear(Listener):
             look = partial(search.survey, channel, quiet, search.span if self._strays else near, NEAR_THE_TOP_DB)
             carriers = self._origin.carriers(search, channel, quiet, look)
             if carriers and (self._attempts > 1 or not search.main or carriers.keys() >= search.bands.keys()):
+                _require_clearance(search, quiet, carriers)
                 self._require_the_cycle(bench, search, line, carriers)
                 known = self.known
                 known.carriers, known.line = carriers, line
@@ -210,7 +214,7 @@ class Ear(Listener):
         quiet, channel, known = self._quiet[search.path.name], self._channel(bench, search, self.line), self.known
         comparable, heard = known.calibrated and _covers(search, known.carriers), {}
         for name, carrier in known.carriers.items():
-            least = float(quiet.level_at(carrier.frequency_hz)) + CLEAR_DB
+            least = _audible_from(quiet, carrier)
             least = max(least, carrier.level - FADED_DB) if comparable else least
             heard[name] = search.probed(channel, carrier.frequency_hz, least)
             if heard[name].level < least or (carrier.frames.pause and not heard[name].frames.pause):
@@ -218,7 +222,7 @@ class Ear(Listener):
         if not (comparable or self._origin.recognises(search, channel, known.carriers, heard)):
             return False
         if _covers(search, heard):
-            self._origin.history.require_full_level(bench, search.path.name, self.line, heard)
+            self._origin.history.require_full_level(bench, (known.condition, search.path.name, self.line), heard)
         if not known.calibrated and _covers(search, heard):
             self._origin.history.also_reads(known.carriers, heard)
             known.carriers, known.calibrated = heard, True
@@ -227,7 +231,7 @@ class Ear(Listener):
 
     def _must_be_audible(self, search: CarrierSearch) -> bool:
         quiet, known = self._quiet[search.path.name], self.known
-        clear = (one.level - FADED_DB >= quiet.level_at(one.frequency_hz) + CLEAR_DB for one in known.carriers.values())
+        clear = (one.level - FADED_DB >= _audible_from(quiet, one) for one in known.carriers.values())
         return known.calibrated and _covers(search, known.carriers) and all(clear)
 
     def _require_the_cycle(self, bench: Bench, search: CarrierSearch, line: Line, carriers: Carriers) -> None:
@@ -253,6 +257,22 @@ class Ear(Listener):
         """For which it is waited. Random gaps are now and then longer than any reading, but that must stay rare."""
         rare = self._overruns < FREE_OVERRUNS + MOST_OVERRUNS * self._checks
         return LONGEST_OVERRUN if self.known.random_gap_s and rare else 1
+
+
+def _audible_from(quiet: Survey, carrier: Carrier) -> float:
+    """Where the ambient was read only in a wide filter, its noise in 1 kHz is lower by about 10 dB."""
+    hz = carrier.frequency_hz
+    seen = np.interp(hz, quiet.trace.frequency_hz, quiet.seen) > 0.5
+    return float(quiet.level_at(hz)) + (CLEAR_DB if seen else FADED_DB + 1)
+
+
+def _require_clearance(search: CarrierSearch, quiet: Survey, carriers: Carriers) -> None:
+    for carrier in carriers.values():
+        if carrier.level < _audible_from(quiet, carrier):
+            raise InvalidReadingError(
+                f"At {format_hz(carrier.frequency_hz, 4)} the modem's signal is too near the noise of the path "
+                f"{search.path.name} to be listened to. Use a path with less loss."
+            )
 
 
 def _covers(search: CarrierSearch, carriers: Carriers) -> bool:

@@ -3,7 +3,7 @@
 The lines, bursts and noise of a supply can look like a modem. But they go on when the modem is told to stop.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -37,10 +37,10 @@ class Evidence(Enum):
 
 @dataclass
 class History:
-    """Of the modem in one of its conditions, over the whole run."""
+    """Of the modem in one operating mode, over the whole run."""
 
     tried: list[tuple[Carrier, Evidence]] = field(default_factory=list)
-    levels: dict[tuple[str, Line, str], dict[int, float]] = field(default_factory=dict)  # path, line, band; by test
+    levels: dict[tuple[Hashable, str], dict[int, float]] = field(default_factory=dict)  # by place and band, by test
 
     def evidence_for(self, carrier: Carrier) -> Evidence | None:
         return next((evidence for one, evidence in reversed(self.tried) if _is_the_same(carrier, one)), None)
@@ -56,10 +56,10 @@ class History:
         """The same carriers, through another path."""
         self.tried += [(heard[band], evidence) for band, one in found.items() if (evidence := self.evidence_for(one))]
 
-    def require_full_level(self, bench: Bench, path: str, line: Line, carriers: Carriers) -> None:
+    def require_full_level(self, bench: Bench, place: Hashable, carriers: Carriers) -> None:
         """A modem may start at a lower level after a reboot. A test that had it so does not pass."""
         for band, carrier in carriers.items():
-            earlier = self.levels.setdefault((path, line, band), {})
+            earlier = self.levels.setdefault((place, band), {})
             for test, level in earlier.items():
                 if level > carrier.level + FADED_DB:
                     raise InvalidReadingError(_weaker(level - carrier.level, test))
