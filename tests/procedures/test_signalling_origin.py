@@ -62,8 +62,10 @@ def test_an_output_far_under_its_limit_gets_a_warning(desk, level, warnings):
     assert [text.partition(".")[0] for text in result.tests[0].warnings] == warnings
 
 
-def test_a_modem_that_is_slow_to_obey_is_waited_for(desk):
-    assert desk.signal("spectral_distribution", start_time="40 s").verdict == "pass"
+@pytest.mark.parametrize(("modem", "stops"), [({}, 1), (WEAK, 2), ({"pause": "0 s"}, 3)])
+def test_a_modem_that_is_slow_to_obey_is_waited_for_and_must_be_as_slow_each_time(desk, modem, stops):
+    result, asked = witnessed(desk, ["spectral_distribution"], start_time="40 s", **modem)
+    assert (result.verdict, asked.count(Transmit(sending=False))) == ("pass", stops)
 
 
 def test_a_weak_modem_is_found_beside_a_louder_supply(desk):

@@ -52,6 +52,9 @@ class Carrier:
         return self.level >= LOUD_DBUV and self.frames.gaps_s.size > 0 and self.frames.longest_s <= LONGEST_FRAME_S
 
 
+Carriers = Mapping[str, Carrier]  # by band
+
+
 @dataclass(frozen=True, kw_only=True)
 class CarrierSearch:
     """Through one path. `bands` are the modem's, and `main` names the one that holds the plan's carrier."""

@@ -15,9 +15,9 @@ from emcbench.core.ports import Line
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.trace import Detector
 from emcbench.core.units import format_hz, format_range, format_seconds
-from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, CarrierSearch
+from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, Carriers, CarrierSearch
 from emcbench.procedures.signalling.frames import LEAST_GAP_S
-from emcbench.procedures.signalling.origin import Carriers, History, Origin
+from emcbench.procedures.signalling.origin import History, Origin
 from emcbench.procedures.signalling.rhythm import UNMET, rhythm_of
 from emcbench.procedures.signalling.scans import COARSE_HZ, Survey
 from emcbench.search.timing import WATCH_S, Timing

@@ -3,28 +3,23 @@
 The lines, bursts and noise of a supply can look like a modem. But they go on when the modem is told to stop.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from emcbench.bench.channel import Channel, InvalidReadingError
-from emcbench.bench.operator.signalling import IsOwnSignal, Transmit
-from emcbench.bench.proof import DRAINS_S
+from emcbench.bench.operator.signalling import IsOwnSignal
 from emcbench.bench.session import Bench
 from emcbench.core.ports import Line
 from emcbench.core.results import Note, NoteKind
 from emcbench.core.units import format_hz, format_seconds
-from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, CarrierSearch
-from emcbench.procedures.signalling.frames import CYCLES
+from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, Carriers, CarrierSearch
 from emcbench.procedures.signalling.scans import COARSE_HZ, Survey
-from emcbench.search.timing import WATCH_S
+from emcbench.procedures.signalling.stops import Stops
 
-GONE_DB = 8.0  # so that what is left counts as silence
 SAME_DB = 3.0
-AGAIN_S = 35.0  # a second stop has another length, so that no load keeps step with both
 STRAY = ""  # in place of a band's name
 
-Carriers = Mapping[str, Carrier]  # by band
 Look = Callable[[], Survey]  # across the line
 
 
@@ -40,6 +35,7 @@ class History:
     """Of the modem in one operating mode, over the whole run."""
 
     tried: list[tuple[Carrier, Evidence]] = field(default_factory=list)
+    delays: dict[str, int] = field(default_factory=dict)  # as `Stops` keeps them
     levels: dict[tuple[Hashable, str], dict[int, float]] = field(default_factory=dict)  # by place and band, by test
 
     def evidence_for(self, carrier: Carrier) -> Evidence | None:
@@ -111,7 +107,7 @@ class Origin:
         stopped = {band: one for band, one in found.items() if self.history.evidence_for(one) is Evidence.STOPPED}
         tried = {band: heard[band] for band, one in stopped.items() if not one.has_loud_frames}
         if tried and self._stopped_again is None:
-            self._stopped_again = self._again(search, channel, tried)
+            self._stopped_again = self._stops(search, channel).obeying_again(tried) == tried
         if self._stopped_again is False:
             self.history.distrust_the_stops()
             raise InvalidReadingError(
@@ -131,7 +127,7 @@ class Origin:
 
     def _try(self, search: CarrierSearch, channel: Channel, doubtful: Carriers, look: Look | None = None) -> None:
         """Some modems cannot stop, so the operator has the last word on a signal that goes on."""
-        history, gone = self.history, _gone(search, channel, doubtful)
+        history, gone = self.history, self._stops(search, channel).gone(doubtful)
         staying = [one for band, one in doubtful.items() if band not in gone]
         for one in staying:
             if one.has_loud_frames and any(other.has_loud_frames for other in gone.values()):
@@ -142,42 +138,13 @@ class Origin:
         if disowned := [one for one in staying if history.evidence_for(one) is Evidence.DISOWNED]:
             self._idle |= {channel.line: look()} if look else {}
             self.remark = f" The signal of {_described(disowned[0])} is not its own."
-        back = self._back(search, channel, gone)
-        # A load that comes and goes has no frames, and may pass one trial by chance.
-        if self._again(search, channel, {band: one for band, one in back.items() if not one.frames.gaps_s.size}):
-            history.tried += [(one, Evidence.STOPPED) for one in back.values()]
+        obeying = self._stops(search, channel).obeying(gone)
+        history.tried += [(one, Evidence.STOPPED) for one in obeying.values()]
+        for one in (one for band, one in gone.items() if band not in obeying):
+            self.remark = f" A signal of {_described(one)} did not keep step when the modem was stopped and started."
 
-    def _back(self, search: CarrierSearch, channel: Channel, carriers: Carriers) -> Carriers:
-        """The modem is started. Loud frames may take their time; anything else must be there at once."""
-        channel.bench.request(Transmit())
-        schedule = channel.bench.schedule
-        asked_s = schedule.now()
-
-        def is_back(one: Carrier) -> bool:
-            seconds = DRAINS_S + CYCLES * max(search.cycle_s, one.frames.longest_gap_s)
-            while search.watched(channel, one.frequency_hz, seconds).level < one.level - FADED_DB:
-                if not one.has_loud_frames or schedule.now() > asked_s + self._patience_s:
-                    self.remark = f" A signal of {_described(one)} was not back when the modem was started again."
-                    return False
-            return True
-
-        return {band: one for band, one in carriers.items() if is_back(one)}
-
-    def _again(self, search: CarrierSearch, channel: Channel, carriers: Carriers) -> bool:
-        """Whether all of them stop and start with the modem once more."""
-        return not carriers or self._back(search, channel, _gone(search, channel, carriers, AGAIN_S)) == carriers
-
-
-def _gone(search: CarrierSearch, channel: Channel, carriers: Carriers, least_s: float = WATCH_S) -> Carriers:
-    """The modem is stopped. These stay away."""
-    channel.bench.request(Transmit(sending=False))
-    channel.bench.schedule.sleep(DRAINS_S)
-    seconds = max(least_s, CYCLES * search.cycle_s)
-    return {
-        band: one
-        for band, one in carriers.items()
-        if search.watched(channel, one.frequency_hz, seconds).level < one.level - GONE_DB
-    }
+    def _stops(self, search: CarrierSearch, channel: Channel) -> Stops:
+        return Stops(search, channel, self._patience_s, self.history.delays)
 
 
 def _is_the_same(one: Carrier, other: Carrier) -> bool:
