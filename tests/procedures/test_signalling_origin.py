@@ -7,7 +7,7 @@ from emcbench.bench.operator import SetSupply, SwitchEut
 from emcbench.bench.operator.signalling import IsOwnSignal, Transmit
 from tests.procedures.test_signalling_proof import NEAR_100_MHZ, said, witnessed
 from tests.simulators.test_server import served
-from tests.support import Witness, checks, failed, impulses, reasons, tone
+from tests.support import Witness, checks, failed, impulses, noise, reasons, tone
 
 BURSTS = tone("132.5 kHz", 80, period="100 ms", width="30 ms")
 WEAK = {"level": "88 dBuV"}
@@ -49,6 +49,14 @@ def test_a_supply_that_stops_once_by_chance_is_tried_again_when_it_rests(desk):
 def test_the_supply_does_not_stand_in_for_a_second_carrier(desk):
     result = desk.signal("output", BURSTS | {"frequency": "110 kHz"}, keys={"bands": ["B", "C"]})
     assert "sent nothing in 95 kHz to 125 kHz" in reasons(result)
+
+
+def test_the_supply_is_not_judged_as_the_signal_on_a_phase_where_the_modem_is_silent(desk):
+    """Its bursts lie on both sides of 95 kHz, so as a signal they would spill out of the band."""
+    supply = noise("80 kHz", "120 kHz", 62, period="200 ms", width="50 ms")
+    keys = {"connection": "three_phase_one", "class": 122}
+    result = desk.signal("output", supply, carrier="110 kHz", keys=keys, lines=["L1", "N"])
+    assert (result.verdict, len(checks(result, "bandwidth"))) == ("pass", 1)
 
 
 def test_a_modem_that_starts_late_is_waited_for_behind_its_supply(desk):

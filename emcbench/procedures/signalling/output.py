@@ -111,14 +111,15 @@ class Output(SignalTest[OutputKeys]):
     def measure(self, bench: Bench, search: CarrierSearch, condition: Condition, ear: Ear) -> Measured:
         utility, lines = self.rules.utility_side(), self.lines(search, condition)
         side = {"side": "consumer"} if utility else {}
+        proved = ear.known.carriers
         bench.schedule.enter(FINDING)
         sightings = {
-            line: sighting_on(search, search.channel(bench, line, condition.where), self.quiet[line.terminal])
+            line: sighting_on(search, search.channel(bench, line, condition.where), self.quiet[line.terminal], proved)
             for line in lines
         }
         for sighting in sightings.values():
             sighted = sighting.carriers.items()
-            self.heard.update(name for name, one in sighted if name in ear.known.carriers or one.has_loud_frames)
+            self.heard.update(name for name, one in sighted if name in proved or one.has_loud_frames)
         strongest = max(lines, key=lambda line: sightings[line].level)
         if not sightings[strongest].signals:
             raise InvalidReadingError(f"The modem was heard, but the scan of its band shows no signal. {REMEDY}")

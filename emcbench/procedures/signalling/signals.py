@@ -1,7 +1,7 @@
 """The separate signals that a modem sends on one line: one for each of its bands, and any that keep their own time."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from emcbench.core import ranges
 from emcbench.core.ranges import Range
 from emcbench.core.trace import Array, Trace
 from emcbench.limits.signalling import SIGNALLING_TOP_HZ, disturbance_dbuv
-from emcbench.procedures.signalling.carrier import LOUD_DBUV, OVER_A_DISTURBANCE_DB, Carrier, CarrierSearch
+from emcbench.procedures.signalling.carrier import LOUD_DBUV, OVER_A_DISTURBANCE_DB, Carrier, Carriers, CarrierSearch
 from emcbench.procedures.signalling.scans import COARSE_HZ, POINTS_IN_THE_FILTER, Survey, taken_off_db
 
 DOWN_DB = 20.0
@@ -53,7 +53,7 @@ class Signal:
 @dataclass(frozen=True, eq=False)
 class Sighting:
     channel: Channel
-    carriers: Mapping[str, Carrier]  # by band
+    carriers: Carriers
     signals: Sequence[Signal]  # strongest first
 
     @property
@@ -61,11 +61,13 @@ class Sighting:
         return self.signals[0].carrier.level if self.signals else -math.inf
 
 
-def sighting_on(search: CarrierSearch, channel: Channel, quiet: Survey) -> Sighting:
+def sighting_on(search: CarrierSearch, channel: Channel, quiet: Survey, proved: Carriers) -> Sighting:
+    """`proved` are the carriers that are known to be the modem's, on whichever line."""
     survey = search.survey(channel, quiet, search.span, SURVEYED_DB)
     risen = np.convolve(search.risen(survey, quiet), np.ones(3), "same") > 0
     trace = replace(survey.trace, level=np.where(risen & survey.seen, survey.trace.level, -np.inf))
-    carriers = search.carriers(channel, survey, quiet)
+    found = search.carriers(channel, survey, quiet)
+    carriers = {name: one for name, one in found.items() if _matters(one, proved.get(name))}
     seeds = [
         seed for name, carrier in carriers.items() for seed in _in_band(search, channel, trace, name, carrier)
     ] or [(stray, [search.span]) for stray in filter(None, [search.stray(channel, survey, quiet)])]
@@ -82,6 +84,13 @@ def sighting_on(search: CarrierSearch, channel: Channel, quiet: Survey) -> Sight
 
 
 Seed = tuple[Carrier, list[Range]]
+
+
+def _matters(carrier: Carrier, proved: Carrier | None) -> bool:
+    """On a line where the modem does not send in a band, what is weak there is crosstalk or the supply's."""
+    if carrier.level >= LOUD_DBUV or carrier.frequency_hz > SIGNALLING_TOP_HZ:
+        return True
+    return proved is not None and carrier.level >= proved.level - DOWN_DB
 
 
 def _in_band(search: CarrierSearch, channel: Channel, trace: Trace, name: str, carrier: Carrier) -> Iterator[Seed]:
