@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 PIECE_S, PIECE_CYCLES = 10.0, 6  # a long scan is cut into pieces, and the longer of these is their length
 IN_VAIN, LEAST_IN_VAIN_S = 1.5, 900.0  # of the planned time: so long a test that cannot pass looks for a failure
 DRAINS_S = 2.0  # a modem that is told to stop still sends what it has queued
+STOPS_S = (15.0, 35.0, 24.0)  # of a modem, on request. They differ, so that no load keeps step with them
 FRESH = 0.2  # of a piece: for so long the proof after one reading also serves before the next
 REPEATS, SEARCHES_AGAIN = 3, 1  # of one acquisition, and of a whole search
 LISTENING, WAITING = "Listening to the modem", "Waiting for the modem"

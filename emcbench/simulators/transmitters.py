@@ -16,9 +16,10 @@ from emcbench.simulators.physics.paths import LINE_TO_50_OHM, Chain
 from emcbench.simulators.physics.signals import Signal
 from emcbench.simulators.physics.sources import Lines, Source
 from emcbench.simulators.plc import BAND_HZ, PlcModem
-from emcbench.simulators.signalling import Modem
+from emcbench.simulators.signalling import ROUGHLY_HZ, Modem
 
 COUPLING_LOSS_DB = 40.0  # to the other broadband modem, on a path that names no link
+CARRIER_DBUV = 95.0  # over every limit for disturbances
 
 Output = Injected | Sequence[Source] | None  # a tone, a waveform, or off
 
@@ -32,6 +33,7 @@ class Transmitters:
         self._bench, self._noise, self._clock = bench, noise, clock
         self.modem = Modem(eut.signalling, clock, rng) if eut.signalling else None
         self.plc = PlcModem(eut.plc, clock) if eut.plc else None
+        self._loud_hz = [one.frequency for one in eut.source if one.frequency and one.level.value >= CARRIER_DBUV]
         self.outputs: dict[str, Output] = {}  # by generator
         self.supply, self.attenuation_db = 1.0, 0.0
         self._on = True
@@ -88,8 +90,11 @@ class Transmitters:
         return modem.while_sending(signal) if modem and entry.while_transmitting else signal
 
     def sends_at(self, frequency_hz: float) -> bool:
-        """As its maker would know. In an EUT file without a modem, the sources stand for one."""
-        return self.modem is None or (self._is_sending() and self.modem.occupies(frequency_hz))
+        """As its maker would know. Sources may stand for a whole modem, or loud ones for its further carriers."""
+        if self.modem is None:
+            return True
+        further = any(abs(frequency_hz - hz) <= ROUGHLY_HZ for hz in self._loud_hz)
+        return self._is_sending() and (further or self.modem.occupies(frequency_hz))
 
     def _is_sending(self) -> bool:
         modem, hz = self.modem or self.plc, np.ones(1)

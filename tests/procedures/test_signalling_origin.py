@@ -148,6 +148,16 @@ def test_a_modem_with_random_gaps_is_given_longer_readings(desk):
     assert "which was taken as cycle_time" in said(result)
 
 
+def test_random_pauses_near_their_limit_are_watched_until_a_short_one_would_have_shown(desk):
+    """One in 50 is under 125 ms, and a minute holds 65."""
+    result = desk.signal("access_timing", burst="700 ms", pause="123 ms", jitter="100 ms", detect_level="90 dBuV")
+    assert "pause" in failed(result)
+
+
+def test_a_loud_source_stands_for_a_further_carrier(desk):
+    assert desk.signal("output", tone("115 kHz", 110), keys={"bands": ["B", "C"]}, level="110 dBuV").verdict == "pass"
+
+
 def test_random_gaps_hide_no_deafness(desk):
     result = desk.signal("band_in_use", burst="60 ms", jitter="150 ms", detect_from="132.1 kHz", detect_to="133.6 kHz")
     assert checks(result, "band_in_use_lower")[0].value == 132_000

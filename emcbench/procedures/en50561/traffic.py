@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from emcbench.bench.channel import Channel, InvalidReadingError, whole_hertz
 from emcbench.bench.listening import ListeningChannel
 from emcbench.bench.operator import SelectLine, SetTraffic
 from emcbench.bench.paths import SignalPath
-from emcbench.bench.proof import DRAINS_S, Listener
+from emcbench.bench.proof import DRAINS_S, STOPS_S, Listener
 from emcbench.bench.session import Bench
 from emcbench.core import ranges
 from emcbench.core.ports import Line, Port
@@ -74,7 +75,7 @@ class Traffic(Listener):
         self._channel: Channel | None = None  # its own, so that nothing else changes the attenuation
         self._idle: tuple[int, Trace] | None = None  # and how often that had been raised
         self._never_rested = False  # known from the first count on
-        self._is_loud = self._has_stopped = self._has_lapsed = False
+        self._is_loud, self._lapses, self._stops_due, self._stops_s = False, 0, 1, cycle(STOPS_S)
         self.expect_another_level()
 
     def expect_another_level(self) -> None:
@@ -110,8 +111,8 @@ class Traffic(Listener):
         assert self._ear is not None
         self._ear.channel.line = self._line(bench)
         held = _is_heard(self._ear, self.time, self._frame_uv)
-        if not (held or self._has_lapsed):  # what rests by itself may have stopped by chance
-            self._has_lapsed, self._has_stopped = True, False
+        if not (held or self._stops_due) and self._lapses < len(STOPS_S):  # it may have stopped by chance
+            self._lapses, self._stops_due = self._lapses + 1, 1
         return held
 
     def needs_operator(self, bench: Bench, beside: Channel) -> bool:
@@ -199,19 +200,19 @@ class Traffic(Listener):
         """Noise of a supply can look like weak traffic, and may have been away by chance in the idle sweep."""
         in_9_khz = 20 * math.log10(frame_uv) - 10 * math.log10(ear.bandwidth_hz / 9e3)
         self._is_loud |= in_9_khz >= LOUD_DBUV and self.path.entry.port is not Port.COMMON_MODE
-        if self._is_loud or self._has_stopped:
-            return
         bench = ear.channel.bench
-        bench.request(SetTraffic(flowing=False))
-        bench.schedule.sleep(DRAINS_S)
-        stayed = _is_heard(ear, time, frame_uv, WATCH_S + time.silent_s)
-        bench.request(SetTraffic(flowing=True))
-        if stayed or not _is_heard(ear, time, frame_uv, WATCH_S):
-            raise InvalidReadingError(
-                f"No traffic is seen: what is heard at {format_hz(ear.frequency_hz, 4)} does not stop and start with "
-                f"the user data, so it may be noise of the supply. {self.remedy}"
-            )
-        self._has_stopped = True
+        while self._stops_due and not self._is_loud:
+            bench.request(SetTraffic(flowing=False))
+            bench.schedule.sleep(DRAINS_S)
+            stayed = _is_heard(ear, time, frame_uv, next(self._stops_s) + time.silent_s)
+            bench.request(SetTraffic(flowing=True))
+            if stayed or not _is_heard(ear, time, frame_uv, WATCH_S):
+                self._stops_due = len(STOPS_S)  # or trying again and again would let it pass in the end
+                raise InvalidReadingError(
+                    f"No traffic is seen: what is heard at {format_hz(ear.frequency_hz, 4)} does not stop and start "
+                    f"with the user data, so it may be noise of the supply. {self.remedy}"
+                )
+            self._stops_due -= 1
 
     def _uncompressed(self, ear: Ear, means_uv: Array, frame_uv: float) -> float:
         """Compression does no harm to the count, but it does to the level. More attenuation shows it."""

@@ -39,7 +39,7 @@ from emcbench.procedures.steps.injection import Injector, injecting
 from emcbench.search.conditions import Condition
 
 LONGEST_S, LEAST_PAUSE_S, LEAST_VALUES = 1.0, 0.125, 7
-FREE_S = 60.0
+FREE_S, MOST_FREE_S = 60.0, 480.0
 FALSE_BUSY_S = 1.1
 FILTERS_HZ = (10e3, 5e3, 3e3)
 NEIGHBOURS_HZ = 25e3  # further off, the widest of them takes 75 dB away
@@ -47,6 +47,7 @@ TRIALS = 210  # thirty for each of seven values
 SUSPECT, UNEVEN = 0.05, 0.001
 WIDEST_HOLE_S = 0.010
 HICCUPS = 2
+SURELY = 10
 LATE_BY_CHANCE = 0.03  # of the trials, for a modem whose own pauses are random
 
 
@@ -118,6 +119,10 @@ class AccessTiming(ToneTest):
             if not any(watcher.tones(envelope).starts_s.size for envelope in envelopes):
                 for envelope in envelopes:
                     watcher.modem(envelope)
+                for _ in range(math.ceil(MOST_FREE_S / CAPTURE_S)):
+                    if not _may_be_shorter(watcher.pauses_s):
+                        break
+                    watcher.modem(watcher.capture())
                 return watcher, level
         raise InvalidReadingError(
             "Something near 132.5 kHz would be taken for the modem or the tone. Filter the supply, and let the modem "
@@ -196,6 +201,12 @@ class AccessTiming(ToneTest):
 
     def _clause(self, number: str) -> str:
         return f"{self.rules.name} {number}"
+
+
+def _may_be_shorter(pauses_s: Array) -> bool:
+    """The shortest of some random pauses lies above their least by about their spread over their number."""
+    above_s = float(pauses_s.std()) / len(pauses_s) if pauses_s.size else 0.0
+    return above_s > SAMPLE_S and LEAST_PAUSE_S <= pauses_s.min() < LEAST_PAUSE_S + SURELY * above_s
 
 
 def _rounded(seconds: float) -> float:

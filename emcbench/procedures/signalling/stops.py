@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 from emcbench.bench.channel import Channel
 from emcbench.bench.operator.signalling import Transmit
-from emcbench.bench.proof import DRAINS_S
+from emcbench.bench.proof import DRAINS_S, STOPS_S
 from emcbench.procedures.signalling.carrier import FADED_DB, Carrier, Carriers, CarrierSearch
 from emcbench.procedures.signalling.frames import CYCLES
 
 GONE_DB = 8.0  # so that what is left counts as silence
-STOPS_S = (15.0, 35.0, 24.0)  # they differ, so that no load that comes and goes keeps step with them
 
 
 @dataclass(frozen=True)
