@@ -83,6 +83,11 @@ class Modem:
             tone if tone and tuned and tone.amplitude >= amplitude(keys.detect_level.value - 1e-6) else None
         )
 
+    @property
+    def is_up(self) -> bool:
+        """Whether it could send by now."""
+        return self._on and self.keys.transmits and self._clock.now() >= self._on_s + self.keys.link_time
+
     def occupies(self, frequency_hz: float) -> bool:
         return any(abs(frequency_hz - keys.carrier) <= keys.bandwidth / 2 + ROUGHLY_HZ for keys, _ in self._carriers)
 

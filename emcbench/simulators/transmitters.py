@@ -94,7 +94,7 @@ class Transmitters:
         if self.modem is None:
             return True
         further = any(abs(frequency_hz - hz) <= ROUGHLY_HZ for hz in self._loud_hz)
-        return self._is_sending() and (further or self.modem.occupies(frequency_hz))
+        return (further and self.modem.is_up) or (self._is_sending() and self.modem.occupies(frequency_hz))
 
     def _is_sending(self) -> bool:
         modem, hz = self.modem or self.plc, np.ones(1)
