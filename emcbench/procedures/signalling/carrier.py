@@ -101,7 +101,7 @@ class CarrierSearch:
     def risen(self, survey: Survey, quiet: Survey) -> Mask:
         """Where the EUT adds something. In a wide filter the ambient's noise reads higher than it would in 1 kHz."""
         trace = survey.trace
-        unseen = np.interp(trace.frequency_hz, quiet.trace.frequency_hz, ~quiet.seen) > 0.5
+        unseen = ~quiet.seen_at(trace.frequency_hz)
         least = quiet.level_at(trace.frequency_hz) + ABOVE_AMBIENT_DB * np.where(unseen, 0.3, 1.0)
         return np.asarray(survey.seen & (trace.level > least))
 

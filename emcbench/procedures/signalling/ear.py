@@ -5,8 +5,6 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-import numpy as np
-
 from emcbench.bench.channel import Channel, InvalidReadingError
 from emcbench.bench.listening import ListeningChannel, Vouched
 from emcbench.bench.proof import Listener
@@ -262,8 +260,7 @@ class Ear(Listener):
 def _audible_from(quiet: Survey, carrier: Carrier) -> float:
     """Where the ambient was read only in a wide filter, its noise in 1 kHz is lower by about 10 dB."""
     hz = carrier.frequency_hz
-    seen = np.interp(hz, quiet.trace.frequency_hz, quiet.seen) > 0.5
-    return float(quiet.level_at(hz)) + (CLEAR_DB if seen else FADED_DB + 1)
+    return float(quiet.level_at(hz)) + (CLEAR_DB if quiet.seen_at(hz) else FADED_DB + 1)
 
 
 def _require_clearance(search: CarrierSearch, quiet: Survey, carriers: Carriers) -> None:

@@ -82,10 +82,10 @@ class Origin:
             stray = search.stray(channel, survey, background) if self._strays and not carriers else None
             return {STRAY: stray} if stray else carriers
 
-        found = above(quiet)
-        if history.own(found) != found and (idle := self._idle.get(channel.line)):
-            found = {**above(idle), **history.own(found)}
-        if doubtful := {band: one for band, one in found.items() if band not in history.own(found)}:
+        own = history.own(found := above(quiet))
+        if own != found and (idle := self._idle.get(channel.line)):
+            own = history.own(found := {**above(idle), **own})
+        if doubtful := {band: one for band, one in found.items() if band not in own}:
             self._try(search, channel, doubtful, look)
         return history.own(found)
 
@@ -127,7 +127,8 @@ class Origin:
 
     def _try(self, search: CarrierSearch, channel: Channel, doubtful: Carriers, look: Look | None = None) -> None:
         """Some modems cannot stop, so the operator has the last word on a signal that goes on."""
-        history, gone = self.history, self._stops(search, channel).gone(doubtful)
+        history, stops = self.history, self._stops(search, channel)
+        gone = stops.gone(doubtful)
         staying = [one for band, one in doubtful.items() if band not in gone]
         for one in staying:
             if one.has_loud_frames and any(other.has_loud_frames for other in gone.values()):
@@ -138,7 +139,7 @@ class Origin:
         if disowned := [one for one in staying if history.evidence_for(one) is Evidence.DISOWNED]:
             self._idle |= {channel.line: look()} if look else {}
             self.remark = f" The signal of {_described(disowned[0])} is not its own."
-        obeying = self._stops(search, channel).obeying(gone)
+        obeying = stops.obeying(gone)
         history.tried += [(one, Evidence.STOPPED) for one in obeying.values()]
         for one in (one for band, one in gone.items() if band not in obeying):
             self.remark = f" A signal of {_described(one)} did not keep step when the modem was stopped and started."

@@ -38,6 +38,9 @@ class Survey:
     def level_at(self, frequency_hz: Array | float) -> Array:
         return np.asarray(np.interp(frequency_hz, self.trace.frequency_hz, self.trace.level))
 
+    def seen_at(self, frequency_hz: Array | float) -> Mask:
+        return np.asarray(np.interp(frequency_hz, self.trace.frequency_hz, self.seen) >= 0.5)
+
     def within(self, span: Range) -> "Survey":
         keep = ranges.inside(self.trace.frequency_hz, [span])
         return Survey(self.trace.part(keep), self.seen[keep])
